@@ -1,0 +1,21 @@
+"""A profile-HMM variant caller. What `__all__` names is public; every module below this one is internal."""
+
+from typing import TYPE_CHECKING, Any
+
+from phv.api import Records, call
+from phv.errors import PhvError
+from phv.records import Call, Record
+
+if TYPE_CHECKING:
+    from phv.pair_hmm import log_likelihoods
+
+__version__ = "0.1.0"
+__all__ = ["Call", "PhvError", "Record", "Records", "call", "log_likelihoods"]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "log_likelihoods":
+        from phv.pair_hmm import log_likelihoods  # numba is slow to import
+
+        return log_likelihoods
+    raise AttributeError(f"module 'phv' has no attribute {name!r}")
