@@ -1,0 +1,1 @@
+"""The profile hidden Markov model and its algorithms. Internal."""

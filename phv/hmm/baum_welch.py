@@ -1,0 +1,138 @@
+"""Baum-Welch training: the backward recurrence, the expected counts, and the new parameters."""
+
+import numpy as np
+
+from phv.arrays import Singles
+from phv.hmm.forward import (
+    ENTRY,
+    FINISHED,
+    SCALE,
+    D,
+    I,
+    M,
+    Matrix,
+    clear,
+    emission,
+    forward,
+    new_matrix,
+    scaled_bases,
+    times,
+)
+from phv.hmm.lanes import END, GAP_ODDS, LANES, Band, Batches, lay_band, live_cells, load, splat, widest_band
+from phv.hmm.profile import DD, DM, EMIT, II, IM, INSERT_EMIT, MD, MI, MM, PARAMETERS, Profile
+from phv_ssw.jit import inline, subroutine
+from phv_ssw.vectors import Vector, maximum, store
+
+PRIOR_READS = 2.0  # what the starting profile is worth against the reads
+CONVERGED = 1.0  # reads
+DISTRIBUTIONS = ((EMIT, INSERT_EMIT), (INSERT_EMIT, MM), (MM, IM), (IM, DM), (DM, PARAMETERS))
+
+# Backward values are scaled so that forward times backward is this many times the posterior.
+COUNT_SCALE = 2.0**60
+BACKWARD_FLOOR = 2.0**-40
+
+
+@inline
+def tally(flows: Singles, column: int, parameter: int, flow: Vector) -> None:
+    store(flows, (column, parameter), load(flows, (column, parameter)) + flow)
+
+
+@inline
+def backward(profile: Profile, rows: Singles, band: Band, matrix: Matrix, weights: Singles, flows: Singles) -> None:
+    """Add to `flows` what passes through each parameter. Times the parameter, that is its expected count.
+
+    Once a row of the matrix is done with, its M and I cells hold backward values times their emissions.
+    """
+    columns, zero, floor = profile.columns, splat(rows, 0), splat(rows, BACKWARD_FLOOR)
+    ending = load(weights, 0) * splat(rows, COUNT_SCALE) / load(matrix.rows, (band.height - 1, FINISHED))
+    clear(matrix.cells[band.height + 1], 0, band.width + 1)
+    insert_odds = zero
+    for row in range(band.height - 1, -1, -1):
+        here, below = matrix.cells[row + 1], matrix.cells[row + 2]
+        scale, entry = load(matrix.rows, (row, SCALE)), load(matrix.rows, (row, ENTRY))
+        bases, leaving = scaled_bases(rows[row], scale), ending * load(rows, (row, END)) + floor
+        delete_odds, entry_odds = load(rows, (row, GAP_ODDS + 1)), entry * load(rows, (row, GAP_ODDS))
+        start, stop = live_cells(band, row, len(columns))
+        to_deletion = zero
+        for cell in range(stop - 1, start - 1, -1):
+            column = band.first + row + cell
+            match, insertion, deletion = load(here, (cell, M)), load(here, (cell, I)), load(here, (cell, D))
+            to_match, to_insertion = load(below, (cell, M)), load(below, (cell - 1, I)) if cell else zero
+            opening_insertion, opening_deletion = to_insertion * insert_odds, to_deletion * delete_odds
+            after_match = leaving + times(to_match, columns, column, MM)
+            after_match += times(opening_insertion, columns, column, MI) + times(opening_deletion, columns, column, MD)
+            after_insertion = leaving + times(to_match, columns, column, IM) + times(to_insertion, columns, column, II)
+            match_odds = emission(columns, column, EMIT, bases)
+            insertion_odds = emission(columns, column, INSERT_EMIT, bases)
+            store(here, (cell, M), after_match * match_odds)
+            store(here, (cell, I), after_insertion * insertion_odds)
+
+            tally(flows, column, MM, match * to_match)
+            tally(flows, column, MI, match * opening_insertion + entry_odds * after_insertion * insertion_odds)
+            tally(flows, column, MD, match * opening_deletion)
+            tally(flows, column, IM, insertion * to_match)
+            tally(flows, column, II, insertion * to_insertion)
+            tally(flows, column, DM, deletion * to_match)
+            tally(flows, column, DD, deletion * to_deletion)
+            in_match = match * after_match / (match_odds + floor)
+            in_insertion = insertion * after_insertion / (insertion_odds + floor)
+            for base in range(4):
+                tally(flows, column, EMIT + base, in_match * bases[base])
+                tally(flows, column, INSERT_EMIT + base, in_insertion * bases[base])
+            to_deletion = times(to_match, columns, column, DM) + times(to_deletion, columns, column, DD)
+        ending, insert_odds = maximum(ending * scale, floor), load(rows, (row, GAP_ODDS))
+
+
+@subroutine
+def expect(profile: Profile, batches: Batches, shifts: tuple[int, int], weights: Singles, counts: Singles) -> None:
+    """Fill in each parameter's expected count."""
+    height = batches.rows.shape[1]
+    matrix = new_matrix(profile, height, height + 2, widest_band(batches, shifts))
+    flows = np.zeros((len(counts), PARAMETERS, LANES), np.float32)
+    for batch in range(len(batches.rows)):
+        band, lane_weights = lay_band(batches, batch, shifts), weights[batch * LANES :]
+        forward(profile, batches.rows[batch], band, matrix)
+        backward(profile, batches.rows[batch], band, matrix, lane_weights, flows)
+    for column in range(len(counts)):
+        for parameter in range(PARAMETERS):
+            flow = np.float32(0)
+            for lane in range(LANES):
+                flow += flows[column, parameter, lane]
+            counts[column, parameter] = flow * profile.columns[column, parameter] * (1 / COUNT_SCALE)
+
+
+@inline
+def maximise(columns: Singles, start: Singles, counts: Singles) -> None:
+    for column in range(len(columns)):
+        for first, stop in DISTRIBUTIONS:
+            total = PRIOR_READS
+            for parameter in range(first, stop):
+                total += counts[column, parameter]
+            for parameter in range(first, stop):
+                columns[column, parameter] = (
+                    counts[column, parameter] + PRIOR_READS * start[column, parameter]
+                ) / total
+
+
+@inline
+def settled(counts: Singles, before: Singles) -> bool:
+    """Training moves alignments only by moving gaps, so it is done when the gaps that it expects stay put."""
+    moved = 0.0
+    for column in range(len(counts)):
+        for opening in (MI, MD):
+            moved = max(moved, abs(counts[column, opening] - before[column, opening]))
+            before[column, opening] = counts[column, opening]
+    return moved < CONVERGED
+
+
+@subroutine
+def train(profile: Profile, batches: Batches, shifts: tuple[int, int], weights: Singles, rounds: int) -> Singles:
+    """Train a profile in place, and return the expected counts that its last round saw."""
+    start, counts, before = profile.columns.copy(), np.empty_like(profile.columns), np.zeros_like(profile.columns)
+    for done in range(max(rounds, 1)):
+        expect(profile, batches, shifts, weights, counts)
+        if done < rounds:
+            maximise(profile.columns, start, counts)
+        if settled(counts, before):
+            break
+    return counts

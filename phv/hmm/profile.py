@@ -1,0 +1,105 @@
+"""The profile: M and D states for each base of a backbone, and I states between and around them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phv.arrays import Bytes, N, Singles, Table
+from phv.error_model import LONGER, SHORTER, ErrorModel
+from phv.repeats import PLAIN, find_tracts
+from phv_ssw.jit import inline, subroutine
+
+# The parameters of a column: what M and I emit, then the transitions out of M, I and D.
+EMIT, INSERT_EMIT = 0, 4
+MM, MI, MD, IM, II, DM, DD = range(8, 15)
+PARAMETERS = 15
+
+# At the end of a tract a read can slip: emit further units, or arrive having left some out.
+SLIP = np.dtype(
+    [
+        ("end", np.int32),  # the tract's last column
+        ("unit", np.int32),
+        ("copies", np.int32),
+        ("longer", np.float32),  # the chance of one more unit, and of each after that
+        ("longer_still", np.float32),
+        ("shorter", np.float32),
+        ("shorter_still", np.float32),
+    ]
+)
+NEGLIGIBLE = 0.1  # of a gap's chance, when ordinary gaps account for the rest
+
+# Where training starts. Any base may be variant, and any gap may be long.
+SNP_CHANCE = 1e-3
+LOWEST_OPENING = 1e-3
+ORDINARY_EXTENSION = 0.4
+
+
+class Profile(NamedTuple):
+    """Base i of the backbone is column i + 1. Column 0 has only the I state before the first base."""
+
+    columns: Singles
+    slips: Table
+
+
+class Rates(NamedTuple):
+    """What all columns of an untrained profile share."""
+
+    substitute: float
+    insert: float
+    delete: float
+    insert_more: float
+    delete_more: float
+    copy_share: float
+
+
+@subroutine
+def uniform_columns(backbone: Bytes, rates: Rates) -> Singles:
+    columns = np.empty((len(backbone) + 1, PARAMETERS), np.float32)
+    for index in range(len(columns)):
+        column, own = columns[index], backbone[index - 1] if index else N
+        for base in range(4):
+            column[EMIT + base] = 1 - 3 * rates.substitute if base == own else rates.substitute
+            column[INSERT_EMIT + base] = rates.copy_share if base == own else (1 - rates.copy_share) / 3
+            if own == N:
+                column[EMIT + base], column[INSERT_EMIT + base] = 0.25 if index else 0.0, 0.25
+        column[MM], column[MI], column[MD] = 1 - rates.insert - rates.delete, rates.insert, rates.delete
+        column[IM], column[II] = 1 - rates.insert_more, rates.insert_more
+        column[DM], column[DD] = 1 - rates.delete_more, rates.delete_more
+    return columns
+
+
+@subroutine
+def starting_profile(backbone: Bytes, model: ErrorModel) -> Profile:
+    """A profile to train, in which nothing is impossible."""
+    insert, delete = max(model.gap[LONGER, PLAIN], LOWEST_OPENING), max(model.gap[SHORTER, PLAIN], LOWEST_OPENING)
+    rates = Rates(SNP_CHANCE, insert, delete, ORDINARY_EXTENSION, ORDINARY_EXTENSION, model.copy_share)
+    return Profile(uniform_columns(backbone, rates), np.empty(0, SLIP))
+
+
+@inline
+def slip_chance(model: ErrorModel, direction: int, context: int, length: int, unit: int) -> float:
+    """The part of a tract's gap rate that ordinary gaps at each of its bases do not give already."""
+    ordinary = model.gap[direction, PLAIN] * (model.copy_share if direction == LONGER else 1.0) * length
+    excess = model.gap[direction, context] - (ordinary if unit == 1 else 0.0)
+    return excess if excess > NEGLIGIBLE * model.gap[direction, context] else 0.0
+
+
+@subroutine
+def haplotype_profile(haplotype: Bytes, model: ErrorModel) -> Profile:
+    """The profile that emits a haplotype as the sequencer would read it."""
+    gap, extend = model.gap[:, PLAIN], model.extend[:, PLAIN]
+    rates = Rates(0.0, gap[LONGER], gap[SHORTER], extend[LONGER], extend[SHORTER], model.copy_share)
+    columns, tracts = uniform_columns(haplotype, rates), find_tracts(haplotype)
+    slips, count = np.empty(len(tracts), SLIP), 0
+    for start, end, unit, context in tracts:
+        longer = slip_chance(model, LONGER, context, end - start, unit)
+        shorter = slip_chance(model, SHORTER, context, end - start, unit)
+        if longer or shorter:
+            columns[end, MM] *= 1 - longer - shorter
+            slip, count = slips[count], count + 1
+            slip.end, slip.unit, slip.copies = end, unit, (end - start) // unit
+            slip.longer_still, slip.shorter_still = model.extend[LONGER, context], model.extend[SHORTER, context]
+            # A slip leaves by the column's D state, whose own toll it does not pay.
+            slip.longer = longer * (1 - slip.longer_still) / columns[end, DM]
+            slip.shorter = shorter * (1 - slip.shorter_still) / columns[end, DM]
+    return Profile(columns, slips[:count])
