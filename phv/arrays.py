@@ -1,0 +1,27 @@
+"""Names for the arrays that kernels pass, and the codes of the bases."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bytes = NDArray[np.uint8]
+Flags = NDArray[np.bool_]
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Table = NDArray[Any]  # an array of records
+
+LETTERS = b"ACGTN"
+N = 4  # the code of every letter but A, C, G and T
+
+TO_CODES = bytes(LETTERS.find(letter) % len(LETTERS) for letter in bytes(range(256)).upper())
+TO_LETTERS = LETTERS.ljust(256, b"N")
+
+
+def encode(letters: bytes) -> Bytes:
+    return np.frombuffer(bytearray(letters.translate(TO_CODES)), np.uint8)
+
+
+def decode(codes: Bytes) -> str:
+    return codes.tobytes().translate(TO_LETTERS).decode()

@@ -1,0 +1,63 @@
+"""Stage 7: the genotypes that some haplotypes can form, and their priors."""
+
+from functools import cache
+from itertools import combinations_with_replacement, count, takewhile
+from math import comb, factorial, prod
+from typing import NamedTuple
+
+import numpy as np
+
+from phv.arrays import Floats, Ints
+from phv.haplotypes import Candidates
+from phv_ssw.jit import kernel
+
+MAX_GENOTYPES = 1300  # those of 50 haplotypes in a diploid, or 6 in an octoploid
+
+
+class Genotypes(NamedTuple):
+    members: Ints  # by genotype and copy: its haplotypes, in order
+    log_orderings: Floats
+
+
+@cache
+def all_genotypes(haplotypes: int, ploidy: int) -> Genotypes:
+    members = list(combinations_with_replacement(range(haplotypes), ploidy))
+    orderings = [factorial(ploidy) / prod(factorial(row.count(member)) for member in set(row)) for row in members]
+    return Genotypes(np.array(members), np.log(orderings))
+
+
+@cache
+def most_haplotypes(ploidy: int) -> int:
+    return max(takewhile(lambda size: comb(size + max(ploidy, 2) - 1, size - 1) <= MAX_GENOTYPES, count(1)))
+
+
+@kernel
+def lone_copy_priors(priors: Floats, ploidy: int) -> Floats:
+    """By variant and k, the log prior that k given copies of a sample carry it, over that of none.
+
+    In a neutral population, k copies in any arrangement have the chance θ / k.
+    """
+    table = np.zeros((len(priors), ploidy + 1))
+    for variant, prior in enumerate(priors):
+        arrangements = 1.0
+        for copies in range(1, ploidy + 1):
+            arrangements *= (ploidy - copies + 1) / copies
+            table[variant, copies] = np.log(prior / copies / arrangements)
+    return table
+
+
+@kernel
+def log_priors(genotypes: Genotypes, candidates: Candidates, copy_priors: Floats) -> Floats:
+    result, copies = genotypes.log_orderings.copy(), np.empty(len(copy_priors), np.int64)
+    for genotype, members in enumerate(genotypes.members):
+        for variant, site in enumerate(candidates.sites):
+            copies[variant] = 0
+            for member in members:
+                copies[variant] += candidates.carries[member, variant]
+            result[genotype] += copy_priors[variant, copies[variant]]
+            for other in range(variant if copies[variant] and site >= 0 else 0):
+                if copies[other] and candidates.sites[other] == site:
+                    # Tracts differ in how readily they change, and one that has changed once is a ready one.
+                    result[genotype] -= 0.5 * np.log(4 * max(candidates.priors[variant], candidates.priors[other]))
+                    break
+    return result

@@ -1,0 +1,43 @@
+"""What the caller finds: one record for each site, with a call for each sample."""
+
+from typing import NamedTuple
+
+
+class Call(NamedTuple):
+    """One sample at one site. Alleles count as in VCF: 0 is REF."""
+
+    genotype: tuple[int | None, ...]  # None where the sample has no reads; empty at ploidy 0
+    phase_set: int | None  # set if the genotype is phased: the POS of the set's first record
+    quality: int  # GQ
+    depth: int  # DP
+    forward_depths: tuple[int, ...]  # ADF, for each allele
+    reverse_depths: tuple[int, ...]  # ADR
+    likelihoods: tuple[int, ...]  # PL, in VCF's order of genotypes; empty where the sample has no reads
+    min_depth: int | None = None  # MIN_DP, in a reference block
+
+    @property
+    def allele_depths(self) -> tuple[int, ...]:
+        return tuple(map(int.__add__, self.forward_depths, self.reverse_depths))
+
+
+class Record(NamedTuple):
+    """A site, as a line of VCF has it."""
+
+    contig: str
+    position: int  # POS, counted from 1
+    ref: str
+    alts: tuple[str, ...]
+    quality: float  # QUAL: the phred-scaled posterior that no sample has any of `alts`
+    filter: str  # "PASS" or "LowQual"; "." for a reference block
+    mapping_quality: float  # MQ: the root mean square over the reads
+    calls: tuple[Call, ...]  # in the order of the samples
+    end: int | None = None  # END: the last base of a reference block; None for a site
+    id: str = "."  # ID, kept from a given site
+
+
+class GivenSite(NamedTuple):
+    """A site that the user wants genotyped. Internal."""
+
+    position: int  # POS, counted from 1
+    alleles: tuple[str, ...]  # REF first
+    id: str

@@ -1,0 +1,191 @@
+"""The search for a span's haplotypes: a mixture of profiles, one for each haplotype of the best genotype.
+
+Each round trains a profile on every haplotype that is new to the best genotype, with the reads
+shared out by their posteriors. What the profile shows is spliced into its backbone and weighed.
+The search ends when the best genotype holds.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from phv.arrays import Floats, Ints, Table
+from phv.error_model import ErrorModel
+from phv.genotype import most_haplotypes
+from phv.haplotypes import Haplotype, Haplotypes, spell
+from phv.hmm.lanes import Batches
+from phv.locus import Belief, Locus
+from phv.pieces import lay_out
+from phv.population import share_frequencies
+from phv.propose import propose, propose_slips
+from phv.reads import Reads
+from phv.settings import Settings
+from phv.shares import least_support, read_weights
+from phv.weigh import Evidence, fragment_likelihoods, weigh
+
+MAX_ROUNDS = 10
+MAX_TOGGLED = 8  # variants of a genotype that are each tried on and off its haplotypes
+MAX_PLAIN = 5  # more substitutions on a haplotype may hide a gap
+SURE_READS = 6  # on each haplotype, with which a substitution needs no trying
+FORLORN = -4.0  # log odds of a variant in the samples with signal, which the others will not make up for
+FINALISTS = 8  # less likely haplotypes change no figure that is reported
+
+
+@dataclass
+class TrackPieces:
+    pieces: Table
+    reads: Reads
+    model: ErrorModel
+    origin: int
+    has_signal: bool
+
+    @cached_property
+    def batches(self) -> Batches:
+        return lay_out(self.pieces, self.reads, self.model, self.origin)
+
+
+class SampleReads:
+    """One sample's reads at a span, and how they fit each haplotype."""
+
+    def __init__(self, tracks: Sequence[TrackPieces], ploidy: int) -> None:
+        self.tracks, self.ploidy = tracks, ploidy
+        self.pieces = tracks[0].pieces if len(tracks) == 1 else joined([track.pieces for track in tracks])
+        self.log_odds: dict[bytes, Floats] = {}
+        self.explored: set[bytes] = set()
+
+    def weighed(self, haplotype: Haplotype) -> Floats:
+        if haplotype.sequence not in self.log_odds:
+            parts = [weigh(haplotype.codes, haplotype.shifts, track.batches, track.model) for track in self.tracks]
+            self.log_odds[haplotype.sequence] = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return self.log_odds[haplotype.sequence]
+
+    def evidence(self, haplotypes: Sequence[Haplotype]) -> Evidence:
+        log_odds = np.array([self.weighed(haplotype) for haplotype in haplotypes])
+        return Evidence(fragment_likelihoods(log_odds, self.pieces), self.pieces)
+
+
+def joined(tables: list[Table]) -> Table:
+    pieces = np.concatenate(tables)
+    sizes = [len(table) for table in tables]
+    pieces["leader"] += np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return pieces
+
+
+class Search:
+    def __init__(
+        self, haplotypes: Haplotypes, origin: int, samples: dict[int, SampleReads], settings: Settings
+    ) -> None:
+        self.haplotypes, self.origin = haplotypes, origin
+        self.samples, self.settings = samples, settings
+
+    def run(self) -> Locus | None:
+        """Gives None if nothing but the reference was found.
+
+        Only samples with signal take part in the search. Errors open spans in proportion to the number
+        of samples, so the others are weighed only if something is found, or time would grow as its square.
+        """
+        seekers = {
+            number: sample
+            for number, sample in self.samples.items()
+            if any(track.has_signal for track in sample.tracks)
+        }
+        for sample in seekers.values():
+            everything = Evidence(np.ones((1, len(sample.pieces))), sample.pieces)
+            self.explore(sample, self.haplotypes[0], everything, np.zeros(1, np.int64), 0)
+        if len(self.haplotypes) == 1 or not seekers:
+            return None
+        locus, is_final = self.climb(seekers)
+        if len(seekers) < len(self.samples):
+            if all(belief.scores[1:].max() - belief.scores[0] < FORLORN for belief in locus.beliefs.values()):
+                return None
+            is_final = False
+        if not is_final:
+            locus = self.judge(finalists(locus), self.samples, self.settings.artefacts)
+        if len(locus.beliefs) > 1:
+            share_frequencies(list(locus.beliefs.values()))
+        return locus
+
+    def climb(self, samples: dict[int, SampleReads]) -> tuple[Locus, bool]:
+        """Add haplotypes until the best genotypes hold. Also says if the last judgement allowed for artefacts."""
+        for _ in range(MAX_ROUNDS):
+            # Substitutions alone leave no doubt about the alignments, and need no mixture.
+            known = len(self.haplotypes)
+            is_plain = known <= FINALISTS and all(
+                each.shifts == (0, 0) and len(each.variants) <= MAX_PLAIN for each in self.haplotypes
+            )
+            locus = self.judge(self.shortlist(samples), samples, is_plain and self.settings.artefacts)
+            for number, belief in locus.beliefs.items():
+                self.advance(samples[number], locus.haplotypes, belief, is_plain)
+            if len(self.haplotypes) == known:
+                break
+        return locus, is_plain
+
+    def judge(self, haplotypes: list[Haplotype], samples: dict[int, SampleReads], artefacts: bool) -> Locus:
+        candidates = self.haplotypes.candidates(haplotypes)
+        beliefs = {
+            number: Belief(sample.evidence(haplotypes), candidates, sample.ploidy, artefacts)
+            for number, sample in samples.items()
+        }
+        return Locus(self.origin, haplotypes, beliefs)
+
+    def advance(self, sample: SampleReads, haplotypes: list[Haplotype], belief: Belief, is_plain: bool) -> None:
+        members = belief.genotypes.members[belief.called]
+        best = {index: haplotypes[index] for index in members.tolist()}
+        for index, haplotype in best.items():
+            if not is_plain and haplotype.sequence not in sample.explored:
+                self.explore(sample, haplotype, belief.evidence, members, index)
+        # Each variant of the best genotype is tried on and off, so that it is judged by itself.
+        variants = {variant: None for haplotype in best.values() for variant in haplotype.variants}
+        if len(variants) > 1:
+            doubtful = [
+                variant
+                for variant in variants
+                if variant.growth or least_support(belief.evidence, members, variant.start + self.origin) < SURE_READS
+            ]
+            for variant in sorted(doubtful, key=self.haplotypes.variant_priors.__getitem__)[:MAX_TOGGLED]:
+                for haplotype in best.values():
+                    self.haplotypes.offer(spell(self.haplotypes[0].sequence, {*haplotype.variants} ^ {variant}))
+
+    def explore(self, sample: SampleReads, backbone: Haplotype, evidence: Evidence, members: Ints, member: int) -> None:
+        """Offer what is found by training on a backbone, which is `member` of the genotype `members`."""
+        sample.explored.add(backbone.sequence)
+        start, end = self.haplotypes.room
+        room = start, end + len(backbone.sequence) - len(self.haplotypes[0].sequence)
+        found, first = propose_slips(backbone, room, sample.tracks[0].model), 0
+        for track in sample.tracks:
+            if track.has_signal and (self.settings.mixture or not backbone.variants):
+                weights = read_weights(evidence, members, member, first, first + len(track.pieces))
+                found += propose(backbone, room, track.batches, weights, track.model, self.settings.training_rounds)
+            first += len(track.pieces)
+        for sequence in found:
+            self.haplotypes.offer(sequence)
+
+    def shortlist(self, samples: dict[int, SampleReads]) -> list[Haplotype]:
+        """As many haplotypes as can be genotyped: the reference, then those that the reads most need."""
+        haplotypes = list(self.haplotypes)
+        size = most_haplotypes(max(sample.ploidy for sample in self.samples.values()))
+        if len(haplotypes) <= size:
+            return haplotypes
+        fits = np.log(np.hstack([sample.evidence(haplotypes).likelihoods for sample in samples.values()]))
+        chosen, explained = [0], fits[0]
+        tie_break = 1e-3 * np.logaddexp(fits, explained).sum(axis=1)
+        while len(chosen) < size:
+            gains = np.maximum(fits - explained, 0).sum(axis=1) + tie_break
+            gains[chosen] = -np.inf
+            chosen.append(int(gains.argmax()))
+            explained = np.maximum(explained, fits[chosen[-1]])
+        return [haplotypes[index] for index in sorted(chosen)]
+
+
+def finalists(locus: Locus) -> list[Haplotype]:
+    """The reference, every haplotype that is called, and those whose best genotypes fall least behind."""
+    if len(locus.haplotypes) <= FINALISTS:
+        return locus.haplotypes
+    leads = np.full(len(locus.haplotypes), -np.inf)
+    for belief in locus.beliefs.values():
+        np.maximum.at(leads, belief.genotypes.members, (belief.scores - belief.scores[belief.called])[:, None])
+    leads[0] = 1
+    ranked = np.argsort(-leads, kind="stable")[: max(FINALISTS, np.count_nonzero(leads >= 0))]
+    return [locus.haplotypes[index] for index in sorted(ranked)]

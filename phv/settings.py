@@ -1,0 +1,26 @@
+"""What can be chosen about calling itself."""
+
+from dataclasses import dataclass
+
+MAX_INDEL = 500  # a span, with its flanks, must fit in the halo of a tile
+MIN_QUALITY = 1.0  # a site that is variant one time in five; less likely ones are not written
+PASS_QUALITY = 4.0  # a little over even odds, since a wrong genotype is both a false and a missed call
+GQ_BANDS = (1, 10, 20, 30, 40, 50, 60)  # a reference block ends where GQ crosses one of these
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All but `max_indel` exist so that a benchmark can show what each part of the method earns."""
+
+    max_indel: int = 100
+    training_rounds: int = 10
+    mixture: bool = True
+    realignment: bool = True
+    assembly: bool = True
+    artefacts: bool = True
+    phasing: bool = True
+
+    @property
+    def max_gap(self) -> int:
+        """The longest gap that is followed. Errors lengthen an indel, and one too long must not pass for less."""
+        return self.max_indel + self.max_indel // 4 + 10

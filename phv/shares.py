@@ -1,0 +1,37 @@
+"""How a sample's reads are shared out among the haplotypes of a genotype."""
+
+import numpy as np
+
+from phv.arrays import Ints, Singles
+from phv.hmm.lanes import LANES
+from phv.weigh import FOREIGN, Evidence
+from phv_ssw.jit import kernel
+
+
+@kernel
+def read_weights(evidence: Evidence, members: Ints, haplotype: int, first: int, stop: int) -> Singles:
+    """For some pieces, the chance of coming from one haplotype of a genotype."""
+    weights = np.zeros((stop - first + LANES - 1) // LANES * LANES, np.float32)
+    for index, piece in enumerate(evidence.pieces[first:stop]):
+        own = total = 0.0
+        for member in members:
+            total += evidence.likelihoods[member, piece.leader]
+            own += evidence.likelihoods[member, piece.leader] * (member == haplotype)
+        weights[index] = own / total * (1 - FOREIGN[piece.mapq])
+    return weights
+
+
+@kernel
+def least_support(evidence: Evidence, members: Ints, position: int) -> float:
+    """The fewest fragments over a position that clearly fit any one haplotype of a genotype."""
+    least = np.inf
+    for member in members:
+        support = 0.0
+        for row, piece in enumerate(evidence.pieces):
+            if piece.leader == row and piece.start <= position < piece.end:
+                is_clear = evidence.likelihoods[member, row] > 0.5
+                for other in members:
+                    is_clear &= other == member or evidence.likelihoods[other, row] < 0.1
+                support += is_clear
+        least = min(least, support)
+    return least
