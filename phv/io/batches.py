@@ -1,0 +1,49 @@
+"""A stream of one contig's usable reads from one file, in batches of raw records."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from phv.errors import PhvError
+from phv.io.alignments import AlignmentFile
+from phv.io.bam_records import FINE, MALFORMED, NAME, ROW, UNSORTED, Batch, Rules, scan_records
+from phv.io.files import corrupt
+from phv.io.header import unsorted
+
+BATCH_BYTES = 1 << 19  # enough to hide Python's costs, and little enough to stay in the CPU's cache
+
+
+def read_batches(
+    file: AlignmentFile, contig: str, start: int, min_mapq: int, needs_groups: bool
+) -> Iterator[tuple[Batch, int]]:
+    """Batches that hold every read that ends after `start`, each with a position that no later read starts before."""
+    number, pieces = file.records(contig, start)
+    rules, reached, rest = Rules(number, min_mapq, needs_groups), -1, b""
+    while more := take_bytes(pieces, max(BATCH_BYTES, len(rest))):
+        data = np.frombuffer(bytearray().join([rest, *more]), np.uint8)
+        rows = np.empty(len(data) // NAME + 1, ROW)
+        verdict, count, used, reached = scan_records(data, rules, reached, rows)
+        if verdict != FINE:
+            raise refusal(verdict, file.name, f"{contig}:{max(reached, start) + 1:,}")
+        rest = data[used:].tobytes()
+        yield Batch(data, rows[:count]), reached
+    if rest:
+        raise refusal(MALFORMED, file.name, f"{contig}:{max(reached, start) + 1:,}")
+
+
+def take_bytes(pieces: Iterator[bytes], wanted: int) -> list[bytes]:
+    taken = []
+    for piece in pieces:
+        taken.append(piece)
+        wanted -= len(piece)
+        if wanted <= 0:
+            break
+    return taken
+
+
+def refusal(verdict: int, name: str, place: str) -> PhvError:
+    if verdict == UNSORTED:
+        return unsorted(name)
+    if verdict == MALFORMED:
+        return corrupt(name, f"a record near {place} is malformed")
+    return PhvError(f"{name} is not sorted near {place}, or its index belongs to another file; sort and index it again")

@@ -1,0 +1,59 @@
+"""Keeping htslib quiet, off the network and open to Ctrl-C."""
+
+import os
+import re
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import pysam
+
+from phv.io.files import StrPath
+
+TOOL_RUNNER = """
+import importlib, sys, pysam
+try:
+    getattr(importlib.import_module("pysam." + sys.argv[1]), sys.argv[2])(*sys.argv[3:], catch_stdout=False)
+except pysam.SamtoolsError as error:
+    sys.exit(error.value.partition("stderr=")[2] or "failed")
+"""
+
+
+class ToolError(Exception):
+    """A tool failed. The message is the first thing that it said."""
+
+
+def run_tool(program: str, command: str, *arguments: StrPath) -> str:
+    """Run a command of pysam's samtools or bcftools, and return its warnings.
+
+    It gets a process of its own, since in ours it could not be interrupted and would print what it likes.
+    """
+    finished = subprocess.run(
+        [sys.executable, "-P", "-c", TOOL_RUNNER, program, command, *arguments],
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
+    if finished.returncode:
+        lines = [line for line in finished.stderr.splitlines() if line.strip()]
+        errors = [line for line in lines if line.startswith("[E::")] or lines or [f"{program} {command} was killed"]
+        raise ToolError(re.sub(r"^\[.*?\] ", "", errors[0]))
+    return finished.stderr
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence htslib, whose failures we report in our own words, and let through text that is not UTF-8."""
+    verbosity, handler = pysam.set_verbosity(0), pysam.set_encoding_error_handler("surrogateescape")
+    try:
+        yield
+    finally:
+        pysam.set_verbosity(verbosity)
+        pysam.set_encoding_error_handler(handler)
+
+
+def forbid_reference_search() -> None:
+    """htslib looks for a CRAM's reference by its checksum, even on the network, unless these lead nowhere."""
+    os.environ["REF_PATH"] = os.environ["REF_CACHE"] = f"{os.devnull}/%s"
