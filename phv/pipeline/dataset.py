@@ -1,0 +1,46 @@
+"""The user's files, checked and described. A data set holds nothing open, so it can be sent to any worker."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from phv.io.alignments import Source
+from phv.io.ploidy import Ploidies
+from phv.io.primers import Primers
+from phv.io.reference import Reference
+from phv.pipeline.grid import Grid
+from phv.tile import Track
+
+UNWANTED = -1  # the track of reads whose sample was not asked for
+
+
+@dataclass(frozen=True)
+class Input:
+    """A file of alignments, and the tracks that its reads belong to."""
+
+    source: Source
+    contigs: frozenset[str]  # those that have reads and agree with the reference
+    group_tracks: dict[str, int]  # by the ID of the read group
+    other_track: int | None  # for reads of no known group; None if they could be any of several samples
+
+    @property
+    def tracks(self) -> set[int]:
+        return {*self.group_tracks.values(), UNWANTED if self.other_track is None else self.other_track} - {UNWANTED}
+
+
+@dataclass(frozen=True)
+class Dataset:
+    reference: Reference
+    inputs: tuple[Input, ...]
+    samples: tuple[str, ...]
+    tracks: tuple[Track, ...]
+    grid: Grid
+    ploidies: Ploidies
+    primers: dict[str, Primers]
+    min_mapq: int
+    min_base_quality: int
+
+    @property
+    def paths(self) -> list[Path]:
+        """All that a worker must be able to read."""
+        sources = [each.source for each in self.inputs]
+        return [self.reference.path, *(path for source in sources for path in (source.path, source.index_path))]

@@ -1,0 +1,23 @@
+"""Tiles lie on a fixed grid, so that no call depends on the regions asked for or on how the work is shared."""
+
+from typing import NamedTuple
+
+
+class Grid(NamedTuple):
+    size: int
+    halo: int  # read on either side of a tile, so that its edge cuts no evidence
+
+    def count(self, length: int) -> int:
+        return -(-length // self.size)
+
+    def window(self, number: int, length: int) -> tuple[int, int]:
+        """A tile with its halo, on a contig of this length."""
+        return max(number * self.size - self.halo, 0), min((number + 1) * self.size + self.halo, length)
+
+    def touching(self, start: int, end: int, among: range) -> range:
+        """The tiles whose windows overlap [start, end)."""
+        return range(max((start - self.halo) // self.size, among.start), min(self.count(end + self.halo), among.stop))
+
+
+SHORT_READ_GRID = Grid(32_768, 1_000)
+LONG_READ_GRID = Grid(131_072, 8_000)

@@ -1,0 +1,69 @@
+"""The unit of work: a pure function from chunks to records, which every runner maps."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+from phv.caller import TileCaller
+from phv.error_model import ErrorModel
+from phv.given import SiteCaller
+from phv.gvcf import GenomicCaller, with_blocks
+from phv.io.realigned_sam import sam_lines
+from phv.pipeline.chunks import Chunk, Run
+from phv.pipeline.dataset import Dataset
+from phv.pipeline.tile_reader import TileReader
+from phv.realigned import realigned_reads
+from phv.records import Record
+from phv.settings import Settings
+from phv.tile import Tile
+
+Result = TypeVar("Result")
+
+
+class Finished(NamedTuple, Generic[Result]):
+    result: Result
+    sam: bytes  # the realigned reads, if they were asked for
+
+
+@dataclass(frozen=True)
+class Job(Generic[Result]):
+    dataset: Dataset
+    models: tuple[ErrorModel, ...]
+    settings: Settings
+    finish: Callable[[Iterable[Record]], Result]  # runs on the worker too, so that formatting is shared out
+    gvcf: bool = False
+    keeps_reads: bool = False
+
+    def work(self, chunks: Iterable[Chunk]) -> Generator[Finished[Result], None, None]:
+        """A result for each chunk. The files are opened once for them all."""
+        with TileReader(self.dataset, with_names=self.keeps_reads) as reader:
+            for chunk in chunks:
+                sam: list[str] = []
+                parts = ((part, run) for run in chunk.runs for part in self.parts(reader, run))
+                result = self.finish(record for part, run in parts for record in self.call(part, run, sam))
+                yield Finished(result, "".join(sam).encode("utf-8", "surrogateescape"))
+
+    def parts(self, reader: TileReader, run: Run) -> Iterator[Tile]:
+        """The tiles of a run, cut where a ploidy changes."""
+        wants_all = self.gvcf or bool(run.sites)
+        for tile in reader.tiles(run.contig, run.tiles, even_empty=wants_all):
+            for start, end, ploidies in self.dataset.ploidies.stretches(tile.contig, tile.start, tile.end):
+                if any(ploidies) or wants_all:
+                    yield tile._replace(start=start, end=end, ploidies=ploidies)
+
+    def caller(self, tile: Tile, run: Run) -> TileCaller:
+        if run.sites:
+            return SiteCaller(tile, self.models, self.settings, run.sites)
+        return (GenomicCaller if self.gvcf else TileCaller)(tile, self.models, self.settings)
+
+    def call(self, tile: Tile, run: Run, sam: list[str]) -> list[Record]:
+        """The records in the run's regions. Realigned reads are added to `sam`."""
+        wanted = [(start, end) for _, start, end in run.regions if start < tile.end and end > tile.start]
+        edges = [edge for stretch in wanted for edge in stretch]
+        caller = self.caller(tile, run)
+        calling = caller.call()
+        if self.keeps_reads:
+            sam += sam_lines(tile, realigned_reads(caller, calling), wanted)
+        records = [record for record in calling.records if bisect_right(edges, record.position - 1) % 2]
+        return with_blocks(records, tile, self.models, wanted) if self.gvcf else records

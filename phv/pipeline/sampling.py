@@ -1,0 +1,60 @@
+"""Visiting tiles in a hashed order, so that a sample of them depends on the reads alone."""
+
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from phv.arrays import Flags
+from phv.pipeline.grid import Grid
+from phv.pipeline.tile_reader import TileReader
+from phv.pipeline.weights import tile_bytes
+
+Found = TypeVar("Found")
+
+
+def hashed_order(counts: dict[str, int]) -> Iterator[tuple[str, int]]:
+    """Every tile of every contig, by a hash of the contig's name and the tile's number."""
+    contigs = sorted(counts)
+    sizes = np.array([counts[contig] for contig in contigs], np.int64)
+    owners = np.repeat(np.arange(len(contigs)), sizes)
+    numbers = np.arange(len(owners)) - (np.cumsum(sizes) - sizes)[owners]
+    names = np.array([zlib.crc32(contig.encode("utf-8", "surrogateescape")) for contig in contigs], np.uint64)
+    keys = names[owners] << 32 | numbers.astype(np.uint64)
+    for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):  # those of SplitMix64
+        keys = (keys ^ keys >> 31) * np.uint64(multiplier)
+    for index in np.argsort(keys, kind="stable").tolist():
+        yield contigs[owners[index]], int(numbers[index])
+
+
+def sample_tiles(
+    reader: TileReader, files: Sequence[int], size: int, visit: Callable[[str, int], Found | None]
+) -> Iterator[Found]:
+    """What `visit` finds in each tile where the files have reads. It must give None where they have none.
+
+    An index only spares visits in vain, so its kind changes nothing.
+    """
+    grid, dataset = Grid(size, halo=0), reader.dataset
+    contigs = set().union(*(dataset.inputs[file].contigs for file in files))
+    is_empty: dict[str, Flags] = {}
+    for contig, number in hashed_order({name: grid.count(dataset.reference.lengths[name]) for name in contigs}):
+        if contig in is_empty and is_empty[contig][number]:
+            continue
+        if (found := visit(contig, number)) is not None:
+            yield found
+            continue
+        if contig not in is_empty:
+            is_empty[contig] = tile_bytes(reader, contig, grid, files) == 0
+        # Indexes are coarse where reads are few, so look how far this gap goes.
+        gap_end = min(next_read(reader, file, contig, number * size) for file in reader.having(contig, files))
+        is_empty[contig][number : gap_end // size] = True
+
+
+def next_read(reader: TileReader, file: int, contig: str, position: int) -> int:
+    """A place up to which, from `position` on, a file has no usable read."""
+    for (_, rows), reached in reader.batches(file, contig, position):
+        starts = rows["start"][rows["end"] > position]
+        if len(starts) or reached > position:
+            return int(starts.min(initial=reached))
+    return 1 << 62
