@@ -1,0 +1,1 @@
+"""The `phv` command. Internal: programs use `phv` and `phv_ssw`."""

@@ -1,0 +1,130 @@
+"""What every command does at the terminal: errors, notices, signals and progress."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, NoReturn
+
+import click
+
+LIBRARIES = ("phv", "phv_ssw")
+KILLED_BY_SIGNAL = 128  # the shell's exit status for a signal is this plus the signal's number
+RETRY_SECONDS = 0.05
+
+Progress = Callable[[int, int], None]  # takes the work done so far, and the whole of it (0 if unknown)
+
+
+@contextmanager
+def reporting(*errors: type[Exception]) -> Iterator[None]:
+    """Run a command's body. The given errors, and those of the system, end it with one line."""
+    try:
+        with notices(), stoppable():
+            yield
+            sys.stdout.flush()
+    except BrokenPipeError:
+        abandon_output()
+        sys.exit(0)  # the reader has all that it wants
+    except KeyboardInterrupt:
+        sys.exit(KILLED_BY_SIGNAL + signal.SIGINT)
+    except errors as error:
+        fail(str(error))
+    except OSError as error:
+        abandon_output()
+        cause = error.strerror or str(error)
+        fail(f"{error.filename}: {cause}" if error.filename else cause)
+    except MemoryError:
+        fail("out of memory")
+
+
+def fail(message: str, status: int = 1) -> NoReturn:
+    click.echo(f"phv: error: {one_line(message)}", err=True)
+    sys.exit(status)
+
+
+def one_line(text: str) -> str:
+    """Escape what cannot be printed, since messages quote names that users chose."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def abandon_output() -> None:
+    """If standard output is broken, drop what waits for it, or Python would complain again at exit."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+class NoticeHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warning = "warning: " if record.levelno >= logging.WARNING else ""
+        clear_line = "\r\033[K" if sys.stderr.isatty() else ""  # a progress bar may stand there
+        click.echo(f"{clear_line}phv: {warning}{one_line(record.getMessage())}", err=True)
+
+
+@contextmanager
+def notices() -> Iterator[None]:
+    """Show on standard error what the libraries log."""
+    handler = NoticeHandler()
+    with ExitStack() as undo:
+        for logger in map(logging.getLogger, LIBRARIES):
+            undo.callback(logger.setLevel, logger.level)
+            undo.callback(logger.removeHandler, handler)
+            logger.setLevel(logging.INFO)
+            logger.addHandler(handler)
+        yield
+
+
+@contextmanager
+def stoppable() -> Iterator[None]:
+    """Let Ctrl-C or SIGTERM unwind the command, so that workers are stopped and temporary files removed.
+
+    If it lands in a callback from numba, the exception may be swallowed, or come out as another.
+    """
+    received = []
+
+    def stop(number: int, frame: object) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    def on_swallowed(unraisable: Any) -> None:
+        if received and unraisable.exc_type is KeyboardInterrupt:
+            threading.Timer(RETRY_SECONDS, os.kill, (os.getpid(), received[0])).start()
+        else:
+            usual_hook(unraisable)
+
+    with ExitStack() as undo:
+        usual_hook, sys.unraisablehook = sys.unraisablehook, on_swallowed
+        undo.callback(setattr, sys, "unraisablehook", usual_hook)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if threading.current_thread() is threading.main_thread() and signal.getsignal(number) != signal.SIG_IGN:
+                undo.callback(signal.signal, number, signal.signal(number, stop))
+        try:
+            yield
+        finally:
+            if received:
+                sys.exit(KILLED_BY_SIGNAL + received[0])
+
+
+@contextmanager
+def progress_bar(unit: str) -> Iterator[Progress]:
+    """A bar on standard error, from the first report on, if that is a terminal and the output is not."""
+    bar: Any = None
+
+    def report(done: int, total: int) -> None:
+        nonlocal bar
+        if bar is None:
+            from tqdm import tqdm
+
+            tqdm.monitor_interval = 0  # its thread would make forking unsafe
+            bar = tqdm(total=total or None, unit=unit, unit_scale=True, leave=False, dynamic_ncols=True)
+        bar.update(done - bar.n)
+
+    try:
+        yield report if sys.stderr.isatty() and not sys.stdout.isatty() else lambda done, total: None
+    finally:
+        if bar is not None:
+            bar.close()

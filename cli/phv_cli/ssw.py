@@ -1,0 +1,62 @@
+"""`phv ssw`: the flags of SSW's `ssw_test`, and a few more."""
+
+import sys
+from typing import Any
+
+import click
+
+from phv_cli.console import progress_bar, reporting
+
+WEIGHT = click.IntRange(1, 127)
+MOST_THREADS = 1024
+
+
+@click.command(short_help="Align sequences by Smith-Waterman.")
+@click.argument("target")
+@click.argument("query")
+@click.option("-m", "match", type=WEIGHT, metavar="N", help="Score of a match.  [default: 2]")
+@click.option("-x", "mismatch", type=WEIGHT, metavar="N", help="Cost of a mismatch.  [default: 2]")
+@click.option("-o", "gap_open", type=WEIGHT, metavar="N", help="Cost of a gap's first letter.  [default: 3]")
+@click.option("-e", "gap_extend", type=WEIGHT, metavar="N", help="Cost of each further letter.  [default: 1]")
+@click.option("-p", "protein", is_flag=True, help="Align proteins, by BLOSUM50 unless -a is given.")
+@click.option("-a", "matrix", metavar="MATRIX", help="A matrix file in NCBI's form, or a name such as BLOSUM62.")
+@click.option("-c", "path", is_flag=True, help="Find the beginning and the path.")
+@click.option(
+    "-f", "min_score", type=click.IntRange(-(2**31), 2**32), metavar="N", help="Print only scores of N or more."
+)
+@click.option("-r", "both_strands", is_flag=True, help="Try the reverse complement too.")
+@click.option("-s", "sam", is_flag=True, help="Print SAM. Implies -c.")
+@click.option("-h", "header", is_flag=True, help="With -s, print the SAM header.")
+@click.option("--md", is_flag=True, help="With -s, add the MD tag.")
+@click.option(
+    "--mode",
+    type=click.Choice(["local", "global", "semi-global"]),
+    default="local",
+    help="Semi-global aligns the whole query to a part of the target.  [default: local]",
+)
+@click.option("--fast", is_flag=True, help="Align only where seeds suggest a good score. For DNA.")
+@click.option("--best", is_flag=True, help="One record for each query: its best place over all targets.")
+@click.option(
+    "--max-chance",
+    type=click.FloatRange(0, 1),
+    metavar="P",
+    help="With --fast or --best, drop hits likelier than this to arise by chance.  [default: 0.0001]",
+)
+@click.option("-t", "--threads", type=click.IntRange(1, MOST_THREADS), default=1, metavar="N", help="Threads to use.")
+def ssw(target: str, query: str, **options: Any) -> None:
+    """Align each sequence in QUERY to each in TARGET.
+
+    Both are FASTA or FASTQ, plain or gzipped; - is standard input. With --fast or --best, the scores
+    default to -m 1 -x 4 -o 7 -e 1.
+    """
+    if options["md"] and not options["sam"]:
+        raise click.UsageError("--md adds a SAM tag, so it needs -s.")
+    if options["max_chance"] is not None and not (options["fast"] or options["best"]):
+        raise click.UsageError("--max-chance needs --fast or --best.")
+
+    with reporting():
+        from phv_ssw import InputError
+        from phv_ssw.runner import Options, align_files
+
+    with reporting(InputError), progress_bar(" queries") as progress:
+        align_files(target, query, Options(**options), ["phv", *sys.argv[1:]], sys.stdout.buffer, progress)
