@@ -1,0 +1,90 @@
+import subprocess
+from collections import Counter
+
+import pytest
+
+import phv
+from running import call_reads, phv_call
+from simulation import Variant, other_base, random_bases, sequence_reads, snp
+from writers import write_alignments, write_fasta
+
+
+def covered(records):
+    return Counter(
+        (record.contig, position)
+        for record in records
+        for position in range(record.position, (record.end or record.position + len(record.ref) - 1) + 1)
+    )
+
+
+def test_each_base_is_covered_once_and_the_calls_are_those_of_a_plain_run(small):
+    records = list(phv.call(*small.files, gvcf=True))
+    every_base = [(contig, at + 1) for contig, bases in small.genome.items() for at in range(len(bases))]
+    assert covered(records) == Counter(every_base)
+    assert all(record.alts[-1] == "<NON_REF>" for record in records)
+    sites = [(r.position, r.ref, r.alts[:-1], r.calls[0].genotype) for r in records if r.end is None]
+    assert sites == [(r.position, r.ref, r.alts, r.calls[0].genotype) for r in phv.call(*small.files)]
+
+
+def test_the_unseen_allele_has_its_depths_and_likelihoods(small):
+    call = next(r for r in phv.call(*small.files, gvcf=True) if r.end is None).calls[0]
+    assert len(call.allele_depths) == 3
+    assert call.allele_depths[2] == 0
+    assert len(call.likelihoods) == 6
+    assert min(call.likelihoods[3:]) > 10
+
+
+def test_blocks_are_clipped_to_the_regions_and_end_at_tile_borders(wide):
+    records = list(phv.call(*wide.files, regions=["chr1:32,700-32,800", "chr2:10-12"], gvcf=True))
+    asked = [("chr1", at) for at in range(32_700, 32_801)] + [("chr2", at) for at in (10, 11, 12)]
+    assert covered(records) == Counter(asked)
+    assert 32_768 in [record.end for record in records]
+
+
+def test_threads_change_nothing(wide):
+    assert phv_call(*wide.files, "--gvcf", "-t2").records == phv_call(*wide.files, "--gvcf").records
+
+
+def test_a_contig_without_reads_is_one_block_of_no_calls(tmp_path):
+    genome = {"chr1": random_bases(600), "empty": random_bases(500, seed=1)}
+    records = call_reads(tmp_path, genome, sequence_reads({"chr1": genome["chr1"]}), "--gvcf").records
+    first = genome["empty"][0]
+    assert records[-1] == f"empty\t1\t.\t{first}\t<NON_REF>\t.\t.\tEND=500\tGT:DP:GQ:MIN_DP:PL\t./.:0:0:0:0,0,0"
+
+
+def test_each_agreeing_read_adds_three_to_gq(tmp_path):
+    genome = {"chr1": random_bases(2000)}
+    reads = sequence_reads(genome, depth=8, error=0, paired=False)
+    files = write_fasta(tmp_path / "ref.fa", genome), write_alignments(tmp_path / "reads.bam", genome, reads)
+    calls = [record.calls[0] for record in phv.call(*files, gvcf=True)]
+    assert len(calls) > 5
+    assert all(call.quality == 3 * call.min_depth <= 3 * call.depth for call in calls)
+
+
+def test_an_mnp_is_split_into_phased_snps(tmp_path):
+    genome = {"chr1": random_bases(1000)}
+    old = genome["chr1"][499:501]
+    reads = sequence_reads(genome, [Variant("chr1", 500, old, "".join(map(other_base, old)))], depth=30)
+    rows = [row.split("\t") for row in call_reads(tmp_path, genome, reads, "--gvcf").records if "END=" not in row]
+    assert [(row[1], row[3], row[9][:3]) for row in rows] == [("500", old[0], "0|1"), ("501", old[1], "0|1")]
+
+
+def test_bcftools_merges_samples_that_were_called_apart(tmp_path):
+    genome = {"chr1": random_bases(1000)}
+    reference = write_fasta(tmp_path / "ref.fa", genome)
+    for name, position in ("a", 300), ("b", 600):
+        reads = sequence_reads(genome, [snp(genome, "chr1", position)], depth=30, seed=position, group="1")
+        bam = write_alignments(tmp_path / f"{name}.bam", genome, reads, groups=[f"ID:1\tSM:{name}"])
+        assert phv_call(reference, bam, "--gvcf", "-o", tmp_path / f"{name}.vcf.gz").status == 0
+    pipeline = r"bcftools merge --gvcf ref.fa a.vcf.gz b.vcf.gz | bcftools query -f '%POS[ %TGT]\n'"
+    merged = subprocess.run(pipeline, shell=True, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
+    a, b = snp(genome, "chr1", 300), snp(genome, "chr1", 600)
+    assert [line for line in merged.splitlines() if len(set(line) & set("ACGT")) > 1] == [
+        f"300 {a.ref}/{a.alt} {a.ref}/{a.ref}",
+        f"600 {b.ref}/{b.ref} {b.ref}/{b.alt}",
+    ]
+
+
+def test_gvcf_with_given_alleles_is_refused(small):
+    with pytest.raises(phv.PhvError, match="exclude each other"):
+        phv.call(*small.files, gvcf=True, alleles=small.reference)
