@@ -1,9 +1,10 @@
-import subprocess
 from collections import Counter
 
+import pysam.bcftools
 import pytest
 
 import phv
+from phv.io.htslib import run_tool
 from running import call_reads, phv_call
 from simulation import Variant, other_base, random_bases, sequence_reads, snp
 from writers import write_alignments, write_fasta
@@ -76,8 +77,8 @@ def test_bcftools_merges_samples_that_were_called_apart(tmp_path):
         reads = sequence_reads(genome, [snp(genome, "chr1", position)], depth=30, seed=position, group="1")
         bam = write_alignments(tmp_path / f"{name}.bam", genome, reads, groups=[f"ID:1\tSM:{name}"])
         assert phv_call(reference, bam, "--gvcf", "-o", tmp_path / f"{name}.vcf.gz").status == 0
-    pipeline = r"bcftools merge --gvcf ref.fa a.vcf.gz b.vcf.gz | bcftools query -f '%POS[ %TGT]\n'"
-    merged = subprocess.run(pipeline, shell=True, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
+    run_tool("bcftools", "merge", "--gvcf", reference, "-o", tmp_path / "ab.vcf", *sorted(tmp_path.glob("*.vcf.gz")))
+    merged = pysam.bcftools.query("-f", r"%POS[ %TGT]\n", str(tmp_path / "ab.vcf"))
     a, b = snp(genome, "chr1", 300), snp(genome, "chr1", 600)
     assert [line for line in merged.splitlines() if len(set(line) & set("ACGT")) > 1] == [
         f"300 {a.ref}/{a.alt} {a.ref}/{a.ref}",
