@@ -23,5 +23,10 @@ def encode(letters: bytes) -> Bytes:
     return np.frombuffer(bytearray(letters.translate(TO_CODES)), np.uint8)
 
 
+def words_of(codes: bytes, size: int) -> list[bytes]:
+    """The word that starts at each place. numpy cuts them several times faster than a loop does."""
+    return np.ndarray(max(len(codes) - size + 1, 0), f"V{size}", codes, strides=1).tolist()
+
+
 def decode(codes: Bytes) -> str:
     return codes.tobytes().translate(TO_LETTERS).decode()

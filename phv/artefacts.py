@@ -6,7 +6,7 @@ from phv.arrays import Floats, Ints, Table
 from phv.haplotypes import Candidates
 from phv.logs import log_add
 from phv.weigh import Evidence
-from phv_ssw.jit import inline, kernel
+from phv_ssw.jit import inline, subroutine
 
 # The ways in which a locus can be noisy: the share of reads that show the artefact, and how often
 # noise is of that kind on both strands, and on either strand alone.
@@ -19,7 +19,7 @@ ARTEFACTS_PER_VARIANT = 0.03  # of those that the reads could be mistaken for
 MAX_ARTEFACT_ODDS = 0.05  # in place of a prior, for one that adds no variant
 
 
-@kernel
+@subroutine
 def find_suspects(likelihoods: Floats, most: int) -> Ints:
     """The few haplotypes that the reads need most, each given the ones before."""
     suspects, explained = np.empty(min(most, len(likelihoods)), np.int64), np.zeros(likelihoods.shape[1])

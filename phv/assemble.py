@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from phv.arrays import N, words_of
 from phv.spans import Edit
 
 WORD_SIZES = (10, 17, 31)  # short words join reads that barely overlap; long ones get through repeats
@@ -35,7 +36,7 @@ def detour(first: bytes, graph: Counter[bytes], places: dict[bytes, int]) -> byt
 
 def unique_places(reference: bytes, start: int, end: int, size: int, graph: Counter[bytes]) -> dict[bytes, int]:
     """Where each word of the graph lies in the reference, if it does so once."""
-    found = [(word, at) for at in range(start, end - size + 1) if (word := reference[at : at + size]) in graph]
+    found = [(word, at) for at, word in enumerate(words_of(reference[start:end], size), start) if word in graph]
     counts = Counter(word for word, _ in found)
     return {word: at for word, at in found if counts[word] == 1}
 
@@ -48,9 +49,10 @@ def anchored(places: dict[bytes, int]) -> dict[bytes, int]:
 
 def assemble(pieces: list[bytes], reference: bytes, start: int, end: int) -> Iterator[Edit]:
     """The ways in which the pieces leave a stretch of the reference and come back to it."""
+    joined = bytes([N]).join(pieces)  # no path leads through an N
     for size in WORD_SIZES:
-        graph = Counter([piece[at : at + size] for piece in pieces for at in range(len(piece) - size + 1)])
-        places = anchored(unique_places(reference, start, min(end, len(reference)), size, graph))
+        graph = Counter(words_of(joined, size))
+        places = anchored(unique_places(reference, start, end, size, graph))
         taken = set(places.values())
         exits = [
             (graph[new], at + 1, new)

@@ -19,11 +19,10 @@ from phv.realigned import in_sequence, mapped_positions, place_pieces
 from phv.records import Record
 from phv.search import Search
 from phv.settings import PASS_QUALITY, Settings
-from phv.shares import read_weights
+from phv.shares import mapping_weights
 from phv.sites import INFORMATIVE, anchor
 from phv.spans import FLANK, Edit
 from phv.tile import Tile
-from phv.weigh import Evidence
 from phv_ssw.jit import kernel
 
 CONTEXT = 20  # bases shown to each side of a position that has no span
@@ -139,9 +138,8 @@ def shown_reads(caller: TileCaller, tracks: list[int], window: range, locus: Loc
 def profile_counts(search: Search, sample: int, window: range) -> Singles:
     reference, parts = search.haplotypes[0].codes, []
     for track in search.samples[sample].tracks:
-        pieces, batches, model = track.pieces, track.batches, track.model
-        weights = read_weights(Evidence(np.ones((1, len(pieces))), pieces), np.zeros(1, np.int64), 0, 0, len(pieces))
-        parts.append(trained_counts(reference, batches, weights, model, search.settings.training_rounds))
+        weights = mapping_weights(track.pieces)
+        parts.append(trained_counts(reference, track.batches, weights, track.model, search.settings.training_rounds))
     return np.sum(parts, axis=0)[1 + window.start - search.origin : 1 + window.stop - search.origin]
 
 

@@ -61,3 +61,9 @@ def log_priors(genotypes: Genotypes, candidates: Candidates, copy_priors: Floats
                     result[genotype] -= 0.5 * np.log(4 * max(candidates.priors[variant], candidates.priors[other]))
                     break
     return result
+
+
+@kernel
+def lone_log_priors(genotypes: Genotypes, candidates: Candidates) -> Floats:
+    """The priors of a sample about which no others tell."""
+    return log_priors(genotypes, candidates, lone_copy_priors(candidates.priors, genotypes.members.shape[1]))

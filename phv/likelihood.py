@@ -3,7 +3,7 @@
 import numpy as np
 
 from phv.arrays import Floats, Ints, Table
-from phv.artefacts import log_noise
+from phv.artefacts import find_suspects, log_noise
 from phv.genotype import Genotypes
 from phv.haplotypes import Candidates
 from phv.logs import log_add, log_product
@@ -71,9 +71,10 @@ def all_needed(members: Ints, best: Ints, suspects: Ints) -> bool:
 
 @kernel
 def log_likelihoods(
-    evidence: Evidence, genotypes: Genotypes, leans: Floats, candidates: Candidates, suspects: Ints
+    evidence: Evidence, genotypes: Genotypes, leans: Floats, candidates: Candidates, most_suspects: int
 ) -> Floats:
-    """The log likelihood of each genotype, allowing that `suspects` are artefacts."""
+    """The log likelihood of each genotype, allowing that some haplotypes are artefacts."""
+    suspects = find_suspects(evidence.likelihoods, most_suspects)
     result, work = np.empty(len(genotypes.members)), np.empty((2, len(evidence.pieces)))
     best = 0
     for genotype, members in enumerate(genotypes.members):

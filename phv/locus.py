@@ -5,15 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.arrays import Floats, Ints
-from phv.artefacts import find_suspects
-from phv.genotype import all_genotypes, log_priors, lone_copy_priors
+from phv.genotype import all_genotypes, lone_log_priors
 from phv.haplotypes import Candidates, Haplotype
 from phv.likelihood import UNPHASED, log_likelihoods
 from phv.weigh import Evidence
 from phv_ssw.jit import kernel
 
 MAX_PHASE_GAIN = 7.0  # log odds, about a thousand to one
-NO_SUSPECTS = np.empty(0, np.int64)
 
 
 @kernel
@@ -34,18 +32,18 @@ class Belief:
     def __init__(self, evidence: Evidence, candidates: Candidates, ploidy: int, artefacts: bool) -> None:
         self.evidence, self.candidates = evidence, candidates
         self.genotypes = all_genotypes(len(candidates.growths), ploidy)
-        self.log_priors = log_priors(self.genotypes, candidates, lone_copy_priors(candidates.priors, ploidy))
-        self.suspects = find_suspects(evidence.likelihoods, ploidy + 2) if artefacts else NO_SUSPECTS
+        self.log_priors = lone_log_priors(self.genotypes, candidates)
+        self.most_suspects = ploidy + 2 if artefacts else 0
         self.swapped = False  # whether the second haplotype called is the first of its phase set
         self.phase_set: int | None = None
         self.log_likelihoods = self.unphased = log_likelihoods(
-            evidence, self.genotypes, UNPHASED, candidates, self.suspects
+            evidence, self.genotypes, UNPHASED, candidates, self.most_suspects
         )
         self.decide()
 
     def update(self, leans: Floats) -> None:
         """Judge again, given which haplotype each fragment leans to."""
-        phased = log_likelihoods(self.evidence, self.genotypes, leans, self.candidates, self.suspects)
+        phased = log_likelihoods(self.evidence, self.genotypes, leans, self.candidates, self.most_suspects)
         limit_gain(phased, self.unphased, self.genotypes.members, MAX_PHASE_GAIN)
         self.log_likelihoods = phased
         self.decide()

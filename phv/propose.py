@@ -4,6 +4,7 @@ The expected counts say which substitutions exist. Viterbi paths spell the gaps,
 repeat that it lies in, and show which changes go together.
 """
 
+from collections.abc import Iterator
 from functools import reduce
 from operator import or_
 from typing import Any
@@ -91,6 +92,19 @@ def score_change(change: Any, new: Bytes, backbone: Bytes, counts: Singles, mode
     return score if score > MIN_GAP_SCORE else -np.inf
 
 
+@subroutine
+def doubtful_tracts(backbone: Bytes, room: tuple[int, int], model: ErrorModel) -> Ints:
+    """The start and unit of each tract that is both often variant and often misread."""
+    tracts, count = find_tracts(backbone), 0
+    for start, end, unit, context in tracts:
+        misread = model.gap[LONGER, context] + model.gap[SHORTER, context]
+        misread += (model.gap[LONGER, PLAIN] + model.gap[SHORTER, PLAIN]) * (end - start)
+        if room[0] < end and start < room[1] and misread * model.priors.indel[context] > DOUBTFUL:
+            tracts[count, 0], tracts[count, 1] = start, unit
+            count += 1
+    return tracts[:count, :2]
+
+
 @kernel
 def find_changes(
     backbone: Bytes,
@@ -100,8 +114,11 @@ def find_changes(
     weights: Singles,
     model: ErrorModel,
     rounds: int,
-) -> tuple[Floats, Bytes, Ints]:
-    """Rows of (start, end, first, stop, score, share of reads), their bases, and a bit set of them for each read."""
+) -> tuple[Floats, Bytes, Ints, Ints]:
+    """The changes, their bases, a bit set of them for each read, and the doubtful tracts.
+
+    A change is a row of (start, end, first, stop, score, share of reads).
+    """
     profile = starting_profile(backbone, model)
     counts = train(profile, batches, shifts, weights, rounds)
     if needs_paths(backbone, counts):
@@ -124,13 +141,13 @@ def find_changes(
             if index < 0:
                 break
             sets[read] |= bits[index]
-    return kept[:count], findings.bases, sets
+    return kept[:count], findings.bases, sets, doubtful_tracts(backbone, room, model)
 
 
 def combinations(scores: list[float], shares: list[float], sets: Ints, weights: Singles) -> list[int]:
     """Bit sets of changes to try together: those that reads link, the consensus, and those in doubt alone."""
     linked: dict[int, float] = {}
-    for members, weight in zip(sets.tolist(), weights.tolist(), strict=False):
+    for members, weight in zip(sets.tolist(), weights.tolist(), strict=True):
         linked[members] = linked.get(members, 0.0) + weight
     supported = (members for members in linked if members and linked[members] >= MIN_EXPECTED)
     commonest = sorted(supported, key=linked.__getitem__, reverse=True)[:MAX_LINKED]
@@ -144,38 +161,20 @@ def combinations(scores: list[float], shares: list[float], sets: Ints, weights: 
 
 def propose(
     backbone: Haplotype, room: tuple[int, int], batches: Batches, weights: Singles, model: ErrorModel, rounds: int
-) -> list[bytes]:
+) -> Iterator[bytes]:
     """The haplotypes that training on a backbone suggests."""
-    table, bases, sets = find_changes(backbone.codes, backbone.shifts, room, batches, weights, model, rounds)
-    starts, ends, firsts, stops, scores, shares = table.T.tolist()
+    table, bases, sets, tracts = find_changes(backbone.codes, backbone.shifts, room, batches, weights, model, rounds)
+    sequence = backbone.sequence
+    # In noisy reads, no one path shows that a tract is a unit shorter or longer.
+    for start, unit in tracts.tolist():
+        yield sequence[:start] + sequence[start + unit :]
+        yield sequence[: start + unit] + sequence[start:]
     changes = [
         Edit(int(start), int(end), bases[int(first) : int(stop)].tobytes())
-        for start, end, first, stop in zip(starts, ends, firsts, stops, strict=True)
+        for start, end, first, stop, _, _ in table.tolist()
     ]
-    choices = dict.fromkeys(combinations(scores, shares, sets, weights)) if len(changes) > 1 else [1] * len(changes)
-    return [
-        spell(backbone.sequence, (change for index, change in enumerate(changes) if members >> index & 1))
-        for members in choices
-    ]
-
-
-@kernel
-def doubtful_tracts(backbone: Bytes, room: tuple[int, int], model: ErrorModel) -> Ints:
-    """The start and unit of each tract that is both often variant and often misread."""
-    tracts, count = find_tracts(backbone), 0
-    for start, end, unit, context in tracts:
-        misread = model.gap[LONGER, context] + model.gap[SHORTER, context]
-        misread += (model.gap[LONGER, PLAIN] + model.gap[SHORTER, PLAIN]) * (end - start)
-        if room[0] < end and start < room[1] and misread * model.priors.indel[context] > DOUBTFUL:
-            tracts[count, 0], tracts[count, 1] = start, unit
-            count += 1
-    return tracts[:count, :2]
-
-
-def propose_slips(backbone: Haplotype, room: tuple[int, int], model: ErrorModel) -> list[bytes]:
-    """The backbone with each doubtful tract a unit shorter and longer: in noisy reads, no one path shows that."""
-    sequence = backbone.sequence
-    slipped: list[bytes] = []
-    for start, unit in doubtful_tracts(backbone.codes, room, model).tolist():
-        slipped += sequence[:start] + sequence[start + unit :], sequence[: start + unit] + sequence[start:]
-    return slipped
+    if len(changes) > 1:
+        for members in dict.fromkeys(combinations(table[:, 4].tolist(), table[:, 5].tolist(), sets, weights)):
+            yield spell(sequence, [change for index, change in enumerate(changes) if members >> index & 1])
+    elif changes:
+        yield spell(sequence, changes)

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from phv.arrays import Floats, Ints, Table
+from phv.arrays import Floats, Singles, Table
 from phv.error_model import ErrorModel
 from phv.genotype import most_haplotypes
 from phv.haplotypes import Haplotype, Haplotypes, spell
@@ -19,10 +19,10 @@ from phv.hmm.lanes import Batches
 from phv.locus import Belief, Locus
 from phv.pieces import lay_out
 from phv.population import share_frequencies
-from phv.propose import propose, propose_slips
+from phv.propose import propose
 from phv.reads import Reads
 from phv.settings import Settings
-from phv.shares import least_support, read_weights
+from phv.shares import least_support, mapping_weights, read_weights
 from phv.weigh import Evidence, fragment_likelihoods, weigh
 
 MAX_ROUNDS = 10
@@ -92,8 +92,7 @@ class Search:
             if any(track.has_signal for track in sample.tracks)
         }
         for sample in seekers.values():
-            everything = Evidence(np.ones((1, len(sample.pieces))), sample.pieces)
-            self.explore(sample, self.haplotypes[0], everything, np.zeros(1, np.int64), 0)
+            self.explore(sample, self.haplotypes[0], mapping_weights(sample.pieces))
         if len(self.haplotypes) == 1 or not seekers:
             return None
         locus, is_final = self.climb(seekers)
@@ -134,8 +133,8 @@ class Search:
         members = belief.genotypes.members[belief.called]
         best = {index: haplotypes[index] for index in members.tolist()}
         for index, haplotype in best.items():
-            if not is_plain and haplotype.sequence not in sample.explored:
-                self.explore(sample, haplotype, belief.evidence, members, index)
+            if self.settings.mixture and not is_plain and haplotype.sequence not in sample.explored:
+                self.explore(sample, haplotype, read_weights(belief.evidence, members, index))
         # Each variant of the best genotype is tried on and off, so that it is judged by itself.
         variants = {variant: None for haplotype in best.values() for variant in haplotype.variants}
         if len(variants) > 1:
@@ -148,19 +147,17 @@ class Search:
                 for haplotype in best.values():
                     self.haplotypes.offer(spell(self.haplotypes[0].sequence, {*haplotype.variants} ^ {variant}))
 
-    def explore(self, sample: SampleReads, backbone: Haplotype, evidence: Evidence, members: Ints, member: int) -> None:
-        """Offer what is found by training on a backbone, which is `member` of the genotype `members`."""
+    def explore(self, sample: SampleReads, backbone: Haplotype, weights: Singles) -> None:
+        """Offer what is found by training on a backbone, with a weight for each of the sample's pieces."""
         sample.explored.add(backbone.sequence)
         start, end = self.haplotypes.room
-        room = start, end + len(backbone.sequence) - len(self.haplotypes[0].sequence)
-        found, first = propose_slips(backbone, room, sample.tracks[0].model), 0
+        room, first = (start, end + len(backbone.sequence) - len(self.haplotypes[0].sequence)), 0
         for track in sample.tracks:
-            if track.has_signal and (self.settings.mixture or not backbone.variants):
-                weights = read_weights(evidence, members, member, first, first + len(track.pieces))
-                found += propose(backbone, room, track.batches, weights, track.model, self.settings.training_rounds)
+            if track.has_signal:
+                own = weights[first : first + len(track.pieces)]
+                for sequence in propose(backbone, room, track.batches, own, track.model, self.settings.training_rounds):
+                    self.haplotypes.offer(sequence)
             first += len(track.pieces)
-        for sequence in found:
-            self.haplotypes.offer(sequence)
 
     def shortlist(self, samples: dict[int, SampleReads]) -> list[Haplotype]:
         """As many haplotypes as can be genotyped: the reference, then those that the reads most need."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phv.arrays import Bytes, N, Table
+from phv.arrays import Bytes, N, Table, words_of
 from phv.assemble import assemble
 from phv.error_model import LONGER, SHORTER, ErrorModel
 from phv.events import MISMATCH, RAGGED_TAIL
@@ -28,7 +28,9 @@ ANCHOR = 36  # sound bases kept beside a ragged end; more when a longer gap must
 
 
 def shared_prefix(a: bytes, b: bytes) -> int:
-    return next((index for index, (x, y) in enumerate(zip(a, b, strict=False)) if x != y), min(len(a), len(b)))
+    size = min(len(a), len(b))
+    differences = int.from_bytes(a[:size]) ^ int.from_bytes(b[:size])
+    return size - (differences.bit_length() + 7) // 8
 
 
 def seed_of(reference: bytes, edit: Edit, reach: int) -> Edit:
@@ -85,7 +87,7 @@ def ragged_ends(events: Table, reads: Reads, model: ErrorModel, anchor: int) -> 
         part = slice(first + max(border - before, 0), min(first + border + after, stop))
         bases = np.where(model.mismatch[reads.qualities[part]] < ILLEGIBLE, reads.bases[part], N).tobytes()
         ragged = bases[min(border, before) :] if kind == RAGGED_TAIL else bases[: min(border, before)]
-        yield RaggedEnd(kind, position, bases, {ragged[at : at + WORD] for at in range(len(ragged) - WORD + 1)})
+        yield RaggedEnd(kind, position, bases, set(words_of(ragged, WORD)))
 
 
 def without_adapters(places: list[list[RaggedEnd]], reference: bytes) -> list[list[RaggedEnd]]:

@@ -2,22 +2,28 @@
 
 import numpy as np
 
-from phv.arrays import Ints, Singles
-from phv.hmm.lanes import LANES
+from phv.arrays import Ints, Singles, Table
 from phv.weigh import FOREIGN, Evidence
 from phv_ssw.jit import kernel
 
+TRUST = (1 - FOREIGN).astype(np.float32)
+
+
+def mapping_weights(pieces: Table) -> Singles:
+    """For each piece, the chance that it belongs here."""
+    return TRUST.take(pieces["mapq"])
+
 
 @kernel
-def read_weights(evidence: Evidence, members: Ints, haplotype: int, first: int, stop: int) -> Singles:
-    """For some pieces, the chance of coming from one haplotype of a genotype."""
-    weights = np.zeros((stop - first + LANES - 1) // LANES * LANES, np.float32)
-    for index, piece in enumerate(evidence.pieces[first:stop]):
+def read_weights(evidence: Evidence, members: Ints, haplotype: int) -> Singles:
+    """For each piece, the chance of coming from one haplotype of a genotype."""
+    weights = np.empty(len(evidence.pieces), np.float32)
+    for index, piece in enumerate(evidence.pieces):
         own = total = 0.0
         for member in members:
             total += evidence.likelihoods[member, piece.leader]
             own += evidence.likelihoods[member, piece.leader] * (member == haplotype)
-        weights[index] = own / total * (1 - FOREIGN[piece.mapq])
+        weights[index] = own / total * TRUST[piece.mapq]
     return weights
 
 

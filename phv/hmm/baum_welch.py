@@ -89,8 +89,11 @@ def expect(profile: Profile, batches: Batches, shifts: tuple[int, int], weights:
     height = batches.rows.shape[1]
     matrix = new_matrix(profile, height, height + 2, widest_band(batches, shifts))
     flows = np.zeros((len(counts), PARAMETERS, LANES), np.float32)
+    lane_weights = np.empty(LANES, np.float32)
     for batch in range(len(batches.rows)):
-        band, lane_weights = lay_band(batches, batch, shifts), weights[batch * LANES :]
+        band = lay_band(batches, batch, shifts)
+        for lane, read in enumerate(range(batch * LANES, (batch + 1) * LANES)):
+            lane_weights[lane] = weights[read] if read < batches.reads else 0.0
         forward(profile, batches.rows[batch], band, matrix)
         backward(profile, batches.rows[batch], band, matrix, lane_weights, flows)
     for column in range(len(counts)):

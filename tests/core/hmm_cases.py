@@ -100,7 +100,5 @@ def random_case(shape, seed):
         random_columns(chance, backbone, shape.sharpness), random_slips(chance, shape.length, shape.slips)
     )
     lattices = [random_lattice(chance, shape, template, profile) for _ in range(shape.reads)]
-    batches = batches_of(lattices)
-    weights = np.zeros(len(batches.rows) * LANES, np.float32)
-    weights[: shape.reads] = 1 - 10 ** (-chance.choice([1, 3, 10, 60], shape.reads) / 10)
-    return Case(profile, batches, weights, lattices)
+    weights = 1 - 10 ** (-chance.choice([1, 3, 10, 60], shape.reads) / 10)
+    return Case(profile, batches_of(lattices), weights.astype(np.float32), lattices)

@@ -7,13 +7,13 @@ from math import comb
 import numpy as np
 import pytest
 
-from phv.genotype import all_genotypes, log_priors, lone_copy_priors
+from phv.genotype import all_genotypes, lone_log_priors
 from phv.haplotypes import Candidates
 from phv.likelihood import UNPHASED, log_likelihoods
 from phv.pieces import PIECE
 from phv.weigh import Evidence
 
-NO_SUSPECTS = np.empty(0, np.int64)
+NO_SUSPECTS = 0
 CARRIES = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 1], [1, 1, 0]], np.bool_)
 SNPS = Candidates(CARRIES, np.zeros(4, np.int64), np.array([1e-3, 4e-4, 0.02]), np.full(3, -1))
 HAPLOTYPES = range(len(CARRIES))
@@ -76,5 +76,5 @@ def test_priors_follow_the_neutral_spectrum(ploidy):
         carriers = zip(SNPS.priors, CARRIES[list(ordering)].sum(axis=0), strict=True)
         expected[tuple(sorted(ordering))] += np.prod([theta / k / comb(ploidy, k) for theta, k in carriers if k])
     genotypes = all_genotypes(len(HAPLOTYPES), ploidy)
-    found = by_genotype(genotypes, log_priors(genotypes, SNPS, lone_copy_priors(SNPS.priors, ploidy)))
+    found = by_genotype(genotypes, lone_log_priors(genotypes, SNPS))
     assert found == pytest.approx(dict(expected), rel=1e-9, abs=0)

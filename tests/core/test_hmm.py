@@ -51,7 +51,7 @@ def each(shapes, seeds):
 
 def weighted_log_odds(case, columns):
     odds = [recurrence(lattice._replace(columns=columns.astype(float))) for lattice in case.lattices]
-    return np.log(odds) @ case.weights[: len(odds)]
+    return np.log(odds) @ case.weights
 
 
 @each(TINY, seeds=5)
@@ -84,7 +84,7 @@ def test_the_floor_leaves_hopeless_reads_hopeless_and_finite():
 def test_expected_counts_are_those_of_all_paths(shape, seed):
     case = random_case(shape, seed)
     expected = sum(
-        weight * enumerated_counts(lattice) for weight, lattice in zip(case.weights, case.lattices, strict=False)
+        weight * enumerated_counts(lattice) for weight, lattice in zip(case.weights, case.lattices, strict=True)
     )
     counts = expected_counts(case.profile, case.batches, case.weights)
     assert counts == pytest.approx(expected, abs=1e-5)
