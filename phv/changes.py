@@ -30,7 +30,7 @@ def base_in(batches: Batches, read: int, row: int) -> int:
 
 
 @inline
-def note(findings: Findings, count: int, start: int, end: int, first: int, stop: int) -> int:
+def index_of(findings: Findings, count: int, start: int, end: int, first: int, stop: int) -> int:
     """The index of a change among the `count` so far; `count` itself if it is new."""
     for index in range(count):
         change = findings.changes[index]
@@ -46,30 +46,42 @@ def note(findings: Findings, count: int, start: int, end: int, first: int, stop:
 
 
 @inline
+def note(
+    findings: Findings, seen: Ints, counts: tuple[int, int], start: int, first: int, sizes: tuple[int, int]
+) -> tuple[int, int]:
+    """Add a change, of `sizes` in the backbone and the read. `counts` are of all changes and of the read's own."""
+    known, own = counts
+    seen[own] = index_of(findings, known, start, start + sizes[0], first, first + sizes[1])
+    return max(known, seen[own] + 1), own + 1
+
+
+@inline
 def follow_path(findings: Findings, count: int, backbone: Bytes, path: Ints, offset: int, seen: Ints) -> int:
-    """Note the changes on one read's path, given its bases at `offset` in the findings."""
-    bases, found, matched, last_row, last_column = findings.bases, 0, 0, -1, 0
-    for row, state in enumerate(path):
-        if state == OFF_PATH or state & 1:
+    """Note the changes on one read's path, given its bases at `offset` in the findings.
+
+    The walk goes leftwards and takes each gap along as far as it can slide. So gaps join again that training has
+    split: a profile fits an insertion better as several, each with a distribution of bases to itself.
+    """
+    bases, counts = findings.bases, (count, 0)
+    start = first = -1  # where the gap in hand lies, in the backbone and in the bases
+    deleted = inserted = 0
+    for row in range(len(path) - 1, -1, -1):
+        if path[row] == OFF_PATH or path[row] & 1:
             continue
-        column, here = state // 2, offset + row
-        if last_row >= 0 and column - last_column != row - last_row:
-            start, end, first, stop = last_column, column - 1, offset + last_row + 1, here
-            for _ in range(matched):
-                if backbone[start - 1] != (backbone[end - 1] if end > start else bases[stop - 1]):
-                    break
-                start, end, first, stop = start - 1, end - 1, first - 1, stop - 1
-            seen[found] = note(findings, count, start, end, first, stop)
-            count, found, matched = max(count, seen[found] + 1), found + 1, 0
-        if bases[here] == backbone[column - 1]:
-            matched += 1
-        elif backbone[column - 1] == N:
-            matched = 0
-        else:
-            seen[found] = note(findings, count, column - 1, column, here, here + 1)
-            count, found, matched = max(count, seen[found] + 1), found + 1, 0
-        last_row, last_column = row, column
-    return count
+        column, here = path[row] // 2, offset + row
+        if start >= 0:
+            if (deleted and first > here + 1) or (inserted and start > column):
+                counts, deleted, inserted = note(findings, seen, counts, start, first, (deleted, inserted)), 0, 0
+            deleted, inserted = deleted + start - column, inserted + first - here - 1
+        start, first = column - 1, here
+        is_match = bases[first] == backbone[start]
+        if (deleted or inserted) and not (is_match and backbone[start + deleted] == bases[first + inserted]):
+            counts, deleted, inserted = note(findings, seen, counts, start + 1, first + 1, (deleted, inserted)), 0, 0
+        if not is_match and backbone[start] != N:
+            counts = note(findings, seen, counts, start, first, (1, 1))
+    if deleted or inserted:
+        counts = note(findings, seen, counts, start, first, (deleted, inserted))
+    return counts[0]
 
 
 @subroutine

@@ -1,6 +1,10 @@
 """Small variants, and how they are written as records."""
 
-from core.drawing import call_drawn
+from itertools import product
+
+import pytest
+
+from core.drawing import call_drawn, records_drawn
 
 
 def test_no_variant():
@@ -191,3 +195,23 @@ def test_an_unknown_base_in_reads_is_no_allele():
         ref  GCGTAGCTGATCCAGGCATCGTCAGT
         12x  ............N.............
     """)
+
+
+def test_an_insertion_that_training_splits_is_called_whole():
+    calls = call_drawn("""
+        ref  GCGTAGCTGATCATACCACG**GGGGCAAGGCATCGTCAGT
+        30x  ....................TG...................
+    """)
+    assert calls == ["19 C>CGT 1/1"]
+
+
+@pytest.mark.parametrize("inserted", ["".join(bases) for size in (2, 3) for bases in product("CGT", repeat=size)])
+@pytest.mark.parametrize("context", ["CCCACCTC", "CACGGGGG", "GTGTGCTC"])
+def test_every_short_insertion_among_like_bases_is_spelt_rightly(context, inserted):
+    left, right = "GCGTAGCTGATA" + context[:4], context[4:] + "AAGCATCGTCAGT"
+    (record,) = records_drawn(f"""
+        ref  {left}{"*" * len(inserted)}{right}
+        30x  {"." * len(left)}{inserted}{"." * len(right)}
+    """)
+    sequence, at = left + right, record.position - 1
+    assert sequence[:at] + record.alts[0] + sequence[at + len(record.ref) :] == left + inserted + right
