@@ -12,6 +12,7 @@ from phv.haplotypes import Candidates
 from phv_ssw.jit import kernel
 
 MAX_GENOTYPES = 1300  # those of 50 haplotypes in a diploid, or 6 in an octoploid
+LEAST_READY = 1e-4  # a smaller prior tells of a rare length or spelling, and nothing more of the site
 
 
 class Genotypes(NamedTuple):
@@ -58,7 +59,8 @@ def log_priors(genotypes: Genotypes, candidates: Candidates, copy_priors: Floats
             for other in range(variant if copies[variant] and site >= 0 else 0):
                 if copies[other] and candidates.sites[other] == site:
                     # Tracts differ in how readily they change, and one that has changed once is a ready one.
-                    result[genotype] -= 0.5 * np.log(4 * max(candidates.priors[variant], candidates.priors[other]))
+                    readiness = max(candidates.priors[variant], candidates.priors[other], LEAST_READY)
+                    result[genotype] -= 0.5 * np.log(4 * readiness)
                     break
     return result
 
