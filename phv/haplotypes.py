@@ -40,6 +40,14 @@ def spell(sequence: bytes, edits: Iterable[Edit]) -> bytes:
     return b"".join(parts) + sequence[position:]
 
 
+def crossed(host: Haplotype, donor: Haplotype) -> list[Edit]:
+    """The donor's variants, and those of the host that touch none of them."""
+    apart = (
+        own for own in host.variants if all(own.end < start or end < own.start for start, end, _ in donor.variants)
+    )
+    return [*donor.variants, *apart]
+
+
 def substitutions_apart(variants: Iterable[Edit]) -> Iterator[Edit]:
     """The variants, with each MNP as its SNPs."""
     for variant in variants:

@@ -152,8 +152,10 @@ def combinations(scores: list[float], shares: list[float], sets: Ints, weights: 
     supported = (members for members in linked if members and linked[members] >= MIN_EXPECTED)
     commonest = sorted(supported, key=linked.__getitem__, reverse=True)[:MAX_LINKED]
     sure = reduce(or_, (members for members in commonest if linked[members] >= SURE_READS), 0)
-    # A rare set that adds nothing to the sure ones is from reads that cover only a part of the span.
-    together = [members for members in commonest if linked[members] >= SURE_READS or members & ~sure]
+    # A rare set that adds nothing to the sure ones is mostly from reads that cover only a part of the span.
+    # It is tried only if it might be the second haplotype, since the backbone is rarer still.
+    enough = min(SURE_READS, linked.get(0, 0.0) + 1)
+    together = [members for members in commonest if linked[members] >= enough or members & ~sure]
     consensus = sum(1 << index for index, share in enumerate(shares) if share > 0.5)
     ranked = (1 << index for index in sorted(range(len(scores)), key=scores.__getitem__, reverse=True))
     return [*together, consensus, *[single for single in ranked if not single & sure][:MAX_SINGLES]]

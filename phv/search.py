@@ -14,7 +14,7 @@ import numpy as np
 from phv.arrays import Floats, Singles, Table
 from phv.error_model import ErrorModel
 from phv.genotype import most_haplotypes
-from phv.haplotypes import Haplotype, Haplotypes, spell
+from phv.haplotypes import Haplotype, Haplotypes, crossed, spell
 from phv.hmm.lanes import Batches
 from phv.locus import Belief, Locus
 from phv.pieces import lay_out
@@ -22,7 +22,7 @@ from phv.population import share_frequencies
 from phv.propose import propose
 from phv.reads import Reads
 from phv.settings import Settings
-from phv.shares import least_support, mapping_weights, read_weights
+from phv.shares import least_support, mapping_weights, most_wanted, read_weights
 from phv.weigh import Evidence, fragment_likelihoods, weigh
 
 MAX_ROUNDS = 10
@@ -146,6 +146,10 @@ class Search:
             for variant in sorted(doubtful, key=self.haplotypes.variant_priors.__getitem__)[:MAX_TOGGLED]:
                 for haplotype in best.values():
                     self.haplotypes.offer(spell(self.haplotypes[0].sequence, {*haplotype.variants} ^ {variant}))
+        # Reads that prefer a haplotype outside the genotype may want only a part of it.
+        if variants and len(haplotypes) > 2 and (wanted := most_wanted(belief.evidence, members)) > 0:
+            for haplotype in best.values():
+                self.haplotypes.offer(spell(self.haplotypes[0].sequence, crossed(haplotype, haplotypes[wanted])))
 
     def explore(self, sample: SampleReads, backbone: Haplotype, weights: Singles) -> None:
         """Offer what is found by training on a backbone, with a weight for each of the sample's pieces."""

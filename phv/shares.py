@@ -7,6 +7,7 @@ from phv.weigh import FOREIGN, Evidence
 from phv_ssw.jit import kernel
 
 TRUST = (1 - FOREIGN).astype(np.float32)
+FEW = 1  # fragments, whose own errors may make them prefer any haplotype
 
 
 def mapping_weights(pieces: Table) -> Singles:
@@ -41,3 +42,19 @@ def least_support(evidence: Evidence, members: Ints, position: int) -> float:
                 support += is_clear
         least = min(least, support)
     return least
+
+
+@kernel
+def most_wanted(evidence: Evidence, members: Ints) -> int:
+    """The haplotype that most fragments clearly prefer to all those of a genotype; -1 if hardly any do."""
+    wanted, most = -1, FEW
+    for haplotype, fits in enumerate(evidence.likelihoods):
+        count = 0
+        for row, fit in enumerate(fits):
+            is_preferred = True
+            for member in members:
+                is_preferred &= evidence.likelihoods[member, row] < 0.1 * fit
+            count += is_preferred
+        if count > most:
+            wanted, most = haplotype, count
+    return wanted
