@@ -20,6 +20,12 @@ class Genotypes(NamedTuple):
     log_orderings: Floats
 
 
+class Prior(NamedTuple):
+    candidates: Candidates
+    genotypes: Genotypes
+    logs: Floats  # by genotype
+
+
 @cache
 def all_genotypes(haplotypes: int, ploidy: int) -> Genotypes:
     members = list(combinations_with_replacement(range(haplotypes), ploidy))
@@ -67,5 +73,10 @@ def log_priors(genotypes: Genotypes, candidates: Candidates, copy_priors: Floats
 
 @kernel
 def lone_log_priors(genotypes: Genotypes, candidates: Candidates) -> Floats:
-    """The priors of a sample about which no others tell."""
     return log_priors(genotypes, candidates, lone_copy_priors(candidates.priors, genotypes.members.shape[1]))
+
+
+def lone_prior(candidates: Candidates, ploidy: int) -> Prior:
+    """The prior of a sample about which no others tell."""
+    genotypes = all_genotypes(len(candidates.growths), ploidy)
+    return Prior(candidates, genotypes, lone_log_priors(genotypes, candidates))

@@ -13,7 +13,7 @@ import numpy as np
 from phv.arrays import encode
 from phv.caller import TileCaller, in_order
 from phv.error_model import ErrorModel
-from phv.genotype import MAX_GENOTYPES, most_haplotypes
+from phv.genotype import MAX_GENOTYPES, lone_prior, most_haplotypes
 from phv.haplotypes import Candidates, Haplotype, spell, substitutions_apart
 from phv.locus import Belief, Locus
 from phv.phase import Fragments
@@ -79,7 +79,9 @@ def weigh_site(
         priors=np.full(len(edits), KNOWN_PRIOR),
         sites=np.full(len(edits), -1),
     )
-    return Belief(sample.evidence(haplotypes), candidates, sample.ploidy, search.settings.artefacts), alleles
+    return Belief(
+        sample.evidence(haplotypes), lone_prior(candidates, sample.ploidy), search.settings.artefacts
+    ), alleles
 
 
 def made_of(sequence: bytes, edits: list[Edit]) -> Haplotype:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.arrays import Floats, Ints
-from phv.genotype import all_genotypes, lone_log_priors
-from phv.haplotypes import Candidates, Haplotype
+from phv.genotype import Prior
+from phv.haplotypes import Haplotype
 from phv.likelihood import UNPHASED, log_likelihoods
 from phv.weigh import Evidence
 from phv_ssw.jit import kernel
@@ -29,15 +29,14 @@ def limit_gain(phased: Floats, unphased: Floats, members: Ints, most: float) -> 
 class Belief:
     """What is known of one sample at a locus."""
 
-    def __init__(self, evidence: Evidence, candidates: Candidates, ploidy: int, artefacts: bool) -> None:
-        self.evidence, self.candidates = evidence, candidates
-        self.genotypes = all_genotypes(len(candidates.growths), ploidy)
-        self.log_priors = lone_log_priors(self.genotypes, candidates)
-        self.most_suspects = ploidy + 2 if artefacts else 0
+    def __init__(self, evidence: Evidence, prior: Prior, artefacts: bool) -> None:
+        self.evidence = evidence
+        self.candidates, self.genotypes, self.log_priors = prior
+        self.most_suspects = self.genotypes.members.shape[1] + 2 if artefacts else 0
         self.swapped = False  # whether the second haplotype called is the first of its phase set
         self.phase_set: int | None = None
         self.log_likelihoods = self.unphased = log_likelihoods(
-            evidence, self.genotypes, UNPHASED, candidates, self.most_suspects
+            evidence, self.genotypes, UNPHASED, self.candidates, self.most_suspects
         )
         self.decide()
 

@@ -55,9 +55,9 @@ def log_likelihoods(
 
     model, order = plain_model(gap_open, gap_extend), np.argsort(pieces["lowest"], kind="stable")
     batches = lay_out(pieces[order], flat, model, 0)
+    shapes = np.array([(len(backbone), 0, 0) for backbone in backbones])
     result = np.empty((len(sequences), len(backbones)))
-    for column, backbone in enumerate(backbones):
-        result[order, column] = weigh(backbone, (0, 0), batches, model) - np.log(len(backbone))
+    result[order] = weigh(np.concatenate(backbones), shapes, batches, model).T - np.log(shapes[:, 0])
     return result - sizes[:, None] * np.log(4)  # the kernel gives odds against random bases
 
 

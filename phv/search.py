@@ -13,7 +13,7 @@ import numpy as np
 
 from phv.arrays import Floats, Singles, Table
 from phv.error_model import ErrorModel
-from phv.genotype import most_haplotypes
+from phv.genotype import lone_prior, most_haplotypes
 from phv.haplotypes import Haplotype, Haplotypes, crossed, spell
 from phv.hmm.lanes import Batches
 from phv.locus import Belief, Locus
@@ -23,7 +23,7 @@ from phv.propose import propose
 from phv.reads import Reads
 from phv.settings import Settings
 from phv.shares import least_support, mapping_weights, most_wanted, read_weights
-from phv.weigh import Evidence, fragment_likelihoods, weigh
+from phv.weigh import Evidence, fragment_likelihoods, pack, weigh
 
 MAX_ROUNDS = 10
 MAX_TOGGLED = 8  # variants of a genotype that are each tried on and off its haplotypes
@@ -55,14 +55,14 @@ class SampleReads:
         self.log_odds: dict[bytes, Floats] = {}
         self.explored: set[bytes] = set()
 
-    def weighed(self, haplotype: Haplotype) -> Floats:
-        if haplotype.sequence not in self.log_odds:
-            parts = [weigh(haplotype.codes, haplotype.shifts, track.batches, track.model) for track in self.tracks]
-            self.log_odds[haplotype.sequence] = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        return self.log_odds[haplotype.sequence]
-
     def evidence(self, haplotypes: Sequence[Haplotype]) -> Evidence:
-        log_odds = np.array([self.weighed(haplotype) for haplotype in haplotypes])
+        if new := [each for each in haplotypes if each.sequence not in self.log_odds]:
+            bases, shapes = pack(new)
+            parts = [weigh(bases, shapes, track.batches, track.model) for track in self.tracks]
+            log_odds = parts[0] if len(parts) == 1 else np.hstack(parts)
+            self.log_odds.update({each.sequence: log_odds[index] for index, each in enumerate(new)})
+        if len(new) < len(haplotypes):
+            log_odds = np.array([self.log_odds[each.sequence] for each in haplotypes])
         return Evidence(fragment_likelihoods(log_odds, self.pieces), self.pieces)
 
 
@@ -123,8 +123,9 @@ class Search:
 
     def judge(self, haplotypes: list[Haplotype], samples: dict[int, SampleReads], artefacts: bool) -> Locus:
         candidates = self.haplotypes.candidates(haplotypes)
+        priors = {ploidy: lone_prior(candidates, ploidy) for ploidy in {each.ploidy for each in samples.values()}}
         beliefs = {
-            number: Belief(sample.evidence(haplotypes), candidates, sample.ploidy, artefacts)
+            number: Belief(sample.evidence(haplotypes), priors[sample.ploidy], artefacts)
             for number, sample in samples.items()
         }
         return Locus(self.origin, haplotypes, beliefs)

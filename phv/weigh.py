@@ -1,11 +1,13 @@
 """Stage 6: the likelihood of each fragment under each haplotype. Genotyping knows nothing else of the reads."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from phv.arrays import Bytes, Floats, Table
+from phv.arrays import Bytes, Floats, Ints, Table
 from phv.error_model import ErrorModel
+from phv.haplotypes import Haplotype
 from phv.hmm.forward import forward, log_odds_of, new_matrix
 from phv.hmm.lanes import LANES, Batches, lay_band, widest_band
 from phv.hmm.profile import haplotype_profile
@@ -24,17 +26,25 @@ class Evidence(NamedTuple):
     pieces: Table
 
 
+def pack(haplotypes: Sequence[Haplotype]) -> tuple[Bytes, Ints]:
+    """Haplotypes end to end, and the length and shifts of each, so that one call can weigh them all."""
+    bases = np.frombuffer(bytearray().join([each.sequence for each in haplotypes]), np.uint8)
+    return bases, np.array([(len(each.sequence), *each.shifts) for each in haplotypes])
+
+
 @kernel
-def weigh(haplotype: Bytes, shifts: tuple[int, int], batches: Batches, model: ErrorModel) -> Floats:
-    """The log odds of each piece, from this haplotype against at random."""
-    profile = haplotype_profile(haplotype, model)
-    matrix = new_matrix(profile, batches.rows.shape[1], 2, widest_band(batches, shifts))
-    log_odds = np.empty(batches.reads)
-    for batch in range(len(batches.rows)):
-        band = lay_band(batches, batch, shifts)
-        forward(profile, batches.rows[batch], band, matrix)
-        for lane in range(min(LANES, batches.reads - batch * LANES)):
-            log_odds[batch * LANES + lane] = log_odds_of(matrix, band, lane)
+def weigh(bases: Bytes, shapes: Ints, batches: Batches, model: ErrorModel) -> Floats:
+    """By haplotype and piece, the log odds of coming from the haplotype against at random."""
+    log_odds, start = np.empty((len(shapes), batches.reads)), 0
+    for index, (length, lowest, highest) in enumerate(shapes):
+        profile, shifts = haplotype_profile(bases[start : start + length], model), (lowest, highest)
+        matrix = new_matrix(profile, batches.rows.shape[1], 2, widest_band(batches, shifts))
+        for batch in range(len(batches.rows)):
+            band = lay_band(batches, batch, shifts)
+            forward(profile, batches.rows[batch], band, matrix)
+            for lane in range(min(LANES, batches.reads - batch * LANES)):
+                log_odds[index, batch * LANES + lane] = log_odds_of(matrix, band, lane)
+        start += length
     return log_odds
 
 
