@@ -74,6 +74,8 @@ def find_signal(pileup: Pileup, model: ErrorModel, ploidy: int, max_gap: int) ->
     """For each event, whether it and its like at that position deserve a closer look."""
     totals = pool_events(pileup, model)
     active = np.zeros(len(pileup.events), np.bool_)
+    lowest_share = LOWEST_SHARE / max(ploidy, 2)
+    dissent = np.log(1 - lowest_share)  # the least that each other read counts against an allele
     snp_bar = SNP_TRIGGER - np.log(model.priors.snp / 3)
     for index, event in enumerate(pileup.events):
         if event.kind <= SHORTER and event.size > max_gap:
@@ -82,8 +84,8 @@ def find_signal(pileup: Pileup, model: ErrorModel, ploidy: int, max_gap: int) ->
         depth = depth_over(pileup, event.start, max(event.end, event.start + 1))
         for channel in channels_of(event):
             count, surprise = totals[event.start, channel, 0], totals[event.start, channel, 1]
-            if surprise > bar and log_odds(count, surprise, depth, LOWEST_SHARE / max(ploidy, 2)) > bar:
-                active[index] = True
+            if surprise + max(depth - count, 0) * dissent > bar:
+                active[index] |= log_odds(count, surprise, depth, lowest_share) > bar
     return active
 
 
