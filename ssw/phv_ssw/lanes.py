@@ -7,7 +7,8 @@ Cells are signed and count from the type's least value, so one saturating additi
 and stops at the floor.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -27,7 +28,18 @@ class Front(NamedTuple):
 
     diagonal: Vector
     vertical: Vector
+
+
+class Cell(NamedTuple):
+    """What one column hands to the next in a row: a score, the gap that leaves it, and the best score so far."""
+
+    score: Vector
+    horizontal: Vector
     peak: Vector
+
+
+Costs: TypeAlias = tuple[Vector, Vector]  # of opening a gap, and of extending one
+Recurrence: TypeAlias = Callable[[Cell, Front, Vector, Costs], tuple[Cell, Front]]
 
 
 def lane_count(cell_type: Array) -> int:
@@ -47,40 +59,64 @@ def clear(column: Array) -> None:
 
 
 @inline
-def next_cell(
-    left: Vector, horizontal: Vector, scores: Vector, front: Front, costs: tuple[Vector, Vector]
-) -> tuple[Vector, Vector, Front]:
-    """From the cell to the left and the gap that leaves it: this cell, the gap that leaves this, and the new front."""
+def with_two_gaps(left: Cell, above: Front, scores: Vector, costs: Costs) -> tuple[Cell, Front]:
     opening, extension = costs
-    cell = maximum(plus(front.diagonal, scores), horizontal)
-    # Gaps open from `cell`, before the vertical gap is in it, so a row waits on only two instructions of the last.
-    opened = minus(cell, opening)
-    below = Front(left, maximum(minus(front.vertical, extension), opened), maximum(front.peak, cell))
-    return maximum(cell, front.vertical), maximum(minus(horizontal, extension), opened), below
+    score = maximum(plus(above.diagonal, scores), left.horizontal)
+    # Gaps open before the vertical gap is in the score, so a row waits on only two instructions of the last.
+    opened = minus(score, opening)
+    horizontal, vertical = minus(left.horizontal, extension), minus(above.vertical, extension)
+    cell = Cell(maximum(score, above.vertical), maximum(horizontal, opened), maximum(left.peak, score))
+    return cell, Front(left.score, maximum(vertical, opened))
 
 
 @inline
-def fill_cell(column: Array, row: int, scores: Vector, front: Front, weights: Weights) -> Front:
-    costs = splat(column, weights.gap_open), splat(column, weights.gap_extend)
-    cell, gap, front = next_cell(load(column, (row, CELLS)), load(column, (row, GAPS)), scores, front, costs)
-    store(column, (row, CELLS), cell)
-    store(column, (row, GAPS), gap)
-    return front
+def with_one_gap(left: Cell, above: Front, scores: Vector, costs: Costs) -> tuple[Cell, Front]:
+    """Seven instructions in place of nine, by letting a gap turn a corner.
+
+    That changes no score if a mismatch costs no more than two extensions, since it then cuts the corner as cheaply.
+    """
+    opening, extension = costs
+    matched, gap = plus(above.diagonal, scores), maximum(left.horizontal, above.vertical)
+    score, leaving = maximum(matched, gap), maximum(minus(matched, opening), minus(gap, extension))
+    return Cell(score, leaving, maximum(left.peak, score)), Front(left.score, leaving)
 
 
 @inline
-def fill_two_columns(column: Array, profile: Array, letters: tuple[int, int], peak: Vector, weights: Weights) -> Vector:
-    """Stores limit the speed of one column at a time. Here the first of two stays in registers."""
-    costs = splat(column, weights.gap_open), splat(column, weights.gap_extend)
-    floor = splat(column, floor_of(column))
-    first, second = Front(floor, floor, peak), Front(floor, floor, floor)
-    for row in range(len(column)):
-        cell, gap = load(column, (row, CELLS)), load(column, (row, GAPS))
-        cell, gap, first = next_cell(cell, gap, load(profile, (letters[0], row)), first, costs)
-        cell, gap, second = next_cell(cell, gap, load(profile, (letters[1], row)), second, costs)
-        store(column, (row, CELLS), cell)
-        store(column, (row, GAPS), gap)
-    return maximum(first.peak, second.peak)
+def costs_of(column: Array, weights: Weights) -> Costs:
+    return splat(column, weights.gap_open), splat(column, weights.gap_extend)
+
+
+@inline
+def take_cell(column: Array, row: int, peak: Vector) -> Cell:
+    return Cell(load(column, (row, CELLS)), load(column, (row, GAPS)), peak)
+
+
+@inline
+def put_cell(column: Array, row: int, cell: Cell) -> Vector:
+    store(column, (row, CELLS), cell.score)
+    store(column, (row, GAPS), cell.horizontal)
+    return cell.peak
+
+
+@inline
+def fill_block(column: Array, profile: Array, letters: Array, costs: Costs, step: Recurrence) -> Vector:
+    """Gives the peak. Stores would limit the speed of one column at a time, so four go through registers together."""
+    peak = floor = splat(column, floor_of(column))
+    for at in range(0, len(letters) - 3, 4):
+        first = second = third = fourth = Front(floor, floor)
+        a, b, c, d = letters[at], letters[at + 1], letters[at + 2], letters[at + 3]
+        for row in range(len(column)):
+            cell, first = step(take_cell(column, row, peak), first, load(profile, (a, row)), costs)
+            cell, second = step(cell, second, load(profile, (b, row)), costs)
+            cell, third = step(cell, third, load(profile, (c, row)), costs)
+            cell, fourth = step(cell, fourth, load(profile, (d, row)), costs)
+            peak = put_cell(column, row, cell)
+    for letter in letters[len(letters) // 4 * 4 :]:
+        front = Front(floor, floor)
+        for row in range(len(column)):
+            cell, front = step(take_cell(column, row, peak), front, load(profile, (letter, row)), costs)
+            peak = put_cell(column, row, cell)
+    return peak
 
 
 @kernel
@@ -100,16 +136,15 @@ def block_peaks(problem: Problem, queries: Array, target: int, cell_type: Array)
 
     column = np.empty((rows, 2, lanes), cell_type.dtype)
     peaks = np.empty(((len(letters) + BLOCK - 1) // BLOCK, lanes), cell_type.dtype)
-    floor = splat(column, floor_of(column))
+    floor, costs = splat(column, floor_of(column)), costs_of(column, weights)
     clear(column)
     for block in range(len(peaks)):
-        peak, end = floor, min(len(letters), (block + 1) * BLOCK)
-        for position in range(block * BLOCK, end - 1, 2):
-            peak = fill_two_columns(column, profile, (letters[position], letters[position + 1]), peak, weights)
-        front = Front(floor, floor, peak)
-        for row in range(rows if end % 2 else 0):
-            front = fill_cell(column, row, load(profile, (letters[end - 1], row)), front, weights)
-        store(peaks, block, front.peak - floor)  # which reads as unsigned
+        part = letters[block * BLOCK : (block + 1) * BLOCK]
+        if weights.worst <= 2 * weights.gap_extend:
+            peak = fill_block(column, profile, part, costs, with_one_gap)
+        else:
+            peak = fill_block(column, profile, part, costs, with_two_gaps)
+        store(peaks, block, peak - floor)  # which reads as unsigned
     return peaks
 
 
@@ -124,26 +159,27 @@ def score_targets(problem: Problem, query_index: int, targets: Array, scores: Ar
     letters = np.empty((len(sequence(problem.targets, targets[-1])), lanes), cell_type.dtype)
     profile = np.empty((weights.letters + 1, lanes), cell_type.dtype)
     column = np.empty((len(query), 2, lanes), cell_type.dtype)
-    floor = splat(column, floor_of(column))
+    floor, costs = splat(column, floor_of(column)), costs_of(column, weights)
     for first in range(0, len(targets), lanes):
         group = targets[first : first + lanes]
         clear(column)
-        front = Front(floor, floor, floor)
+        peak = floor
         for position in range(interleave(problem.targets, group, letters)):
             for letter in range(weights.letters):
                 store(profile, letter, look_up(weights.transposed, letter, load(letters, position)))
-            front = Front(floor, floor, front.peak)
+            front = Front(floor, floor)
             for row in range(len(query)):
-                front = fill_cell(column, row, load(profile, query[row]), front, weights)
+                cell, front = with_two_gaps(take_cell(column, row, peak), front, load(profile, query[row]), costs)
+                peak = put_cell(column, row, cell)
 
-        store(profile, weights.letters, front.peak)
+        store(profile, weights.letters, peak)
         overflows = 0
         for lane in range(len(group)):
-            peak = profile[weights.letters, lane]
-            if peak == ~floor_of(column):
+            best = profile[weights.letters, lane]
+            if best == ~floor_of(column):
                 overflows += 1
             else:
-                scores[group[lane]] = peak - floor_of(column)
+                scores[group[lane]] = best - floor_of(column)
         if 2 * overflows > lanes:
             return
 

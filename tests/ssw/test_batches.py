@@ -30,12 +30,21 @@ def calls(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("weights", "longest", "cell_bytes"), [((2, 2, 3, 1), 54, 1), ((1, 3, 5, 2), 255, 1), ((9, 9, 9, 9), 80, 2)]
+    ("weights", "longest", "cell_bytes"),
+    [
+        ((2, 2, 3, 1), 54, 1),
+        ((1, 3, 5, 2), 255, 1),
+        ((9, 9, 9, 9), 80, 2),
+        # In these, a gap that turned a corner would cost less than a mismatch.
+        ((2, 3, 3, 1), 55, 1),
+        ((1, 4, 7, 1), 101, 1),
+        ((9, 20, 9, 2), 82, 2),
+    ],
 )
 def test_queries_in_lanes_agree_with_the_plain_recurrence(weights, longest, cell_bytes, calls):
     rng, scheme = random.Random(longest), plain.dna(*weights)
     repeat = plain.random_sequence(rng, 700, "ACGT" * 9 + "N")
-    target = plain.random_sequence(rng, 1500) + repeat + plain.random_sequence(rng, 1500) + repeat
+    target = plain.random_sequence(rng, 1500 + longest % 4) + repeat + plain.random_sequence(rng, 1500) + repeat
     reads = reads_of(rng, target, 24, longest)
     for read, found in zip(reads, Aligner(target, scheme.scoring).align_many(reads), strict=True):
         assert plain.summary(found) == plain.align(target, read, scheme)
