@@ -30,6 +30,7 @@ MAX_TOGGLED = 8  # variants of a genotype that are each tried on and off its hap
 MAX_PLAIN = 5  # more substitutions on a haplotype may hide a gap
 SURE_READS = 6  # on each haplotype, with which a substitution needs no trying
 FORLORN = -4.0  # log odds of a variant in the samples with signal, which the others will not make up for
+VERY_LONG_GAP = 20  # training would sooner explain the reads that have one by other changes
 FINALISTS = 8  # less likely haplotypes change no figure that is reported
 
 
@@ -91,8 +92,10 @@ class Search:
             for number, sample in self.samples.items()
             if any(track.has_signal for track in sample.tracks)
         }
-        for sample in seekers.values():
-            self.explore(sample, self.haplotypes[0], mapping_weights(sample.pieces))
+        # Reads that carry a long gap would train nonsense into the reference, so they are shared out first.
+        if not (self.settings.mixture and any(high - low >= VERY_LONG_GAP for *_, (low, high) in self.haplotypes)):
+            for sample in seekers.values():
+                self.explore(sample, self.haplotypes[0], mapping_weights(sample.pieces))
         if len(self.haplotypes) == 1 or not seekers:
             return None
         locus, is_final = self.climb(seekers)

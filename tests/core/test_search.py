@@ -3,9 +3,14 @@
 import pytest
 
 from core.drawing import call_drawn
-from core.sequencers import without_gaps
+from core.sequencers import Sequencer, without_gaps
 from core.tiles import CONTIG, call_reads
 from simulation import Variant, random_bases, sequence_reads, snp
+
+
+def shapes_of(records):
+    """The bases that each record deletes, and its copies."""
+    return [(len(record.ref) - len(record.alts[0]), sum(record.calls[0].genotype)) for record in records]
 
 
 def test_a_haplotype_that_few_reads_show_beside_a_homozygous_variant():
@@ -25,5 +30,15 @@ def test_a_hidden_deletion_among_homozygous_snps(seed):
     deletion = Variant(CONTIG, 1000, sequence[999:1057], sequence[999], (0, 1))
     reads = sequence_reads(genome, sorted([*snps, deletion]), depth=30, paired=False, seed=seed)
     records = call_reads(sequence, [without_gaps(read, sequence) for read in reads])
-    found = [(len(record.ref) - len(record.alts[0]), sum(record.calls[0].genotype)) for record in records]
-    assert found == [(0, 2)] * 4 + [(57, 1)] + [(0, 2)] * 3
+    assert shapes_of(records) == [(0, 2)] * 4 + [(57, 1)] + [(0, 2)] * 3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_long_deletion_in_noisy_reads_is_not_taken_for_an_insertion_of_what_follows(seed):
+    genome = {CONTIG: random_bases(2000, seed)}
+    sequence = genome[CONTIG]
+    snps = [snp(genome, CONTIG, at)._replace(genotype=(1, 1)) for at in (984, 988)]
+    deletion = Variant(CONTIG, 1000, sequence[999:1085], sequence[999], (1, 1))
+    sequencer = Sequencer({15: 0.02}, insertion=0.01, deletion=0.01)
+    records = call_reads(sequence, sequencer.sequence(sequence, [*snps, deletion], depth=30, seed=seed))
+    assert shapes_of(records) == [(0, 2), (0, 2), (85, 2)]
