@@ -30,6 +30,7 @@ MAX_SINGLES, MAX_LINKED = 10, 4  # the haplotypes that one training may offer
 MIN_EXPECTED = 0.5  # reads that truly have a change
 MIN_SHARE = 0.08  # of the reads, for a substitution: under one copy in eight
 MIN_GAP_SCORE = -9.0  # log posterior odds, which need be no more than rough
+CREDIBLE = -5.0  # a gap that scores less is likely the error of a read, and would spoil the set that it links
 SURE_READS = 4.0  # that link changes beyond doubt
 DOUBTFUL = 0.001  # its prior times its error rate, at which a tract is tried longer and shorter in any case
 
@@ -147,14 +148,15 @@ def find_changes(
 def combinations(scores: list[float], shares: list[float], sets: Ints, weights: Singles) -> list[int]:
     """Bit sets of changes to try together: those that reads link, the consensus, and those in doubt alone."""
     linked: dict[int, float] = {}
-    for members, weight in zip(sets.tolist(), weights.tolist(), strict=True):
+    credible = sum(1 << index for index, score in enumerate(scores) if score > CREDIBLE)
+    for members, weight in zip((sets & credible).tolist(), weights.tolist(), strict=True):
         linked[members] = linked.get(members, 0.0) + weight
     supported = (members for members in linked if members and linked[members] >= MIN_EXPECTED)
     commonest = sorted(supported, key=linked.__getitem__, reverse=True)[:MAX_LINKED]
     sure = reduce(or_, (members for members in commonest if linked[members] >= SURE_READS), 0)
     # A rare set that adds nothing to the sure ones is mostly from reads that cover only a part of the span.
     # It is tried only if it might be the second haplotype, since the backbone is rarer still.
-    enough = min(SURE_READS, linked.get(0, 0.0) + 1)
+    enough = min(SURE_READS, linked.get(0, 0.0) + MIN_EXPECTED)
     together = [members for members in commonest if linked[members] >= enough or members & ~sure]
     consensus = sum(1 << index for index, share in enumerate(shares) if share > 0.5)
     ranked = (1 << index for index in sorted(range(len(scores)), key=scores.__getitem__, reverse=True))

@@ -1,10 +1,12 @@
 """Haplotypes that no training offers outright, which the search must put together."""
 
+import numpy as np
 import pytest
 
 from core.drawing import call_drawn
 from core.sequencers import Sequencer, without_gaps
 from core.tiles import CONTIG, call_reads
+from phv.propose import combinations
 from simulation import Variant, random_bases, sequence_reads, snp
 
 
@@ -42,3 +44,11 @@ def test_a_long_deletion_in_noisy_reads_is_not_taken_for_an_insertion_of_what_fo
     sequencer = Sequencer({15: 0.02}, insertion=0.01, deletion=0.01)
     records = call_reads(sequence, sequencer.sequence(sequence, [*snps, deletion], depth=30, seed=seed))
     assert shapes_of(records) == [(0, 2), (0, 2), (85, 2)]
+
+
+def test_changes_are_linked_without_the_errors_of_the_reads_that_link_them():
+    """The first two changes are an MNP, spelt as an insertion and a deletion. Each of its reads has an error too."""
+    scores, shares = [2.0, 0.0, -7.0, -7.0, -7.0], [0.4, 0.4, 0.1, 0.1, 0.1]
+    sets = np.array([0b00111, 0b01011, 0b10011, 0, 0, 0, 0])
+    tried = combinations(scores, shares, sets, np.ones(len(sets), np.float32))
+    assert [members for members in tried if members.bit_count() > 1] == [0b11]
