@@ -1,4 +1,5 @@
 import os
+import signal
 import tempfile
 
 import pytest
@@ -6,6 +7,9 @@ from hypothesis import settings
 
 # Set before numba is imported, and inherited by the commands that tests start.
 os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
+
+# A shell's background job ignores Ctrl-C, and so would the commands that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # The same examples in every run, and no deadline, since the first may have to compile.
 settings.register_profile("phv", deadline=None, derandomize=True, database=None)

@@ -104,8 +104,7 @@ def test_a_worker_that_fails_ends_the_run(wide, tmp_path, small_chunks, monkeypa
 
 
 STALL = """
-import os, signal, time
-signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
+import os, time
 from phv.pipeline import chunks, job
 chunks.MIN_COST = 1
 stall = lambda: os.write(1, b"stalled\\n") and time.sleep(600)
