@@ -11,7 +11,7 @@ from phv.reads import CLIP, DELETION, MATCH, Reads
 from phv.tile import Tile, Track
 
 LENGTH, READ_LENGTH, READ_STEP = 900, 120, 3
-SNPS, DELETED, INSERTED = (150, 190), (300, 304), (600, 60)  # places on one haplotype; an insertion has a length
+SNPS, DELETED, INSERTED = (150, 190, 308), (300, 304), (600, 60)  # places on one haplotype; an insertion has a length
 
 
 def warm_up(job: Job[Result]) -> None:
