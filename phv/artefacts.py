@@ -13,6 +13,7 @@ from phv_ssw.jit import inline, subroutine
 ARTEFACTS = np.array([(0.17, 0.15, 0.04), (0.4, 0.0, 0.04), (0.75, 0.0, 0.02)])
 FAINT_SHARE, FAINT_ARTEFACTS = 0.06, 0.5  # most noise is faint, and on both strands
 LEAKY = 0.2  # of the artefacts of one strand, those that show faintly on the other
+MIXED = 0.2  # and those that come with others
 END_SHARE, END_ARTEFACTS = 0.6, 0.05  # and some is near the ends of reads alone
 READ_END, ANYWHERE = 10, 1 << 30
 ARTEFACTS_PER_VARIANT = 0.03  # of those that the reads could be mistaken for
@@ -66,16 +67,22 @@ def log_gains(pieces: Table, ratios: Floats, share: float, reach: int) -> tuple[
 
 
 @inline
+def blend_in(ratios: Floats, fits: Floats, mixed: Floats, share: float) -> None:
+    for row, fit in enumerate(fits):
+        ratios[row] = (1 - share) * ratios[row] + share * fit / mixed[row]
+
+
+@inline
 def log_noise(
     evidence: Evidence, candidates: Candidates, members: Ints, suspects: Ints, mixed: Floats, ratios: Floats
 ) -> float:
-    """What the log likelihood gains by allowing an artefact on both strands, or one of its own on each."""
+    """What the log likelihood gains by allowing an artefact on both strands, or its own on each."""
     both, forward, reverse = -np.inf, 0.0, 0.0
     for suspect in suspects:
         odds = artefact_odds(candidates, members, suspect)
         if odds > 0:
-            for row in range(len(mixed)):
-                ratios[row] = evidence.likelihoods[suspect, row] / mixed[row]
+            for row, fit in enumerate(evidence.likelihoods[suspect]):
+                ratios[row] = fit / mixed[row]
             faint = log_gains(evidence.pieces, ratios, FAINT_SHARE, ANYWHERE)
             both = log_add(both, np.log(odds * FAINT_ARTEFACTS) + faint[0] + faint[1])
             for share, on_both, on_one in ARTEFACTS:
@@ -87,4 +94,15 @@ def log_noise(
                 both = log_add(both, alone + np.log(LEAKY) + log_add(gains[0] + faint[1], faint[0] + gains[1]))
             gains = log_gains(evidence.pieces, ratios, END_SHARE, READ_END)
             both = log_add(both, np.log(odds * END_ARTEFACTS) + gains[0] + gains[1])
+
+            # A strand that has turned to junk shows several artefacts, for the price of the least likely.
+            blended = 1
+            for other in suspects:
+                if other != suspect and artefact_odds(candidates, members, other) >= odds:
+                    blended += 1
+                    blend_in(ratios, evidence.likelihoods[other], mixed, 1 / blended)
+            if blended > 1:
+                for share, _, on_one in ARTEFACTS:
+                    gains, alone = log_gains(evidence.pieces, ratios, share, ANYWHERE), np.log(odds * on_one * MIXED)
+                    forward, reverse = log_add(forward, alone + gains[0]), log_add(reverse, alone + gains[1])
     return log_add(both, forward + reverse)

@@ -149,6 +149,18 @@ def test_an_allele_on_one_strand_is_an_artefact():
     assert not call_drawn(one_strand)
 
 
+def test_several_alleles_on_one_strand_are_artefacts_together():
+    picture = """
+        ref  GCGTAGCTGATCCAGGCATCGTCAGTCCA
+        12x  .............................  strand=+
+        6x   .........C...................  strand=-
+        6x   .............G...............  strand=-
+        6x   .................C...........  strand=-
+    """
+    assert call_drawn(picture, artefacts=False)
+    assert not call_drawn(picture)
+
+
 def test_an_allele_only_at_the_ends_of_reads_is_an_artefact():
     at_ends = """
         ref  TTGACGCGTAGCTGATCCAGGCATCGTCAGTCCGAT
