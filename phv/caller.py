@@ -15,8 +15,9 @@ from phv.phase import Fragments, phase
 from phv.pieces import cut_pieces
 from phv.records import Record
 from phv.repeats import find_tracts
+from phv.sample_reads import SampleReads, TrackPieces
 from phv.scan import find_signal, mark_illegible_tracts
-from phv.search import SampleReads, Search, TrackPieces
+from phv.search import Search
 from phv.seeds import find_seeds
 from phv.settings import Settings
 from phv.sites import name_phase_sets, records_of

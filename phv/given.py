@@ -19,7 +19,8 @@ from phv.locus import Belief, Locus
 from phv.phase import Fragments
 from phv.population import share_frequencies
 from phv.records import GivenSite, Record
-from phv.search import SampleReads, Search
+from phv.sample_reads import SampleReads
+from phv.search import Search
 from phv.seeds import MAX_TAIL, seed_of
 from phv.settings import PASS_QUALITY, Settings
 from phv.sites import Site, judge_site, make_record

@@ -5,25 +5,21 @@ shared out by their posteriors. What the profile shows is spliced into its backb
 The search ends when the best genotype holds.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from phv.arrays import Floats, Singles, Table
-from phv.error_model import ErrorModel
+from phv.arrays import Ints, Singles
 from phv.genotype import lone_prior, most_haplotypes
 from phv.haplotypes import Haplotype, Haplotypes, crossed, spell
-from phv.hmm.lanes import Batches
 from phv.locus import Belief, Locus
-from phv.pieces import lay_out
 from phv.population import share_frequencies
 from phv.propose import propose
-from phv.reads import Reads
+from phv.sample_reads import SampleReads
 from phv.settings import Settings
 from phv.shares import least_support, mapping_weights, most_wanted, read_weights
-from phv.weigh import Evidence, fragment_likelihoods, pack, weigh
+from phv.spans import Edit
+from phv.weigh import Evidence
 
 MAX_ROUNDS = 10
 MAX_TOGGLED = 8  # variants of a genotype that are each tried on and off its haplotypes
@@ -32,46 +28,6 @@ SURE_READS = 6  # on each haplotype, with which a substitution needs no trying
 FORLORN = -4.0  # log odds of a variant in the samples with signal, which the others will not make up for
 VERY_LONG_GAP = 20  # training would sooner explain the reads that have one by other changes
 FINALISTS = 8  # less likely haplotypes change no figure that is reported
-
-
-@dataclass
-class TrackPieces:
-    pieces: Table
-    reads: Reads
-    model: ErrorModel
-    origin: int
-    has_signal: bool
-
-    @cached_property
-    def batches(self) -> Batches:
-        return lay_out(self.pieces, self.reads, self.model, self.origin)
-
-
-class SampleReads:
-    """One sample's reads at a span, and how they fit each haplotype."""
-
-    def __init__(self, tracks: Sequence[TrackPieces], ploidy: int) -> None:
-        self.tracks, self.ploidy = tracks, ploidy
-        self.pieces = tracks[0].pieces if len(tracks) == 1 else joined([track.pieces for track in tracks])
-        self.log_odds: dict[bytes, Floats] = {}
-        self.explored: set[bytes] = set()
-
-    def evidence(self, haplotypes: Sequence[Haplotype]) -> Evidence:
-        if new := [each for each in haplotypes if each.sequence not in self.log_odds]:
-            bases, shapes = pack(new)
-            parts = [weigh(bases, shapes, track.batches, track.model) for track in self.tracks]
-            log_odds = parts[0] if len(parts) == 1 else np.hstack(parts)
-            self.log_odds.update({each.sequence: log_odds[index] for index, each in enumerate(new)})
-        if len(new) < len(haplotypes):
-            log_odds = np.array([self.log_odds[each.sequence] for each in haplotypes])
-        return Evidence(fragment_likelihoods(log_odds, self.pieces), self.pieces)
-
-
-def joined(tables: list[Table]) -> Table:
-    pieces = np.concatenate(tables)
-    sizes = [len(table) for table in tables]
-    pieces["leader"] += np.repeat(np.cumsum(sizes) - sizes, sizes)
-    return pieces
 
 
 class Search:
@@ -139,21 +95,26 @@ class Search:
         for index, haplotype in best.items():
             if self.settings.mixture and not is_plain and haplotype.sequence not in sample.explored:
                 self.explore(sample, haplotype, read_weights(belief.evidence, members, index))
-        # Each variant of the best genotype is tried on and off, so that it is judged by itself.
-        variants = {variant: None for haplotype in best.values() for variant in haplotype.variants}
+        for variants in self.recombinations(list(best.values()), haplotypes, belief.evidence, members):
+            self.haplotypes.offer(spell(self.haplotypes[0].sequence, variants))
+
+    def recombinations(
+        self, best: list[Haplotype], judged: list[Haplotype], evidence: Evidence, members: Ints
+    ) -> Iterator[Iterable[Edit]]:
+        """Sets of variants near those of the best genotype."""
+        # Each variant is tried on and off, so that it is judged by itself.
+        variants = {variant: None for haplotype in best for variant in haplotype.variants}
         if len(variants) > 1:
             doubtful = [
                 variant
                 for variant in variants
-                if variant.growth or least_support(belief.evidence, members, variant.start + self.origin) < SURE_READS
+                if variant.growth or least_support(evidence, members, variant.start + self.origin) < SURE_READS
             ]
             for variant in sorted(doubtful, key=self.haplotypes.variant_priors.__getitem__)[:MAX_TOGGLED]:
-                for haplotype in best.values():
-                    self.haplotypes.offer(spell(self.haplotypes[0].sequence, {*haplotype.variants} ^ {variant}))
+                yield from ({*haplotype.variants} ^ {variant} for haplotype in best)
         # Reads that prefer a haplotype outside the genotype may want only a part of it.
-        if variants and len(haplotypes) > 2 and (wanted := most_wanted(belief.evidence, members)) > 0:
-            for haplotype in best.values():
-                self.haplotypes.offer(spell(self.haplotypes[0].sequence, crossed(haplotype, haplotypes[wanted])))
+        if variants and len(judged) > 2 and (wanted := most_wanted(evidence, members)) > 0:
+            yield from (crossed(haplotype, judged[wanted]) for haplotype in best)
 
     def explore(self, sample: SampleReads, backbone: Haplotype, weights: Singles) -> None:
         """Offer what is found by training on a backbone, with a weight for each of the sample's pieces."""
