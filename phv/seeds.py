@@ -28,6 +28,7 @@ ANCHOR = 36  # sound bases kept beside a ragged end; more when a longer gap must
 
 
 def shared_prefix(a: bytes, b: bytes) -> int:
+    """As numbers, two sequences first differ in the highest bit of their exclusive or."""
     size = min(len(a), len(b))
     differences = int.from_bytes(a[:size]) ^ int.from_bytes(b[:size])
     return size - (differences.bit_length() + 7) // 8
