@@ -6,11 +6,13 @@ import numpy as np
 
 from phv_ssw.batch import Batch
 from phv_ssw.boxes import LOCAL, Array, new_boxes
-from phv_ssw.lanes import BLOCK, BYTES, UNKNOWN, WORDS, block_peaks, lane_count, score_targets
+from phv_ssw.lanes import BLOCK, BYTES, UNKNOWN, WORDS, block_peaks, capacity, lane_count, score_targets
 
 LONG_TARGET = 4096  # from here on, a pass in lanes saves more than the second look at a window costs
 LONGEST_IN_LANES = 512  # a longer query keeps the striped kernel as busy, and its profile in lanes outgrows the cache
 FEWEST_IN_LANES = 8  # with fewer lanes in use, the striped kernel is quicker
+GAMBLE = 2.5  # chance alone seldom gives a query more than one part in this many of its perfect score
+WIDEST_BOX = 0.25  # of the target; the striped kernel would take longer over more than wider lanes take over all
 RIVALS = 32  # more places than this would hardly lower a mapping quality further
 POSITION_BITS = 40  # a block's rank is its peak, and below that its position counted down, so that the first wins ties
 LAST_POSITION = (1 << POSITION_BITS) - 1
@@ -20,8 +22,7 @@ def every_pair(batch: Batch) -> Array:
     """For each query and target, the box of the better strand, with its ends found."""
     boxes = pair_boxes(batch, batch.settings.min_score, len(batch.targets.texts))
     for target, mine in by_long_target(batch, boxes):
-        for group, peaks in peaks_in_lanes(batch, boxes["query"][mine], target, FEWEST_IN_LANES):
-            boxes[mine[group]] = around_best_block(batch, boxes[mine[group]], peaks)
+        narrow_in_lanes(batch, boxes, mine, target)
     batch.find_ends(boxes)
     return batch.better_strands(boxes)
 
@@ -34,7 +35,7 @@ def likely_places(batch: Batch) -> Array:
         whole[mine], queries = False, boxes["query"][mine]
         positions = np.arange(offsets[target], offsets[target + 1], BLOCK)
         # However few the queries, so that a query's rivals do not depend on its company.
-        for group, peaks in peaks_in_lanes(batch, queries, target, fewest=1):
+        for group, peaks in peaks_in_lanes(batch, queries, target, fewest=1, gamble=1):
             new = (peaks.astype(np.int64) << POSITION_BITS) + (LAST_POSITION - positions)
             met = np.hstack([ranks[queries[group]], new])
             met.partition(-RIVALS)
@@ -94,22 +95,48 @@ def scores_in_lanes(batch: Batch, query: int) -> Array:
     return np.where((scores == UNKNOWN).any(axis=0), UNKNOWN, scores.max(axis=0))
 
 
-def peaks_in_lanes(batch: Batch, queries: Array, target: int, fewest: int) -> Iterator[tuple[Array, Array]]:
-    """Groups of similar length, as positions in `queries`, each with its peaks by query and block."""
-    waiting = np.argsort(batch.lengths[queries], kind="stable")
+def narrow_in_lanes(batch: Batch, boxes: Array, waiting: Array, target: int) -> None:
+    """Shrink some boxes to the blocks that matter. A query that overflows bytes in many places is tried again."""
+    for gamble in GAMBLE, 1:
+        again = [waiting[:0]]
+        for group, peaks in peaks_in_lanes(batch, boxes["query"][waiting], target, FEWEST_IN_LANES, gamble):
+            mine = waiting[group]
+            firsts, lasts = best_blocks(batch, peaks, boxes["query_end"][mine])
+            is_narrow = lasts - firsts <= WIDEST_BOX * peaks.shape[1]
+            again.append(mine[~is_narrow])
+            boxes[mine[is_narrow]] = around_blocks(batch, boxes[mine], peaks, firsts, lasts)[is_narrow]
+        waiting = np.concatenate(again)
+
+
+def peaks_in_lanes(
+    batch: Batch, queries: Array, target: int, fewest: int, gamble: float
+) -> Iterator[tuple[Array, Array]]:
+    """Groups of similar length, as positions in `queries`, each with its peaks by query and block.
+
+    Cells are bytes if a perfect score is at most `gamble` times what they hold.
+    """
+    weights, waiting = batch.problem.weights, np.argsort(batch.lengths[queries], kind="stable")
     while len(waiting) >= fewest:
-        bounds = batch.lengths[queries[waiting[: lane_count(BYTES)]]] * batch.problem.weights.best
-        cell_type = BYTES if bounds[-1] <= np.iinfo(np.uint8).max else WORDS
+        longest = batch.lengths[queries[waiting[: lane_count(BYTES)]]][-1]
+        cell_type = BYTES if longest * weights.best <= gamble * capacity(BYTES, weights) else WORDS
         group, waiting = waiting[: lane_count(cell_type)], waiting[lane_count(cell_type) :]
         peaks = block_peaks(batch.problem, queries[group], target, cell_type)
         yield group, peaks.view(f"u{cell_type.itemsize}").T[: len(group)]
 
 
-def around_best_block(batch: Batch, boxes: Array, peaks: Array) -> Array:
-    """Shrink boxes to the first block with the best peak and the second score's mask. The rest is in the peaks."""
+def best_blocks(batch: Batch, peaks: Array, lengths: Array) -> tuple[Array, Array]:
+    """The first and last block in which each query's best alignment may end: one, unless its cells overflowed."""
+    weights = batch.problem.weights
+    overflows = peaks > capacity(BYTES if peaks.itemsize == 1 else WORDS, weights)
+    reached = peaks.shape[1] - overflows[:, ::-1].argmax(axis=1) + weights.reach * lengths // BLOCK
+    is_exact, best = ~overflows.any(axis=1), peaks.argmax(axis=1)
+    return np.where(is_exact, best, overflows.argmax(axis=1)), np.where(is_exact, best, reached)
+
+
+def around_blocks(batch: Batch, boxes: Array, peaks: Array, firsts: Array, lasts: Array) -> Array:
+    """Shrink boxes to some blocks and the second score's mask. The rest is in the peaks."""
     margins = boxes["query_end"] // 2 // BLOCK + 1
-    best = peaks.argmax(axis=1)
-    firsts, ends = np.maximum(0, best - margins), best + margins + 1
+    firsts, ends = np.maximum(0, firsts - margins), lasts + margins + 1
     boxes["second_score"] = [
         max(row[:first].max(initial=0), row[end:].max(initial=0))
         for row, first, end in zip(peaks, firsts, ends, strict=True)

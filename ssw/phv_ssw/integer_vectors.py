@@ -1,6 +1,5 @@
 """What alignment needs of integer vectors: saturation, moves between lanes, and table look-ups."""
 
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -9,7 +8,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from phv_ssw.jit import cpu_features
-from phv_ssw.vectors import INDEX, Vector, VectorType, call_llvm
+from phv_ssw.vectors import INDEX, VectorType, call_llvm
 
 SHUFFLE_BYTES = 16  # x86 shuffles bytes within groups of this many
 TABLE_BYTES = 2 * SHUFFLE_BYTES
@@ -35,16 +34,14 @@ def moved_up(builder: Any, vector: VectorType, value: Any, distance: int) -> Any
     return picked(builder, vector.llvm(None), value, list(range(start, start + vector.lanes)))
 
 
-def saturating(operation: str) -> Callable[[Vector, Vector], Vector]:
-    @intrinsic
-    def apply(_: Any, a: VectorType, b: VectorType) -> Any:
-        name = f"{'s' if a.element.signed else 'u'}{operation}.sat"
-        return a(a, a), lambda context, builder, signature, arguments: call_llvm(builder, name, a, arguments)
+@intrinsic
+def minus(_: Any, a: VectorType, b: VectorType) -> Any:
+    """The difference of unsigned lanes, which stops at 0."""
 
-    return apply
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return call_llvm(builder, "usub.sat", a, arguments)
 
-
-plus, minus = saturating("add"), saturating("sub")  # they stop at the limits of the element's type
+    return None if a.element.signed else (a(a, a), emit)
 
 
 @intrinsic

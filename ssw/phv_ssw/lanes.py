@@ -3,8 +3,9 @@
 Lanes never meet, so there is no scan and no work at the end of a column. These kernels give only scores;
 the striped kernel then finds positions where they are wanted.
 
-Cells are signed and count from the type's least value, so one saturating addition both adds a score
-and stops at the floor.
+Cells are signed, and count from a floor just high enough that no penalty wraps them round. So they need no
+saturating arithmetic, which CPUs do at half the rate. A cell that wraps at the top only loses score, and
+the peak before it gives that away.
 """
 
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from phv_ssw.boxes import PADDING, Array, Problem, Sequences, Weights, sequence
-from phv_ssw.integer_vectors import look_up, minus, plus
+from phv_ssw.integer_vectors import look_up
 from phv_ssw.jit import inline, kernel
 from phv_ssw.vectors import REGISTER_BYTES, Vector, load, maximum, splat, store
 
@@ -38,7 +39,12 @@ class Cell(NamedTuple):
     peak: Vector
 
 
-Costs: TypeAlias = tuple[Vector, Vector]  # of opening a gap, and of extending one
+class Costs(NamedTuple):
+    opening: Vector
+    extension: Vector
+    floor: Vector  # a new gap scores no less, and so neither does a cell that it reaches
+
+
 Recurrence: TypeAlias = Callable[[Cell, Front, Vector, Costs], tuple[Cell, Front]]
 
 
@@ -47,43 +53,49 @@ def lane_count(cell_type: Array) -> int:
 
 
 @inline
-def floor_of(cells: Array) -> int:
-    return -(1 << (8 * cells.itemsize - 1))
+def floor_of(cells: Array, weights: Weights) -> int:
+    return np.iinfo(cells.dtype).min + max(weights.worst, weights.gap_open) + weights.gap_open
+
+
+@kernel
+def capacity(cell_type: Array, weights: Weights) -> int:
+    """The highest peak that is sure to be exact."""
+    return np.iinfo(cell_type.dtype).max - weights.best - floor_of(cell_type, weights)
 
 
 @inline
-def clear(column: Array) -> None:
+def costs_of(column: Array, weights: Weights) -> Costs:
+    opening, extension = splat(column, weights.gap_open), splat(column, weights.gap_extend)
+    return Costs(opening, extension, splat(column, floor_of(column, weights)))
+
+
+@inline
+def clear(column: Array, floor: Vector) -> None:
     for row in range(len(column)):
-        store(column, (row, CELLS), splat(column, floor_of(column)))
-        store(column, (row, GAPS), splat(column, floor_of(column)))
+        store(column, (row, CELLS), floor)
+        store(column, (row, GAPS), floor)
 
 
 @inline
 def with_two_gaps(left: Cell, above: Front, scores: Vector, costs: Costs) -> tuple[Cell, Front]:
-    opening, extension = costs
-    score = maximum(plus(above.diagonal, scores), left.horizontal)
+    score = maximum(above.diagonal + scores, left.horizontal)
     # Gaps open before the vertical gap is in the score, so a row waits on only two instructions of the last.
-    opened = minus(score, opening)
-    horizontal, vertical = minus(left.horizontal, extension), minus(above.vertical, extension)
+    opened = maximum(score - costs.opening, costs.floor)
+    horizontal, vertical = left.horizontal - costs.extension, above.vertical - costs.extension
     cell = Cell(maximum(score, above.vertical), maximum(horizontal, opened), maximum(left.peak, score))
     return cell, Front(left.score, maximum(vertical, opened))
 
 
 @inline
 def with_one_gap(left: Cell, above: Front, scores: Vector, costs: Costs) -> tuple[Cell, Front]:
-    """Seven instructions in place of nine, by letting a gap turn a corner.
+    """Two instructions fewer, by letting a gap turn a corner.
 
     That changes no score if a mismatch costs no more than two extensions, since it then cuts the corner as cheaply.
     """
-    opening, extension = costs
-    matched, gap = plus(above.diagonal, scores), maximum(left.horizontal, above.vertical)
-    score, leaving = maximum(matched, gap), maximum(minus(matched, opening), minus(gap, extension))
+    matched, gap = above.diagonal + scores, maximum(left.horizontal, above.vertical)
+    opened = maximum(matched - costs.opening, costs.floor)
+    score, leaving = maximum(matched, gap), maximum(opened, gap - costs.extension)
     return Cell(score, leaving, maximum(left.peak, score)), Front(left.score, leaving)
-
-
-@inline
-def costs_of(column: Array, weights: Weights) -> Costs:
-    return splat(column, weights.gap_open), splat(column, weights.gap_extend)
 
 
 @inline
@@ -101,15 +113,17 @@ def put_cell(column: Array, row: int, cell: Cell) -> Vector:
 @inline
 def fill_block(column: Array, profile: Array, letters: Array, costs: Costs, step: Recurrence) -> Vector:
     """Gives the peak. Stores would limit the speed of one column at a time, so four go through registers together."""
-    peak = floor = splat(column, floor_of(column))
+    peak = floor = costs.floor
+    # A column's gaps hold the next column up too, so every other one can do without the floor.
+    floorless = Costs(costs.opening, costs.extension, splat(column, np.iinfo(column.dtype).min))
     for at in range(0, len(letters) - 3, 4):
         first = second = third = fourth = Front(floor, floor)
         a, b, c, d = letters[at], letters[at + 1], letters[at + 2], letters[at + 3]
         for row in range(len(column)):
             cell, first = step(take_cell(column, row, peak), first, load(profile, (a, row)), costs)
-            cell, second = step(cell, second, load(profile, (b, row)), costs)
+            cell, second = step(cell, second, load(profile, (b, row)), floorless)
             cell, third = step(cell, third, load(profile, (c, row)), costs)
-            cell, fourth = step(cell, fourth, load(profile, (d, row)), costs)
+            cell, fourth = step(cell, fourth, load(profile, (d, row)), floorless)
             peak = put_cell(column, row, cell)
     for letter in letters[len(letters) // 4 * 4 :]:
         front = Front(floor, floor)
@@ -123,7 +137,7 @@ def fill_block(column: Array, profile: Array, letters: Array, costs: Costs, step
 def block_peaks(problem: Problem, queries: Array, target: int, cell_type: Array) -> Array:
     """One query to a lane: the best cell that each has in each block of the target's columns.
 
-    The queries come longest last, and their scores must fit the cells.
+    The queries come longest last. A peak over the cells' capacity may be too low, and so may those within its reach.
     """
     weights, letters = problem.weights, sequence(problem.targets, target)
     rows, lanes = len(sequence(problem.queries, queries[-1])), REGISTER_BYTES // cell_type.itemsize
@@ -136,15 +150,15 @@ def block_peaks(problem: Problem, queries: Array, target: int, cell_type: Array)
 
     column = np.empty((rows, 2, lanes), cell_type.dtype)
     peaks = np.empty(((len(letters) + BLOCK - 1) // BLOCK, lanes), cell_type.dtype)
-    floor, costs = splat(column, floor_of(column)), costs_of(column, weights)
-    clear(column)
+    costs = costs_of(column, weights)
+    clear(column, costs.floor)
     for block in range(len(peaks)):
         part = letters[block * BLOCK : (block + 1) * BLOCK]
         if weights.worst <= 2 * weights.gap_extend:
             peak = fill_block(column, profile, part, costs, with_one_gap)
         else:
             peak = fill_block(column, profile, part, costs, with_two_gaps)
-        store(peaks, block, peak - floor)  # which reads as unsigned
+        store(peaks, block, peak - costs.floor)  # which reads as unsigned
     return peaks
 
 
@@ -159,15 +173,15 @@ def score_targets(problem: Problem, query_index: int, targets: Array, scores: Ar
     letters = np.empty((len(sequence(problem.targets, targets[-1])), lanes), cell_type.dtype)
     profile = np.empty((weights.letters + 1, lanes), cell_type.dtype)
     column = np.empty((len(query), 2, lanes), cell_type.dtype)
-    floor, costs = splat(column, floor_of(column)), costs_of(column, weights)
+    costs = costs_of(column, weights)
     for first in range(0, len(targets), lanes):
         group = targets[first : first + lanes]
-        clear(column)
-        peak = floor
+        clear(column, costs.floor)
+        peak = costs.floor
         for position in range(interleave(problem.targets, group, letters)):
             for letter in range(weights.letters):
                 store(profile, letter, look_up(weights.transposed, letter, load(letters, position)))
-            front = Front(floor, floor)
+            front = Front(costs.floor, costs.floor)
             for row in range(len(query)):
                 cell, front = with_two_gaps(take_cell(column, row, peak), front, load(profile, query[row]), costs)
                 peak = put_cell(column, row, cell)
@@ -176,10 +190,10 @@ def score_targets(problem: Problem, query_index: int, targets: Array, scores: Ar
         overflows = 0
         for lane in range(len(group)):
             best = profile[weights.letters, lane]
-            if best == ~floor_of(column):
+            if best + weights.best > np.iinfo(column.dtype).max:
                 overflows += 1
             else:
-                scores[group[lane]] = best - floor_of(column)
+                scores[group[lane]] = best - floor_of(column, weights)
         if 2 * overflows > lanes:
             return
 

@@ -52,6 +52,34 @@ def test_queries_in_lanes_agree_with_the_plain_recurrence(weights, longest, cell
     assert set(calls) == {cell_bytes}
 
 
+@pytest.mark.parametrize("weights", [(2, 2, 3, 1), (2, 6, 7, 1)])
+def test_only_queries_that_overflow_bytes_far_apart_are_tried_in_words(weights, calls):
+    rng, scheme = random.Random(5), plain.dna(*weights)
+    repeat, unique = plain.random_sequence(rng, 400), plain.random_sequence(rng, 8000)
+    target = repeat + unique + plain.mutate(rng, repeat, 0.05)
+    aligner = Aligner(target, scheme.scoring)
+    for source, cell_bytes in (unique, {1}), (repeat, {1, 2}):
+        calls.clear()
+        reads = [plain.mutate(rng, source[start : start + 250], 0.02) for start in range(0, 150, 15)]
+        for read, found in zip(reads, aligner.align_many(reads), strict=True):
+            assert plain.summary(found) == plain.align(target, read, scheme)
+            assert found.second_score == plain.second_score(target, read, scheme)
+        assert set(calls) == cell_bytes
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_no_weights_make_cells_in_lanes_wrap_unnoticed(seed):
+    rng = random.Random(seed)
+    match, mismatch, opening = (rng.randint(1, rng.choice([4, 30, 127])) for _ in range(3))
+    scoring = Scoring.dna(match, mismatch, opening, rng.randint(1, opening))
+    target = plain.random_sequence(rng, 3000) * 2
+    reads = reads_of(rng, target, 40, min(500, max(8, rng.randint(150, 600) // match)))
+    aligner = Aligner(target, scoring)
+    assert aligner.align_many(reads) == [aligner.align(read) for read in reads]
+    scores = [found.score if (found := Aligner(read, scoring).align(reads[0])) else 0 for read in reads]
+    assert Database(reads, scoring).scores(reads[0]).tolist() == scores
+
+
 @pytest.mark.parametrize("mode", ["local", "semi-global", "global"])
 def test_a_batch_gives_what_single_queries_give(mode, monkeypatch):
     monkeypatch.setattr(batch, "QUERIES_IN_A_BATCH", 100)

@@ -17,7 +17,6 @@ from phv_ssw.integer_vectors import (
     lane,
     look_up,
     minus,
-    plus,
     shift_in,
 )
 from phv_ssw.vectors import REGISTER_BYTES, broadcast, load, maximum, splat, store
@@ -34,12 +33,17 @@ def on_floats(rows, out):
 @numba.njit
 def on_integers(rows, tables, out):
     a, b = load(rows, 0), load(rows, 1)
-    store(out, 0, plus(a, b))
-    store(out, 1, minus(a, b))
+    store(out, 0, a + b)
+    store(out, 1, a - b)
     store(out, 2, maximum(a, b))
     store(out, 3, shift_in(a, 7))
     store(out, 4, look_up(tables, 1, load(rows, 2)))
     return greatest(a), lane(a, 3), first_equal(a, b)
+
+
+@numba.njit
+def subtract(rows):
+    store(rows, 0, minus(load(rows, 0), load(rows, 1)))
 
 
 @numba.njit
@@ -61,15 +65,23 @@ def test_float_operations():
 
 @pytest.mark.parametrize("dtype", [np.int8, np.uint8, np.int16, np.uint32])
 def test_integer_operations(dtype):
-    rng, limits = np.random.default_rng(2), np.iinfo(dtype)
+    rng = np.random.default_rng(2)
     for _ in range(50):
         rows, tables = random_rows(rng, dtype, 3), rng.integers(-128, 128, (2, TABLE_BYTES), np.int8)
         rows[2] %= TABLE_BYTES
         rows[1] = np.where(rng.random(rows.shape[1]) < 0.05, rows[0], rows[1])
         (a, b, indexes), out = rows.astype(np.int64), np.empty((5, rows.shape[1]), dtype)
         assert on_integers(rows, tables, out) == (a.max(), a[3], np.r_[a == b, True].argmax())
-        saturated = np.clip([a + b, a - b], limits.min, limits.max)
-        np.testing.assert_equal(out, [*saturated, np.maximum(a, b), [7, *a[:-1]], tables[1, indexes].astype(dtype)])
+        wrapped = np.array([a + b, a - b]).astype(dtype)
+        np.testing.assert_equal(out, [*wrapped, np.maximum(a, b), [7, *a[:-1]], tables[1, indexes].astype(dtype)])
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint32])
+def test_minus_stops_at_zero(dtype):
+    rows = random_rows(np.random.default_rng(4), dtype, 2)
+    expected = np.maximum(rows[0].astype(np.int64) - rows[1], 0)
+    subtract(rows)
+    np.testing.assert_equal(rows[0], expected)
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
