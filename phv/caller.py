@@ -83,8 +83,7 @@ class TileCaller:
         origin = max(span.start - reach, 0)
         room = span.room[0] - origin, span.room[1] - origin
         haplotypes = Haplotypes(tile.reference[origin : span.end + reach], room, self.priors, self.settings.max_gap)
-        for seed in span.seeds:
-            haplotypes.offer(spell(haplotypes[0].sequence, [seed.moved(-origin)]))
+        haplotypes.offer([spell(haplotypes[0].sequence, [seed.moved(-origin)]) for seed in span.seeds])
         by_sample: dict[int, list[TrackPieces]] = {}
         for track, own in zip(self.tracks, pieces, strict=True):
             if len(own):

@@ -9,7 +9,7 @@ import numpy as np
 
 from phv.arrays import Floats, Ints
 from phv.haplotypes import Candidates
-from phv_ssw.jit import kernel
+from phv_ssw.jit import hot_kernel, kernel
 
 MAX_GENOTYPES = 1300  # those of 50 haplotypes in a diploid, or 6 in an octoploid
 LEAST_READY = 1e-4  # a smaller prior tells of a rare length or spelling, and nothing more of the site
@@ -71,7 +71,7 @@ def log_priors(genotypes: Genotypes, candidates: Candidates, copy_priors: Floats
     return result
 
 
-@kernel
+@hot_kernel
 def lone_log_priors(genotypes: Genotypes, candidates: Candidates) -> Floats:
     return log_priors(genotypes, candidates, lone_copy_priors(candidates.priors, genotypes.members.shape[1]))
 

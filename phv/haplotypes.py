@@ -66,12 +66,13 @@ class Haplotypes(list[Haplotype]):
         self.offered = {self[0].sequence}
         self.variant_priors: dict[Edit, float] = {}
 
-    def offer(self, sequence: bytes) -> None:
-        """Add a haplotype if it is new. One that changes an N, has too long a gap or strays is turned down."""
-        if sequence not in self.offered:
-            self.offered.add(sequence)
-            if haplotype := self.described(sequence):
-                self.append(haplotype)
+    def offer(self, sequences: Iterable[bytes]) -> None:
+        """Add the haplotypes that are new. One that changes an N, has too long a gap or strays is turned down."""
+        for sequence in sequences:
+            if sequence not in self.offered:
+                self.offered.add(sequence)
+                if haplotype := self.described(sequence):
+                    self.append(haplotype)
 
     def described(self, sequence: bytes) -> Haplotype | None:
         codes, reference = np.frombuffer(bytearray(sequence), np.uint8), self[0]
@@ -96,5 +97,5 @@ class Haplotypes(list[Haplotype]):
             np.array([[variant in member.variants for variant in variants] for member in members], np.bool_),
             np.array([len(member.sequence) - len(self[0].sequence) for member in members]),
             np.array([self.variant_priors[variant] for variant in variants]),
-            np.array([start if start == end or not bases else -1 for start, end, bases in variants]),
+            np.array([start if start == end or not bases else -1 for start, end, bases in variants], np.int64),
         )

@@ -8,7 +8,7 @@ from phv.genotype import Genotypes
 from phv.haplotypes import Candidates
 from phv.logs import log_add, log_product
 from phv.weigh import Evidence
-from phv_ssw.jit import inline, kernel
+from phv_ssw.jit import hot_kernel, inline
 
 UNPHASED = np.empty((0, 0))
 OUT_OF_REACH = 25.0  # a genotype so far behind, with a haplotype that no read needs, is not saved by an artefact
@@ -69,7 +69,7 @@ def all_needed(members: Ints, best: Ints, suspects: Ints) -> bool:
     return needed == len(members)
 
 
-@kernel
+@hot_kernel
 def log_likelihoods(
     evidence: Evidence, genotypes: Genotypes, leans: Floats, candidates: Candidates, most_suspects: int
 ) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from phv.arrays import Floats, Ints
 from phv.locus import Belief
 from phv.weigh import Evidence
-from phv_ssw.jit import inline, kernel
+from phv_ssw.jit import hot_kernel, inline
 
 ROUNDS = 2
 NEAR = 10  # loci to each side that are judged again when a genotype has changed
@@ -45,7 +45,7 @@ def link_odds(fragments: Fragments, evidence: Evidence, votes: Floats, phase_set
     return total
 
 
-@kernel
+@hot_kernel
 def join(
     fragments: Fragments, evidence: Evidence, members: Ints, scores: Floats, called: int, new_set: int
 ) -> tuple[Floats, bool, int]:
@@ -72,7 +72,7 @@ def join(
     return votes, odds < 0, phase_set
 
 
-@kernel
+@hot_kernel
 def leans_without(fragments: Fragments, evidence: Evidence, own: Floats) -> Floats:
     """By the votes of the other loci, each piece's chance of the first haplotype; nothing if they have no say.
 

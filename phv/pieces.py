@@ -11,7 +11,7 @@ from phv.events import filled_table, read_of, unpack_operation
 from phv.hmm.lanes import BEGIN, END, FIELDS, GAP_ODDS, LANES, Batches
 from phv.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.spans import FLANK, Span
-from phv_ssw.jit import inline, kernel
+from phv_ssw.jit import hot_kernel, inline, kernel
 
 PIECE = np.dtype(
     [
@@ -180,7 +180,7 @@ def fill_lane(rows: Singles, lane: int, piece: Any, reads: Reads, model: ErrorMo
         rows[size - 1 - skipped, END, lane] = model.ragged if skipped else 1.0
 
 
-@kernel
+@hot_kernel
 def lay_out(pieces: Table, reads: Reads, model: ErrorModel, origin: int) -> Batches:
     """Give each piece a lane, starting in the row that puts its path in the middle of the batch's band."""
     extents = np.empty(((len(pieces) + LANES - 1) // LANES, 3), np.int64)

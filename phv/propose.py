@@ -23,7 +23,7 @@ from phv.repeats import PLAIN, context_of, find_tracts, gap_extent, unit_of
 from phv.scan import gap_surprise, log_odds
 from phv.spans import Edit
 from phv.variants import gap_prior
-from phv_ssw.jit import inline, kernel, subroutine
+from phv_ssw.jit import hot_kernel, inline, subroutine
 
 MAX_CHANGES = 62  # as many as a bit set holds
 MAX_SINGLES, MAX_LINKED = 10, 4  # the haplotypes that one training may offer
@@ -93,7 +93,7 @@ def score_change(change: Any, new: Bytes, backbone: Bytes, counts: Singles, mode
     return score if score > MIN_GAP_SCORE else -np.inf
 
 
-@subroutine
+@hot_kernel
 def doubtful_tracts(backbone: Bytes, room: tuple[int, int], model: ErrorModel) -> Ints:
     """The start and unit of each tract that is both often variant and often misread."""
     tracts, count = find_tracts(backbone), 0
@@ -106,7 +106,7 @@ def doubtful_tracts(backbone: Bytes, room: tuple[int, int], model: ErrorModel) -
     return tracts[:count, :2]
 
 
-@kernel
+@hot_kernel
 def find_changes(
     backbone: Bytes,
     shifts: tuple[int, int],
@@ -115,8 +115,8 @@ def find_changes(
     weights: Singles,
     model: ErrorModel,
     rounds: int,
-) -> tuple[Floats, Bytes, Ints, Ints]:
-    """The changes, their bases, a bit set of them for each read, and the doubtful tracts.
+) -> tuple[Floats, Bytes, Ints]:
+    """The changes, their bases, and a bit set of them for each read.
 
     A change is a row of (start, end, first, stop, score, share of reads).
     """
@@ -142,7 +142,7 @@ def find_changes(
             if index < 0:
                 break
             sets[read] |= bits[index]
-    return kept[:count], findings.bases, sets, doubtful_tracts(backbone, room, model)
+    return kept[:count], findings.bases, sets
 
 
 def combinations(scores: list[float], shares: list[float], sets: Ints, weights: Singles) -> list[int]:
@@ -163,16 +163,20 @@ def combinations(scores: list[float], shares: list[float], sets: Ints, weights: 
     return [*together, consensus, *[single for single in ranked if not single & sure][:MAX_SINGLES]]
 
 
+def slips(backbone: Haplotype, room: tuple[int, int], model: ErrorModel) -> Iterator[bytes]:
+    """Each doubtful tract a unit shorter and longer. In noisy reads, no one path shows that."""
+    sequence = backbone.sequence
+    for start, unit in doubtful_tracts(backbone.codes, room, model).tolist():
+        yield sequence[:start] + sequence[start + unit :]
+        yield sequence[: start + unit] + sequence[start:]
+
+
 def propose(
     backbone: Haplotype, room: tuple[int, int], batches: Batches, weights: Singles, model: ErrorModel, rounds: int
 ) -> Iterator[bytes]:
     """The haplotypes that training on a backbone suggests."""
-    table, bases, sets, tracts = find_changes(backbone.codes, backbone.shifts, room, batches, weights, model, rounds)
+    table, bases, sets = find_changes(backbone.codes, backbone.shifts, room, batches, weights, model, rounds)
     sequence = backbone.sequence
-    # In noisy reads, no one path shows that a tract is a unit shorter or longer.
-    for start, unit in tracts.tolist():
-        yield sequence[:start] + sequence[start + unit :]
-        yield sequence[: start + unit] + sequence[start:]
     changes = [
         Edit(int(start), int(end), bases[int(first) : int(stop)].tobytes())
         for start, end, first, stop, _, _ in table.tolist()

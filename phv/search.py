@@ -14,10 +14,10 @@ from phv.genotype import lone_prior, most_haplotypes
 from phv.haplotypes import Haplotype, Haplotypes, crossed, spell
 from phv.locus import Belief, Locus
 from phv.population import share_frequencies
-from phv.propose import propose
+from phv.propose import propose, slips
 from phv.sample_reads import SampleReads
 from phv.settings import Settings
-from phv.shares import least_support, mapping_weights, most_wanted, read_weights
+from phv.shares import least_support, mapping_weights, misfit_share, most_wanted, read_weights
 from phv.spans import Edit
 from phv.weigh import Evidence
 
@@ -25,6 +25,7 @@ MAX_ROUNDS = 10
 MAX_TOGGLED = 8  # variants of a genotype that are each tried on and off its haplotypes
 MAX_PLAIN = 5  # more substitutions on a haplotype may hide a gap
 SURE_READS = 6  # on each haplotype, with which a substitution needs no trying
+UNEASY = 0.3  # if fewer of one copy's reads differ from their haplotype, training on it has nothing to find
 FORLORN = -4.0  # log odds of a variant in the samples with signal, which the others will not make up for
 VERY_LONG_GAP = 20  # training would sooner explain the reads that have one by other changes
 FINALISTS = 8  # less likely haplotypes change no figure that is reported
@@ -91,12 +92,16 @@ class Search:
 
     def advance(self, sample: SampleReads, haplotypes: list[Haplotype], belief: Belief, is_plain: bool) -> None:
         members = belief.genotypes.members[belief.called]
-        best = {index: haplotypes[index] for index in members.tolist()}
+        copies = members.tolist()
+        best = {index: haplotypes[index] for index in copies}
         for index, haplotype in best.items():
             if self.settings.mixture and not is_plain and haplotype.sequence not in sample.explored:
-                self.explore(sample, haplotype, read_weights(belief.evidence, members, index))
-        for variants in self.recombinations(list(best.values()), haplotypes, belief.evidence, members):
-            self.haplotypes.offer(spell(self.haplotypes[0].sequence, variants))
+                weights = read_weights(belief.evidence, members, index)
+                misfits = misfit_share(sample.log_odds[haplotype.sequence], sample.pieces, weights)
+                self.explore(sample, haplotype, weights if misfits * copies.count(index) >= UNEASY else None)
+        if len(self.haplotypes) > 2 or len(self.haplotypes[1].variants) > 1:
+            near = self.recombinations(list(best.values()), haplotypes, belief.evidence, members)
+            self.haplotypes.offer(spell(self.haplotypes[0].sequence, variants) for variants in near)
 
     def recombinations(
         self, best: list[Haplotype], judged: list[Haplotype], evidence: Evidence, members: Ints
@@ -116,16 +121,17 @@ class Search:
         if variants and len(judged) > 2 and (wanted := most_wanted(evidence, members)) > 0:
             yield from (crossed(haplotype, judged[wanted]) for haplotype in best)
 
-    def explore(self, sample: SampleReads, backbone: Haplotype, weights: Singles) -> None:
-        """Offer what is found by training on a backbone, with a weight for each of the sample's pieces."""
+    def explore(self, sample: SampleReads, backbone: Haplotype, weights: Singles | None) -> None:
+        """Offer a backbone's slips and, given a weight for each of the sample's pieces, what training on it finds."""
         sample.explored.add(backbone.sequence)
-        start, end = self.haplotypes.room
+        (start, end), rounds = self.haplotypes.room, self.settings.training_rounds
         room, first = (start, end + len(backbone.sequence) - len(self.haplotypes[0].sequence)), 0
         for track in sample.tracks:
             if track.has_signal:
-                own = weights[first : first + len(track.pieces)]
-                for sequence in propose(backbone, room, track.batches, own, track.model, self.settings.training_rounds):
-                    self.haplotypes.offer(sequence)
+                self.haplotypes.offer(slips(backbone, room, track.model))
+                if weights is not None:
+                    own = weights[first : first + len(track.pieces)]
+                    self.haplotypes.offer(propose(backbone, room, track.batches, own, track.model, rounds))
             first += len(track.pieces)
 
     def shortlist(self, samples: dict[int, SampleReads]) -> list[Haplotype]:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from phv.arrays import Ints, Singles, Table
+from phv.arrays import Floats, Ints, Singles, Table
 from phv.weigh import FOREIGN, Evidence
-from phv_ssw.jit import kernel
+from phv_ssw.jit import hot_kernel
 
 TRUST = (1 - FOREIGN).astype(np.float32)
 FEW = 1  # fragments, whose own errors may make them prefer any haplotype
+MISFIT = 4.5  # the log odds that a read loses by a mismatch of middling quality
 
 
 def mapping_weights(pieces: Table) -> Singles:
@@ -15,7 +16,7 @@ def mapping_weights(pieces: Table) -> Singles:
     return TRUST.take(pieces["mapq"])
 
 
-@kernel
+@hot_kernel
 def read_weights(evidence: Evidence, members: Ints, haplotype: int) -> Singles:
     """For each piece, the chance of coming from one haplotype of a genotype."""
     weights = np.empty(len(evidence.pieces), np.float32)
@@ -28,7 +29,18 @@ def read_weights(evidence: Evidence, members: Ints, haplotype: int) -> Singles:
     return weights
 
 
-@kernel
+@hot_kernel
+def misfit_share(log_odds: Floats, pieces: Table, weights: Singles) -> float:
+    """The share of a haplotype's reads that differ from it."""
+    misfits = total = 0.0
+    for index, piece in enumerate(pieces):
+        perfect = (piece.stop - piece.first) * np.log(4)
+        misfits += weights[index] * (perfect - log_odds[index] > MISFIT)
+        total += weights[index]
+    return misfits / total
+
+
+@hot_kernel
 def least_support(evidence: Evidence, members: Ints, position: int) -> float:
     """The fewest fragments over a position that clearly fit any one haplotype of a genotype."""
     least = np.inf
@@ -44,7 +56,7 @@ def least_support(evidence: Evidence, members: Ints, position: int) -> float:
     return least
 
 
-@kernel
+@hot_kernel
 def most_wanted(evidence: Evidence, members: Ints) -> int:
     """The haplotype that most fragments clearly prefer to all those of a genotype; -1 if hardly any do."""
     wanted, most = -1, FEW

@@ -16,7 +16,7 @@ from phv.settings import MIN_QUALITY, PASS_QUALITY
 from phv.spans import Edit
 from phv.tile import Tile
 from phv.weigh import Evidence
-from phv_ssw.jit import inline, kernel
+from phv_ssw.jit import hot_kernel, inline
 
 PHRED = 10 / log(10)
 MAX_GENOTYPE_QUALITY = 99
@@ -111,7 +111,7 @@ def genotype_index(members: Ints, alleles: Alleles) -> int:
     return index if rank == len(members) else -1
 
 
-@kernel
+@hot_kernel
 def sum_genotypes(
     members: Ints, scores: Floats, log_priors: Floats, called: int, alleles: Alleles
 ) -> tuple[float, float, Ints]:
@@ -140,7 +140,7 @@ def sum_genotypes(
     return absent - total, wrong - total, likelihoods
 
 
-@kernel
+@hot_kernel
 def count_depths(evidence: Evidence, alleles: Alleles, start: int, end: int) -> tuple[Ints, int, int]:
     """Of the fragments over [start, end): those by strand and allele, all, and the sum of their squared MAPQs."""
     listed = alleles.listed

@@ -5,7 +5,7 @@ import numpy as np
 from phv.arrays import Bytes, Floats, Ints
 from phv.error_model import Priors
 from phv.repeats import PLAIN, context_of, gap_extent, unit_of
-from phv_ssw.jit import inline, kernel, subroutine
+from phv_ssw.jit import hot_kernel, inline, subroutine
 
 # Alignment costs, in about tenths of minus the log prior.
 SAME, CHANGED, INSERTED, DELETED = range(4)
@@ -95,7 +95,7 @@ def changed_stretches(old: Bytes, new: Bytes) -> Ints:
     return stretches[:count]
 
 
-@kernel
+@hot_kernel
 def find_variants(reference: Bytes, haplotype: Bytes, priors: Priors) -> tuple[Ints, Floats, int]:
     """The left-aligned variants as changed stretches, last first; their priors; and how far right they reach."""
     shorter, prefix, suffix = min(len(reference), len(haplotype)), 0, 0

@@ -11,7 +11,7 @@ from phv.haplotypes import Haplotype
 from phv.hmm.forward import forward, log_odds_of, new_matrix
 from phv.hmm.lanes import LANES, Batches, lay_band, widest_band
 from phv.hmm.profile import haplotype_profile
-from phv_ssw.jit import kernel
+from phv_ssw.jit import hot_kernel
 
 # The chance that a read does not belong to the locus, by MAPQ. No mapper is surer than the floor.
 FOREIGN = np.minimum(10 ** (-np.arange(256) / 10) + 1e-4, 1.0)
@@ -32,7 +32,7 @@ def pack(haplotypes: Sequence[Haplotype]) -> tuple[Bytes, Ints]:
     return bases, np.array([(len(each.sequence), *each.shifts) for each in haplotypes])
 
 
-@kernel
+@hot_kernel
 def weigh(bases: Bytes, shapes: Ints, batches: Batches, model: ErrorModel) -> Floats:
     """By haplotype and piece, the log odds of coming from the haplotype against at random."""
     log_odds, start = np.empty((len(shapes), batches.reads)), 0
@@ -48,7 +48,7 @@ def weigh(bases: Bytes, shapes: Ints, batches: Batches, model: ErrorModel) -> Fl
     return log_odds
 
 
-@kernel
+@hot_kernel
 def fragment_likelihoods(log_odds: Floats, pieces: Table) -> Floats:
     """Mates share the errors made before sequencing, so a fragment is as sure as its surer mate, and no more."""
     likelihoods = np.zeros(log_odds.shape)

@@ -15,7 +15,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -47,6 +47,25 @@ def kernel(function: Function) -> Function:
     if not numba.config.DISABLE_JIT:
         dispatcher._cache = SharedCache(function)
     return cast(Function, dispatcher)
+
+
+def hot_kernel(function: Function) -> Function:
+    """A kernel that only Python calls, very often, and always with the same types.
+
+    Finding the types of NamedTuples can take longer than the kernel, so only the first call does.
+    With bounds checks on, each call does, and other types are refused.
+    """
+    dispatcher: Any = kernel(function)
+
+    def first_call(*arguments: Any) -> Any:
+        nonlocal target
+        compiled = dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments)))
+        dispatcher.disable_compile()
+        target = dispatcher if numba.config.BOUNDSCHECK else compiled
+        return target(*arguments)
+
+    target = dispatcher if numba.config.DISABLE_JIT else first_call
+    return cast(Function, wraps(function)(lambda *arguments: target(*arguments)))
 
 
 def subroutine(function: Function) -> Function:

@@ -4,7 +4,7 @@ LLVM does not vectorise a dynamic-programming recurrence by itself, but it compi
 types well for any CPU, splitting those that are wider than its registers.
 
 A vector is read from a C-contiguous array at an index or a tuple of indexes; axes that the index
-leaves out count as 0. So `load(rows, i)` is row i of an array whose last axis is the lanes.
+leaves out count as 0, and the last of those must be the lanes. So `load(rows, i)` is row i.
 Negative indexes do not wrap. `+`, `-`, `*` and `/` work lane by lane.
 """
 
@@ -23,6 +23,7 @@ Vector: TypeAlias = Any  # what kernels annotate a register with
 
 REGISTER_BYTES = 64 if "avx512bw" in cpu_features() else 32 if "avx2" in cpu_features() else 16
 INDEX = ir.IntType(32)
+ONE = cgutils.intp_t(1)
 
 
 class VectorType(types.Type):
@@ -48,8 +49,12 @@ def address(context: Any, builder: Any, signature: Any, arguments: Any, length: 
     indexes = [(arguments[1], index_type)]
     if isinstance(index_type, types.BaseTuple):
         indexes = list(zip(cgutils.unpack_tuple(builder, arguments[1]), index_type, strict=True))
-    offset = cgutils.intp_t(0)
-    for axis, extent in enumerate(cgutils.unpack_tuple(builder, array.shape)):
+    offset, extents = cgutils.intp_t(0), cgutils.unpack_tuple(builder, array.shape)
+    if len(indexes) < len(extents):  # as a constant, the last axis lets neighbouring vectors share a pointer
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, builder.sub(extents[-1], cgutils.intp_t(length)), ONE)
+        extents[-1] = cgutils.intp_t(length)
+    for axis, extent in enumerate(extents):
         offset = builder.mul(offset, extent)
         if axis < len(indexes):
             index = context.cast(builder, *indexes[axis], types.intp)
