@@ -55,6 +55,8 @@ def hot_kernel(function: Function) -> Function:
     Finding the types of NamedTuples can take longer than the kernel, so only the first call does.
     With bounds checks on, each call does, and other types are refused.
     """
+    if numba.config.DISABLE_JIT:
+        return function
     dispatcher: Any = kernel(function)
 
     def first_call(*arguments: Any) -> Any:
@@ -64,7 +66,7 @@ def hot_kernel(function: Function) -> Function:
         target = dispatcher if numba.config.BOUNDSCHECK else compiled
         return target(*arguments)
 
-    target = dispatcher if numba.config.DISABLE_JIT else first_call
+    target = first_call
     return cast(Function, wraps(function)(lambda *arguments: target(*arguments)))
 
 
