@@ -95,7 +95,7 @@ def race_commands(target: str, scale: float, length: int, flags: str, goal: floa
             seconds = cpu_seconds([*program, *flags.split(), fasta, fastq], sam)
             return Timing(seconds, [int(score) for score in re.findall(r"\tAS:i:(\d+)", sam.read_text())])
 
-        run(PHV_SSW, reads[:64])
+        run(PHV_SSW, reads)  # to compile each kernel that they need
         work = f"{count:,} reads of {length} bases x 1 Mb, `{flags}`, whole process"
         return Race(work, "ssw-align", run(PHV_SSW, reads), run(["ssw-align"], reads), goal)
 

@@ -59,15 +59,17 @@ def hot_kernel(function: Function) -> Function:
         return function
     dispatcher: Any = kernel(function)
 
-    def first_call(*arguments: Any) -> Any:
-        nonlocal target
-        compiled = dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments)))
-        dispatcher.disable_compile()
-        target = dispatcher if numba.config.BOUNDSCHECK else compiled
-        return target(*arguments)
+    def checked(*arguments: Any) -> Any:
+        result = dispatcher(*arguments)
+        compiled, *others = dispatcher.overloads.values()
+        if others:
+            raise TypeError(f"{function.__name__} was called with new types: {others[-1].signature}")
+        if not numba.config.BOUNDSCHECK:
+            targets[0] = compiled.entry_point
+        return result
 
-    target = first_call
-    return cast(Function, wraps(function)(lambda *arguments: target(*arguments)))
+    targets = [checked]
+    return cast(Function, wraps(function)(lambda *arguments: targets[0](*arguments)))
 
 
 def subroutine(function: Function) -> Function:

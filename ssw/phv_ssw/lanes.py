@@ -16,7 +16,7 @@ import numpy as np
 from phv_ssw.boxes import PADDING, Array, Problem, Sequences, Weights, sequence
 from phv_ssw.integer_vectors import look_up
 from phv_ssw.jit import inline, kernel
-from phv_ssw.vectors import REGISTER_BYTES, Vector, load, maximum, splat, store
+from phv_ssw.vectors import REGISTER_BYTES, Vector, aligned_empty, load, maximum, splat, store
 
 BYTES, WORDS = np.empty(0, np.int8), np.empty(0, np.int16)  # kernels take a type by example
 BLOCK = 256  # columns that share a peak: few enough to search again cheaply, and enough to take little memory
@@ -141,14 +141,14 @@ def block_peaks(problem: Problem, queries: Array, target: int, cell_type: Array)
     """
     weights, letters = problem.weights, sequence(problem.targets, target)
     rows, lanes = len(sequence(problem.queries, queries[-1])), REGISTER_BYTES // cell_type.itemsize
-    profile = np.empty((weights.letters, rows, lanes), cell_type.dtype)
+    profile = aligned_empty(weights.letters * rows * lanes, cell_type).reshape(weights.letters, rows, lanes)
     for lane in range(lanes):
         query = sequence(problem.queries, queries[min(lane, len(queries) - 1)])
         for letter in range(weights.letters):
             for row in range(rows):
                 profile[letter, row, lane] = weights.matrix[letter, query[row] if row < len(query) else PADDING]
 
-    column = np.empty((rows, 2, lanes), cell_type.dtype)
+    column = aligned_empty(rows * 2 * lanes, cell_type).reshape(rows, 2, lanes)
     peaks = np.empty(((len(letters) + BLOCK - 1) // BLOCK, lanes), cell_type.dtype)
     costs = costs_of(column, weights)
     clear(column, costs.floor)
@@ -171,8 +171,8 @@ def score_targets(problem: Problem, query_index: int, targets: Array, scores: Ar
     weights, query = problem.weights, sequence(problem.queries, query_index)
     lanes = REGISTER_BYTES // cell_type.itemsize
     letters = np.empty((len(sequence(problem.targets, targets[-1])), lanes), cell_type.dtype)
-    profile = np.empty((weights.letters + 1, lanes), cell_type.dtype)
-    column = np.empty((len(query), 2, lanes), cell_type.dtype)
+    profile = aligned_empty((weights.letters + 1) * lanes, cell_type).reshape(-1, lanes)
+    column = aligned_empty(len(query) * 2 * lanes, cell_type).reshape(-1, 2, lanes)
     costs = costs_of(column, weights)
     for first in range(0, len(targets), lanes):
         group = targets[first : first + lanes]

@@ -17,7 +17,7 @@ from phv_ssw.boxes import GLOBAL, LOCAL, PADDING, Array, Box, Problem, Unnamed, 
 from phv_ssw.errors import InputError
 from phv_ssw.integer_vectors import decaying_maximum, first_equal, greatest, lane, look_up, minus, shift_in
 from phv_ssw.jit import inline, kernel, subroutine
-from phv_ssw.vectors import REGISTER_BYTES, Vector, load, maximum, splat, store
+from phv_ssw.vectors import REGISTER_BYTES, Vector, aligned_empty, load, maximum, splat, store
 
 FORWARD, BACKWARD = range(2)
 CELL_TYPES = [np.empty(0, cell) for cell in (np.uint8, np.uint16, np.uint32)]  # kernels take a type by example
@@ -119,7 +119,7 @@ def shrink(problem: Problem, box: Box, backward: bool, cell_type: Array) -> bool
     lanes = REGISTER_BYTES // cell_type.itemsize
     size = (rows + lanes - 1) // lanes * lanes
     vectors_end = (PROFILE + weights.letters) * size
-    memory = np.empty(vectors_end + 2 * columns, cell_type.dtype)
+    memory = aligned_empty(vectors_end + 2 * columns, cell_type)
     stripes = Stripes(memory[:vectors_end], size, lanes, memory[vectors_end:-columns], memory[-columns:])
     prepare(stripes, query, weights, rules)
 

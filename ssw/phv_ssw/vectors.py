@@ -12,12 +12,13 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from phv_ssw.jit import cpu_features
+from phv_ssw.jit import cpu_features, macro
 
 Vector: TypeAlias = Any  # what kernels annotate a register with
 
@@ -139,6 +140,14 @@ def maximum(_: Any, a: VectorType, b: VectorType) -> Any:
         return call_llvm(builder, "smax" if a.element.signed else "umax", a, arguments)
 
     return a(a, a), emit
+
+
+@macro
+def aligned_empty(size: int, like: Any) -> Any:
+    """A flat array of another's type, in which no vector straddles two cache lines."""
+    spare = np.empty(size + REGISTER_BYTES, like.dtype)
+    first = -np.int64(spare.ctypes.data) % REGISTER_BYTES // like.itemsize
+    return spare[first : first + size]
 
 
 def define_operator(operators: tuple[Any, Any], on_floats: str, on_integers: str | None) -> None:

@@ -23,6 +23,21 @@ def once():
 def twice():
     return 2 * answer()
 """
+HOT = """
+import numba, numpy as np
+from phv_ssw.jit import hot_kernel
+
+@hot_kernel
+def first_two(values):
+    return values[0] + values[1]
+
+print(first_two(np.array([1, 2])), first_two(np.array([3, 4])))
+if numba.config.BOUNDSCHECK:
+    try:
+        first_two(np.arange(4)[::2])
+    except TypeError:
+        print("refused")
+"""
 
 
 @pytest.fixture
@@ -67,3 +82,11 @@ def test_many_first_runs_at_once(start, tmp_path):
     assert [outcome(process)[0] for process in processes] == ["1 2"] * 4
     assert outcome(start(PHV_CACHE_DIR=cache)) == ("1 2", 0)
     assert not (tmp_path / "home").exists()
+
+
+@pytest.mark.parametrize(("checks", "printed"), [("0", "3 7"), ("1", "3 7 refused")])
+def test_a_hot_kernel_keeps_its_first_types_and_checks_them_along_with_bounds(checks, printed, tmp_path):
+    (tmp_path / "phv_hot.py").write_text(HOT)
+    variables = {"NUMBA_BOUNDSCHECK": checks, "PHV_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, tmp_path / "phv_hot.py"]
+    assert subprocess.check_output(command, env=os.environ | variables, text=True).split() == printed.split()

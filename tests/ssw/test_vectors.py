@@ -19,7 +19,7 @@ from phv_ssw.integer_vectors import (
     minus,
     shift_in,
 )
-from phv_ssw.vectors import REGISTER_BYTES, broadcast, load, maximum, splat, store
+from phv_ssw.vectors import REGISTER_BYTES, aligned_empty, broadcast, load, maximum, splat, store
 
 
 @numba.njit
@@ -92,6 +92,18 @@ def test_decaying_maximum(dtype):
         expected = [max(int(values[j]) - (i - j) * decay for j in range(i + 1)) for i in range(len(values))]
         scan(values, decay)
         assert values.tolist() == expected
+
+
+def test_aligned_arrays():
+    allocate = numba.njit(lambda size, like: aligned_empty(size, like))
+    arrays = [allocate(size, np.empty(0, np.int16)) for size in range(1, 40)]
+    assert [(len(array), array.ctypes.data % REGISTER_BYTES) for array in arrays] == [(n, 0) for n in range(1, 40)]
+
+
+@pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="needs bounds checks")
+def test_rows_that_are_not_one_vector_long_are_caught():
+    with pytest.raises(IndexError):
+        subtract(np.zeros((2, REGISTER_BYTES + 1), np.uint8))
 
 
 @pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="needs bounds checks")
