@@ -99,9 +99,8 @@ class Search:
                 weights = read_weights(belief.evidence, members, index)
                 misfits = misfit_share(sample.log_odds[haplotype.sequence], sample.pieces, weights)
                 self.explore(sample, haplotype, weights if misfits * copies.count(index) >= UNEASY else None)
-        if len(self.haplotypes) > 2 or len(self.haplotypes[1].variants) > 1:
-            near = self.recombinations(list(best.values()), haplotypes, belief.evidence, members)
-            self.haplotypes.offer(spell(self.haplotypes[0].sequence, variants) for variants in near)
+        near = self.recombinations(list(best.values()), haplotypes, belief.evidence, members)
+        self.haplotypes.offer(spell(self.haplotypes[0].sequence, variants) for variants in near)
 
     def recombinations(
         self, best: list[Haplotype], judged: list[Haplotype], evidence: Evidence, members: Ints

@@ -104,7 +104,8 @@ def narrow_in_lanes(batch: Batch, boxes: Array, waiting: Array, target: int) -> 
             firsts, lasts = best_blocks(batch, peaks, boxes["query_end"][mine])
             is_narrow = lasts - firsts <= WIDEST_BOX * peaks.shape[1]
             again.append(mine[~is_narrow])
-            boxes[mine[is_narrow]] = around_blocks(batch, boxes[mine], peaks, firsts, lasts)[is_narrow]
+            done = mine[is_narrow]
+            boxes[done] = around_blocks(batch, boxes[done], peaks[is_narrow], firsts[is_narrow], lasts[is_narrow])
         waiting = np.concatenate(again)
 
 

@@ -189,11 +189,11 @@ def score_targets(problem: Problem, query_index: int, targets: Array, scores: Ar
         store(profile, weights.letters, peak)
         overflows = 0
         for lane in range(len(group)):
-            best = profile[weights.letters, lane]
-            if best + weights.best > np.iinfo(column.dtype).max:
+            best = profile[weights.letters, lane] - floor_of(column, weights)
+            if best > capacity(cell_type, weights):
                 overflows += 1
             else:
-                scores[group[lane]] = best - floor_of(column, weights)
+                scores[group[lane]] = best
         if 2 * overflows > lanes:
             return
 
