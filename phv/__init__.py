@@ -3,19 +3,19 @@
 from typing import TYPE_CHECKING, Any
 
 from phv.api import Records, call
-from phv.errors import PhvError
-from phv.records import Call, Record
+from phv.base.errors import PhvError
+from phv.base.records import Call, Record
+from phv.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from phv.pair_hmm import log_likelihoods
+    from phv.likelihoods.pair_hmm import log_likelihoods
 
-__version__ = "0.1.0"
 __all__ = ["Call", "PhvError", "Record", "Records", "call", "log_likelihoods"]
 
 
 def __getattr__(name: str) -> Any:
     if name == "log_likelihoods":
-        from phv.pair_hmm import log_likelihoods  # numba is slow to import
+        from phv.likelihoods.pair_hmm import log_likelihoods  # numba is slow to import
 
         return log_likelihoods
     raise AttributeError(f"module 'phv' has no attribute {name!r}")

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Self
 
-from phv.options import Options
-from phv.records import Record
+from phv.base.options import Options
+from phv.base.records import Record
 
 StrPath = str | os.PathLike[str]
 

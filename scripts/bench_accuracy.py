@@ -16,11 +16,11 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from phv.base.options import Options
+from phv.base.settings import Settings
 from phv.io.vcf import format_header, format_records
-from phv.learning import Learner
-from phv.options import Options
+from phv.learn.fit import Learner
 from phv.pipeline.analysis import Analysis
-from phv.settings import Settings
 
 UNLEARNT = "learnt model"
 WITHOUT = {

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bench_ssw import PHV_SSW, cpu_seconds, print_table, read_reference
-from phv_ssw.batch import reverse_complement
+from phv_ssw.exact.batch import reverse_complement
 
 READ_LENGTH = 100
 GAP_SHARE = 0.1  # of the differences; a gap goes on with probability GAP_EXTENSION

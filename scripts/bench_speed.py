@@ -100,8 +100,8 @@ def print_start_up(repeats: int) -> None:
 def print_cohorts(repeats: int) -> None:
     """Made-up samples of 60 kb at 20x, each with its own draw of the population's variants."""
     sys.path.insert(0, str(DATA.parent / "tests"))
-    from simulation import random_bases, scatter_variants, sequence_reads
-    from writers import write_alignments, write_fasta
+    from kit.simulation import random_bases, scatter_variants, sequence_reads
+    from kit.writers import write_alignments, write_fasta
 
     genome, chance = {"chr1": random_bases(60_000)}, random.Random(0)
     population = scatter_variants(genome, spacing=500)

@@ -22,7 +22,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from phv_ssw import Aligner, Database, Scoring, align_pairs
-from phv_ssw.sequence_files import read_records
+from phv_ssw.files.sequence_files import read_records
 
 PHV_SSW = [sys.executable, "-m", "phv_cli", "ssw"]
 MEGABASE = 1_000_000

@@ -7,8 +7,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 
-from simulation import Variant, random_bases, scatter_variants, sequence_reads  # noqa: E402
-from writers import write_alignments, write_fasta  # noqa: E402
+from kit.simulation import Variant, random_bases, scatter_variants, sequence_reads  # noqa: E402
+from kit.writers import write_alignments, write_fasta  # noqa: E402
 
 LENGTHS = {"chr1": 24_000, "chr2": 8_000}
 SAMPLE = "demo"

@@ -14,13 +14,13 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 # The same examples in every run, and no deadline, since the first may have to compile.
 settings.register_profile("phv", deadline=None, derandomize=True, database=None)
 settings.load_profile("phv")
-pytest.register_assert_rewrite("fuzzing", "running")
+pytest.register_assert_rewrite("kit")
 
 
 @pytest.fixture(scope="session")
 def small(tmp_path_factory):
     """Two short contigs at 30x."""
-    from running import make_case
+    from kit.running import make_case
 
     return make_case(tmp_path_factory.mktemp("small"), {"chr1": 4000, "chr2": 3000}, spacing=400, depth=30)
 
@@ -28,7 +28,7 @@ def small(tmp_path_factory):
 @pytest.fixture(scope="session")
 def wide(tmp_path_factory):
     """Seven tiles at 12x."""
-    from running import make_case
+    from kit.running import make_case
 
     return make_case(tmp_path_factory.mktemp("wide"), {"chr1": 135_000, "chr2": 40_000}, spacing=700, depth=12)
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from phv.errors import PhvError
-from phv.options import Options
+from phv.base.errors import PhvError
+from phv.base.options import Options
 from phv_cli.console import reporting
 from phv_cli.options import calling_options
 

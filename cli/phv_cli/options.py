@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from phv.options import LIMITS, Options
+from phv.base.options import LIMITS, Options
 
 
 def number_option(*flags: str, help: str) -> Any:

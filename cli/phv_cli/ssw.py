@@ -56,7 +56,7 @@ def ssw(target: str, query: str, **options: Any) -> None:
 
     with reporting():
         from phv_ssw import InputError
-        from phv_ssw.runner import Options, align_files
+        from phv_ssw.files.runner import Options, align_files
 
     with reporting(InputError), progress_bar(" queries") as progress:
         align_files(target, query, Options(**options), ["phv", *sys.argv[1:]], sys.stdout.buffer, progress)

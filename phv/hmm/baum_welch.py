@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phv.arrays import Singles
+from phv.base.arrays import Singles
 from phv.hmm.forward import (
     ENTRY,
     FINISHED,
@@ -20,8 +20,8 @@ from phv.hmm.forward import (
 )
 from phv.hmm.lanes import END, GAP_ODDS, LANES, Band, Batches, lay_band, live_cells, load, splat, widest_band
 from phv.hmm.profile import DD, DM, EMIT, II, IM, INSERT_EMIT, MD, MI, MM, PARAMETERS, Profile
-from phv_ssw.jit import inline, subroutine
-from phv_ssw.vectors import Vector, maximum, store
+from phv_ssw.simd.jit import inline, subroutine
+from phv_ssw.simd.vectors import Vector, maximum, store
 
 PRIOR_READS = 2.0  # what the starting profile is worth against the reads
 CONVERGED = 1.0  # reads

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phv.arrays import Singles
-from phv.error_model import LONGER, SHORTER
+from phv.base.arrays import Singles
+from phv.base.error_model import LONGER, SHORTER
+from phv.base.repeats import MAX_UNIT
 from phv.hmm.lanes import BEGIN, END, GAP_ODDS, LANES, Band, live_cells, load, splat
 from phv.hmm.profile import DD, DM, EMIT, II, IM, INSERT_EMIT, MD, MI, MM, Profile
-from phv.repeats import MAX_UNIT
-from phv_ssw.jit import inline, subroutine
-from phv_ssw.vectors import Vector, broadcast, maximum, store
+from phv_ssw.simd.jit import inline, subroutine
+from phv_ssw.simd.vectors import Vector, broadcast, maximum, store
 
 M, I, D = range(3)  # noqa: E741
 

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from phv.arrays import Ints, Singles
-from phv_ssw.jit import inline
-from phv_ssw.vectors import loader, splatter
+from phv.base.arrays import Ints, Singles
+from phv_ssw.simd.jit import inline
+from phv_ssw.simd.vectors import loader, splatter
 
 LANES = 8  # on every CPU, since the reads that share a band can change the last digits of a likelihood
 load, splat = loader(4 * LANES), splatter(4 * LANES)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phv.arrays import Bytes, N, Singles, Table
-from phv.error_model import LONGER, SHORTER, ErrorModel
-from phv.repeats import PLAIN, find_tracts
-from phv_ssw.jit import inline, subroutine
+from phv.base.arrays import Bytes, N, Singles, Table
+from phv.base.error_model import LONGER, SHORTER, ErrorModel
+from phv.base.repeats import PLAIN, find_tracts
+from phv_ssw.simd.jit import inline, subroutine
 
 # The parameters of a column: what M and I emit, then the transitions out of M, I and D.
 EMIT, INSERT_EMIT = 0, 4

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from phv.arrays import Ints, Singles
+from phv.base.arrays import Ints, Singles
 from phv.hmm.forward import ENTRY, SCALE, D, I, M, Matrix, new_matrix, sweep
 from phv.hmm.lanes import END, GAP_ODDS, LANES, Band, Batches, lay_band, widest_band
 from phv.hmm.profile import DD, DM, II, IM, MD, MI, MM, Profile
-from phv_ssw.jit import inline, subroutine
-from phv_ssw.vectors import Vector, maximum
+from phv_ssw.simd.jit import inline, subroutine
+from phv_ssw.simd.vectors import Vector, maximum
 
 OFF_PATH = -1
 BEGUN = -1  # in place of a state

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from phv.errors import PhvError
+from phv.base.errors import PhvError
 from phv.io.bam import BamFile
 from phv.io.bgzf import END_MARKER, is_bgzf
 from phv.io.cram import CONTAINER, CramFile, check_whole, undecodable

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from phv.errors import PhvError
+from phv.base.errors import PhvError
 from phv.io.bam_index import BamIndex, DamagedIndexError, Extents
 from phv.io.bgzf import DamagedBlockError, blocks, read_between
 from phv.io.files import corrupt

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phv.arrays import Ints
-from phv_ssw.jit import inline, kernel
+from phv.base.arrays import Ints
+from phv_ssw.simd.jit import inline, kernel
 
 BAI_SHIFT, BAI_DEPTH = 14, 5  # the smallest bins have 2**14 bases, and five levels lie below the root
 MAX_BIN_SHIFT = 48

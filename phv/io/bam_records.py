@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phv.arrays import Bytes
-from phv.reads import CLIP, DELETION, INSERTION, MATCH, SKIP
-from phv_ssw.jit import inline, kernel
+from phv.base.arrays import Bytes
+from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP
+from phv_ssw.simd.jit import inline, kernel
 
 # Where a record's fields are, counted from the size that precedes it.
 CONTIG, POSITION, NAME_LENGTH, MAPQ, CIGAR_COUNT, FLAG, BASE_COUNT = 4, 8, 12, 13, 16, 18, 20

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from phv.errors import PhvError
+from phv.base.errors import PhvError
 from phv.io.alignments import AlignmentFile
 from phv.io.bam_records import FINE, MALFORMED, NAME, ROW, UNSORTED, Batch, Rules, scan_records
 from phv.io.files import corrupt

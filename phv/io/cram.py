@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import pysam
 
-from phv.arrays import Ints
-from phv.errors import PhvError
+from phv.base.arrays import Ints
+from phv.base.errors import PhvError
 from phv.io.bam import read_header
 from phv.io.bam_index import Extents
 from phv.io.bgzf import read_between

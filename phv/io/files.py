@@ -8,7 +8,7 @@ import weakref
 import zlib
 from pathlib import Path
 
-from phv.errors import PhvError
+from phv.base.errors import PhvError
 
 StrPath = str | os.PathLike[str]
 

@@ -12,13 +12,13 @@ from pathlib import Path
 from cyvcf2 import VCF
 from cyvcf2.cyvcf2 import set_htslib_log_level
 
-from phv.arrays import N, decode, encode
-from phv.errors import PhvError
+from phv.base.arrays import N, decode, encode
+from phv.base.errors import PhvError
+from phv.base.records import GivenSite
 from phv.io.files import GZIP_MAGIC, Scratch, corrupt, first_bytes, seekable, sniff
 from phv.io.reference import ReferenceReader
 from phv.io.regions import ContigNames, Region
 from phv.io.text import Line
-from phv.records import GivenSite
 
 VCF_SIGNATURE, BCF_SIGNATURE = b"##fileformat=VCF", b"BCF\2"
 MAX_ALLELES = 20

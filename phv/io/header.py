@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from phv.errors import PhvError
+from phv.base.errors import PhvError
 
 
 class ReadGroup(NamedTuple):

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from phv.errors import PhvError
+from phv.base.errors import PhvError
 from phv.io.bgzf import END_MARKER, MAX_PAYLOAD, compress
 from phv.io.htslib import ToolError, run_tool
 

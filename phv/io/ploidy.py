@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
-from phv.errors import PhvError
+from phv.base.errors import PhvError
+from phv.base.options import MAX_PLOIDY
 from phv.io.regions import ContigNames, suggest
 from phv.io.text import Line, read_lines
-from phv.options import MAX_PLOIDY
 
 ANY = "*"
 ASSUMED_SEX = "F"  # as in bcftools

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phv.arrays import Bytes, Ints
-from phv.errors import PhvError
+from phv.base.arrays import Bytes, Ints
+from phv.base.errors import PhvError
+from phv.base.reads import MATCH
 from phv.io.bam_records import (
     FLAG,
     MATE_POSITION,
@@ -30,8 +31,7 @@ from phv.io.bam_records import (
 )
 from phv.io.regions import ContigNames, Region, read_bed
 from phv.io.text import Line
-from phv.reads import MATCH
-from phv_ssw.jit import inline, kernel
+from phv_ssw.simd.jit import inline, kernel
 
 SLACK = 5  # bases of adapter beyond a primer that a mapper may align by chance
 FAR = 1 << 40

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from phv.errors import PhvError
+from phv.base.errors import PhvError
 from phv.io.bgzf import END_MARKER, compress
 from phv.io.htslib import run_tool
 from phv.io.output import MAX_TABIX_LENGTH, Output

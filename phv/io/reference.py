@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pysam
 
-from phv.arrays import Bytes, encode
-from phv.errors import PhvError
+from phv.base.arrays import Bytes, encode
+from phv.base.errors import PhvError
 from phv.io.bgzf import END_MARKER, is_bgzf
 from phv.io.files import GZIP_MAGIC, Scratch, corrupt, first_bytes, last_bytes, seekable, shown, sniff, truncated
 from phv.io.htslib import ToolError, quietly, run_tool

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from phv.errors import PhvError
+from phv.base.errors import PhvError
 from phv.io.reference import Reference
 from phv.io.text import Line, read_lines
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from phv.errors import PhvError
+from phv.base.errors import PhvError
 from phv.io.files import GZIP_MAGIC, check_exists, corrupt
 
 # Also 100.0, as pandas may write, and 1e+05, as R does when that is exact. A spreadsheet's 1.2E+05 may be rounded.

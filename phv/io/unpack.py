@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from phv.arrays import Bytes, Ints, N
+from phv.base.arrays import Bytes, Ints, N
+from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.io.bam_records import (
     BASE_COUNT,
     FLAG,
@@ -23,8 +24,7 @@ from phv.io.bam_records import (
     uint16_at,
     uint32_at,
 )
-from phv.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
-from phv_ssw.jit import inline, kernel
+from phv_ssw.simd.jit import inline, kernel
 
 AS_REFERENCE = N + 1  # the code of "=" in SEQ, until it is resolved
 MISSING_QUALITY, ASSUMED_QUALITY, MAX_QUALITY = 255, 20, 93

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
 
-from phv import __version__
-from phv.annotations import annotate
-from phv.records import Call, Record
-from phv.settings import GQ_BANDS, PASS_QUALITY
+from phv.base.records import Call, Record
+from phv.base.settings import GQ_BANDS, PASS_QUALITY
+from phv.base.version import __version__
+from phv.io.annotations import annotate
 
 FIT_CONTIG_NAME = re.compile(r"""[^\x00-\x20\x7f,<>"#*=][^\x00-\x20\x7f,<>"]*""")  # others break a ##contig line
 

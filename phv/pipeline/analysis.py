@@ -6,19 +6,19 @@ from functools import cached_property
 from itertools import accumulate
 from typing import Self
 
-from phv.error_model import ErrorModel
+from phv.base.error_model import ErrorModel
+from phv.base.options import Options
+from phv.base.records import Record
+from phv.base.settings import Settings
+from phv.explain.realigned_sam import sam_header
 from phv.io.files import Scratch
 from phv.io.realigned_bam import RealignedBam
-from phv.io.realigned_sam import sam_header
-from phv.options import Options
 from phv.pipeline.chunks import Chunk, plan_chunks
 from phv.pipeline.job import Finished, Job, Result
 from phv.pipeline.models import learn_models
 from phv.pipeline.opening import open_dataset
 from phv.pipeline.runners import choose_runner
 from phv.pipeline.tile_reader import TileReader
-from phv.records import Record
-from phv.settings import Settings
 
 Progress = Callable[[int, int], None]  # takes the cost of the chunks done, and that of all
 

@@ -5,10 +5,10 @@ from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
 
+from phv.base.records import GivenSite
 from phv.io.regions import Region
+from phv.pipeline.tile_costs import tile_bytes
 from phv.pipeline.tile_reader import TileReader
-from phv.pipeline.weights import tile_bytes
-from phv.records import GivenSite
 
 TILE_COST = 1 << 13  # what a tile costs besides its reads, in bytes of file that take as long
 MIN_COST = 1 << 18  # below this, seeking to a chunk's start would be much of its cost

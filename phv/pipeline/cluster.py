@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
-from phv import __version__
-from phv.errors import PhvError
+from phv.base.errors import PhvError
+from phv.base.version import __version__
 from phv.pipeline.chunks import Chunk
 from phv.pipeline.job import Finished, Job, Result
 from phv.pipeline.warm_up import warm_up

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from phv.base.tile import Track
 from phv.io.alignments import Source
 from phv.io.ploidy import Ploidies
 from phv.io.primers import Primers
 from phv.io.reference import Reference
 from phv.pipeline.grid import Grid
-from phv.tile import Track
 
 UNWANTED = -1  # the track of reads whose sample was not asked for
 

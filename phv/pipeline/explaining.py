@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from phv.errors import PhvError
-from phv.explanation import Explanation, explain_position
-from phv.io.drawing import draw
+from phv.base.errors import PhvError
+from phv.base.options import Options
+from phv.explain.drawing import draw
+from phv.explain.explanation import Explanation, explain_position
 from phv.io.output import Output
 from phv.io.regions import RANGE, suggest
-from phv.options import Options
 from phv.pipeline.analysis import Analysis
 
 IMAGE_FORMATS = ("png", "svg")
@@ -37,7 +37,7 @@ def painter(name: str) -> Callable[[Explanation], bytes]:
     if image_format not in IMAGE_FORMATS:
         raise PhvError(f"{name} is not the name of a picture; end it with .png or .svg")
     try:
-        from phv.io.picture import paint
+        from phv.explain.picture import paint
     except ModuleNotFoundError:
         raise PhvError("a picture needs matplotlib; install phv with the extra [plot]") from None
 

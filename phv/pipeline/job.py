@@ -5,18 +5,18 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
-from phv.caller import TileCaller
-from phv.error_model import ErrorModel
-from phv.given import SiteCaller
-from phv.gvcf import GenomicCaller, with_blocks
-from phv.io.realigned_sam import sam_lines
+from phv.base.error_model import ErrorModel
+from phv.base.records import Record
+from phv.base.settings import Settings
+from phv.base.tile import Tile
+from phv.calling.caller import TileCaller
+from phv.calling.given import SiteCaller
+from phv.calling.gvcf import GenomicCaller, with_blocks
+from phv.explain.realigned import realigned_reads
+from phv.explain.realigned_sam import sam_lines
 from phv.pipeline.chunks import Chunk, Run
 from phv.pipeline.dataset import Dataset
 from phv.pipeline.tile_reader import TileReader
-from phv.realigned import realigned_reads
-from phv.records import Record
-from phv.settings import Settings
-from phv.tile import Tile
 
 Result = TypeVar("Result")
 

@@ -4,13 +4,13 @@ import logging
 from collections.abc import Sequence
 from itertools import islice
 
-from phv.error_model import ErrorModel
-from phv.errors import PhvError
-from phv.learning import Learner
+from phv.base.error_model import ErrorModel
+from phv.base.errors import PhvError
+from phv.base.tile import Tile, Track
+from phv.learn.fit import Learner
 from phv.pipeline.grid import Grid
 from phv.pipeline.sampling import sample_tiles
 from phv.pipeline.tile_reader import TileReader
-from phv.tile import Tile, Track
 
 MAX_TILES = 1000  # a hundredth of a human genome: a track that has too few reads there is not worth a longer search
 

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from phv.errors import PhvError
+from phv.base.errors import PhvError
+from phv.base.options import Options
+from phv.base.records import GivenSite
 from phv.io.alignments import AlignmentFile, prepare_source
 from phv.io.files import STANDARD_INPUT, Scratch, check_exists
 from phv.io.ploidy import Listing, read_samples_file, settle_ploidies
@@ -13,11 +15,9 @@ from phv.io.primers import read_primers
 from phv.io.reference import Reference, open_reference
 from phv.io.regions import ContigNames, Region, merge_regions, parse_region, read_bed, suggest
 from phv.io.vcf import FIT_CONTIG_NAME
-from phv.options import Options
 from phv.pipeline.dataset import Dataset, Input
 from phv.pipeline.grid import SHORT_READ_GRID
-from phv.pipeline.tracks import assign_tracks, lanes_by_group
-from phv.records import GivenSite
+from phv.pipeline.read_sets import assign_tracks, lanes_by_group
 
 log = logging.getLogger(__name__)
 

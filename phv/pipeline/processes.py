@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any
 
-from phv.errors import PhvError
+from phv.base.errors import PhvError
 from phv.pipeline.chunks import Chunk
 from phv.pipeline.job import Finished, Job, Result
 from phv.pipeline.warm_up import warm_up

@@ -3,7 +3,7 @@
 from collections.abc import Generator, Sequence
 from typing import Protocol
 
-from phv.options import Options
+from phv.base.options import Options
 from phv.pipeline.chunks import Chunk
 from phv.pipeline.job import Finished, Job, Result
 

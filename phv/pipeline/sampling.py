@@ -6,10 +6,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from phv.arrays import Flags
+from phv.base.arrays import Flags
 from phv.pipeline.grid import Grid
+from phv.pipeline.tile_costs import tile_bytes
 from phv.pipeline.tile_reader import TileReader
-from phv.pipeline.weights import tile_bytes
 
 Found = TypeVar("Found")
 

@@ -6,17 +6,17 @@ from typing import Self
 
 import numpy as np
 
-from phv.arrays import Bytes, Ints, N
-from phv.errors import PhvError
+from phv.base.arrays import Bytes, Ints, N
+from phv.base.errors import PhvError
+from phv.base.reads import Reads
+from phv.base.tile import Tile
 from phv.io.bam_records import ROW, Batch, hash_text
 from phv.io.batches import read_batches
+from phv.io.downsample import Gatherer
 from phv.io.reference import ReferenceReader
 from phv.io.unpack import AS_REFERENCE, read_names, resolve_equals, unpack
 from phv.pipeline.dataset import UNWANTED, Dataset, Input
-from phv.pipeline.gathering import Gatherer
 from phv.pipeline.grid import Grid
-from phv.reads import Reads
-from phv.tile import Tile
 
 NO_READS = Batch(np.empty(0, np.uint8), np.empty(0, ROW))
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from phv.base.reads import CLIP, DELETION, MATCH, Reads
+from phv.base.tile import Tile, Track
 from phv.io.regions import Region
 from phv.pipeline.chunks import Run
 from phv.pipeline.job import Job, Result
-from phv.reads import CLIP, DELETION, MATCH, Reads
-from phv.tile import Tile, Track
 
 LENGTH, READ_LENGTH, READ_STEP = 900, 120, 3
 SNPS, DELETED, INSERTED = (150, 190, 308), (300, 304), (600, 60)  # places on one haplotype; an insertion has a length

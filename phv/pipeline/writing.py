@@ -3,10 +3,10 @@
 from itertools import chain
 from pathlib import Path
 
-from phv.errors import PhvError
+from phv.base.errors import PhvError
+from phv.base.options import Options
 from phv.io.output import Output
 from phv.io.vcf import format_header, format_records
-from phv.options import Options
 from phv.pipeline.analysis import Analysis, Progress
 
 

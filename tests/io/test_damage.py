@@ -5,7 +5,8 @@ import subprocess
 import sys
 
 import fuzzing
-from running import phv_call
+
+from kit.running import phv_call
 
 
 def test_with_bounds_checks(tmp_path):

@@ -10,12 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fuzzing import check_promises
-from phv.io import batches, bgzf, cram
-from phv.pipeline import gathering
-from running import Seen, analyse, read_back, spell_out, tiles_of
-from simulation import Read, random_bases
-from writers import write_alignments, write_fasta
+from kit.fuzzing import check_promises
+from kit.running import Seen, analyse, read_back, spell_out, tiles_of
+from kit.simulation import Read, random_bases
+from kit.writers import write_alignments, write_fasta
+from phv.io import batches, bgzf, cram, downsample
 
 REAL_SETS = Path(__file__).parents[3] / "shared" / "real"
 GENOME = {"chr1": random_bases(1000)}
@@ -76,7 +75,7 @@ def has_piece_in(read, low, high):
 
 @pytest.fixture
 def unthinned(monkeypatch):
-    monkeypatch.setattr(gathering, "MAX_DEPTH", 1 << 30)
+    monkeypatch.setattr(downsample, "MAX_DEPTH", 1 << 30)
 
 
 @pytest.mark.skipif(not REAL_SETS.is_dir(), reason="the real sets are not beside the checkout")

@@ -1,7 +1,7 @@
 import pytest
 
-from running import call_reads, phv_call, read_back, spell_out
-from simulation import FIRST_OF_PAIR, SECOND_OF_PAIR, Read, link, random_bases, snp
+from kit.running import call_reads, phv_call, read_back, spell_out
+from kit.simulation import FIRST_OF_PAIR, SECOND_OF_PAIR, Read, link, random_bases, snp
 
 GENOME = {"chr1": random_bases(1000)}
 

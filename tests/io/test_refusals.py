@@ -6,9 +6,9 @@ import sys
 
 import pytest
 
-from running import phv_call
-from simulation import Read, random_bases
-from writers import write_alignments, write_fasta
+from kit.running import phv_call
+from kit.simulation import Read, random_bases
+from kit.writers import write_alignments, write_fasta
 
 
 @pytest.fixture

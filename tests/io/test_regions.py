@@ -2,8 +2,8 @@ import gzip
 
 import pytest
 
-from running import call_reads, phv_call
-from simulation import sequence_reads, snp
+from kit.running import call_reads, phv_call
+from kit.simulation import sequence_reads, snp
 
 
 @pytest.mark.parametrize(

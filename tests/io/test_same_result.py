@@ -9,9 +9,9 @@ import threading
 import pysam
 import pytest
 
-from running import call_reads, phv_call
-from simulation import Read, other_base, random_bases, sequence_reads, snp
-from writers import write_alignments, write_fasta
+from kit.running import call_reads, phv_call
+from kit.simulation import Read, other_base, random_bases, sequence_reads, snp
+from kit.writers import write_alignments, write_fasta
 
 
 def test_the_clean_input_gives_the_truth(small):

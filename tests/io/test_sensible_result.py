@@ -5,9 +5,9 @@ import re
 import cyvcf2
 import pytest
 
-from running import call_reads, phv_call
-from simulation import Read, Variant, other_base, random_bases, sequence_reads, snp
-from writers import write_alignments, write_fasta
+from kit.running import call_reads, phv_call
+from kit.simulation import Read, Variant, other_base, random_bases, sequence_reads, snp
+from kit.writers import write_alignments, write_fasta
 
 GENOME = {"chr1": random_bases(2000, seed=5)}
 

@@ -14,8 +14,8 @@ import distributed
 import pytest
 
 import phv
+from kit.running import phv_call
 from phv.pipeline import chunks, cluster
-from running import phv_call
 
 # A worker with this preload kills itself in the middle of its second chunk.
 DOOMED = """

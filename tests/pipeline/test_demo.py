@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-from running import Outcome, phv_call
+from kit.running import Outcome, phv_call
 
 DATA = Path(__file__).parents[2] / "data"
 

@@ -2,8 +2,8 @@ import gzip
 
 import pytest
 
-from running import call_reads, phv_call
-from simulation import Variant, other_base, random_bases, sequence_reads, snp
+from kit.running import call_reads, phv_call
+from kit.simulation import Variant, other_base, random_bases, sequence_reads, snp
 
 HEADER = "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\n"
 BASES = random_bases(700) + "G" + "CA" * 6 + "T" + random_bases(700, seed=1)

@@ -4,10 +4,10 @@ import pysam.bcftools
 import pytest
 
 import phv
+from kit.running import call_reads, phv_call
+from kit.simulation import Variant, other_base, random_bases, sequence_reads, snp
+from kit.writers import write_alignments, write_fasta
 from phv.io.htslib import run_tool
-from running import call_reads, phv_call
-from simulation import Variant, other_base, random_bases, sequence_reads, snp
-from writers import write_alignments, write_fasta
 
 
 def covered(records):

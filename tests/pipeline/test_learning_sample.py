@@ -2,11 +2,11 @@
 
 import pytest
 
+from kit.running import analyse
+from kit.simulation import Read, sequence_reads
+from kit.writers import write_alignments, write_fasta
 from phv.pipeline import models
 from phv.pipeline.tile_reader import TileReader
-from running import analyse
-from simulation import Read, sequence_reads
-from writers import write_alignments, write_fasta
 
 
 @pytest.fixture

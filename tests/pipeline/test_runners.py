@@ -15,11 +15,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from kit.running import analyse, call_reads, outcome_of, phv_call, start_phv_call
+from kit.simulation import sequence_reads, snp
+from kit.writers import write_alignments
 from phv import PhvError
 from phv.pipeline import chunks, job, processes
-from running import analyse, call_reads, outcome_of, phv_call, start_phv_call
-from simulation import sequence_reads, snp
-from writers import write_alignments
 
 needs_fork = pytest.mark.skipif(processes.START_METHOD != "fork", reason="workers must inherit a patch")
 
@@ -148,7 +148,7 @@ def test_a_signal_that_lands_in_a_destructor_still_stops_the_run(small, monkeypa
 UNUSED_AFTER_WARM_UP = """
 import sys
 from phv.io.vcf import format_records
-from phv.options import Options
+from phv.base.options import Options
 from phv.pipeline.analysis import Analysis
 from phv.pipeline.job import Job
 from phv.pipeline.warm_up import warm_up

@@ -2,10 +2,10 @@
 
 import pytest
 
+from kit.running import analyse, call_reads, phv_call
+from kit.simulation import random_bases, sequence_reads, snp
+from kit.writers import write_alignments, write_fasta
 from phv.pipeline.grid import LONG_READ_GRID, SHORT_READ_GRID
-from running import analyse, call_reads, phv_call
-from simulation import random_bases, sequence_reads, snp
-from writers import write_alignments, write_fasta
 
 GENOME = {"1": random_bases(1500, seed=1), "X": random_bases(3000, seed=2), "Y": random_bases(1500, seed=3)}
 SITES = [("1", 700), ("X", 500), ("X", 2000), ("Y", 700)]

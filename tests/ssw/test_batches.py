@@ -7,7 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from phv_ssw import Aligner, Database, InputError, Scoring, align_pairs, batch, exact
+from phv_ssw import Aligner, Database, InputError, Scoring, align_pairs
+from phv_ssw.exact import batch, dispatch
 from ssw import plain
 
 
@@ -24,7 +25,7 @@ def calls(monkeypatch):
     for name in "block_peaks", "score_targets":
         kernel = getattr(exact, name)
         monkeypatch.setattr(
-            exact, name, lambda *given, kernel=kernel: sizes.append(given[-1].itemsize) or kernel(*given)
+            dispatch, name, lambda *given, kernel=kernel: sizes.append(given[-1].itemsize) or kernel(*given)
         )
     return sizes
 

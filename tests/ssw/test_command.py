@@ -13,7 +13,7 @@ import pytest
 from click.testing import CliRunner
 
 from phv_cli.main import main
-from phv_ssw import runner
+from phv_ssw.files import runner
 from ssw import plain
 
 COMMAND = [sys.executable, "-m", "phv_cli", "ssw"]

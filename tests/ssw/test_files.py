@@ -7,7 +7,7 @@ import re
 import pytest
 
 from phv_ssw import Aligner, InputError, Scoring
-from phv_ssw.sequence_files import LINES_IN_A_PIECE, read_records
+from phv_ssw.files.sequence_files import LINES_IN_A_PIECE, read_records
 
 FASTA = b">one first\nACGTACGTNN\n>two\nGGCC\n"
 FASTQ = b"@one first\nACGTACGTNN\n+\n@>+IIIII#!\n@two\nGGCC\n+two\n+III\n"

@@ -7,10 +7,10 @@ import sys
 import pytest
 
 NOTICE = "compiling for this CPU"
-CALLEE = "from phv_ssw.jit import inline\n\n@inline\ndef answer():\n    return {}\n"
+CALLEE = "from phv_ssw.simd.jit import inline\n\n@inline\ndef answer():\n    return {}\n"
 CALLER = """
 import logging
-from phv_ssw.jit import kernel
+from phv_ssw.simd.jit import kernel
 from phv_trial_callee import answer
 
 logging.basicConfig(level=logging.INFO)
@@ -25,7 +25,7 @@ def twice():
 """
 HOT = """
 import numba, numpy as np
-from phv_ssw.jit import hot_kernel
+from phv_ssw.simd.jit import hot_kernel
 
 @hot_kernel
 def first_two(values):

@@ -8,8 +8,9 @@ import random
 import numpy as np
 import pytest
 
-from phv_ssw import Aligner, Database, InputError, Scoring, chance, clusters, seeds
-from phv_ssw.scoring import encode
+from phv_ssw import Aligner, Database, InputError, Scoring
+from phv_ssw.exact.scoring import encode
+from phv_ssw.search import chance, clusters, seeds
 from ssw import plain
 
 SCHEME = plain.dna(1, 4, 7, 1)

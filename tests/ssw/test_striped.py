@@ -5,7 +5,8 @@ import random
 import parasail
 import pytest
 
-from phv_ssw import Aligner, InputError, Scoring, paths
+from phv_ssw import Aligner, InputError, Scoring
+from phv_ssw.exact import paths
 from ssw import plain
 
 MODES = ["local", "semi-global", "global"]

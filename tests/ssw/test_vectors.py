@@ -9,7 +9,7 @@ import numba
 import numpy as np
 import pytest
 
-from phv_ssw.integer_vectors import (
+from phv_ssw.simd.integer_vectors import (
     TABLE_BYTES,
     decaying_maximum,
     first_equal,
@@ -19,7 +19,7 @@ from phv_ssw.integer_vectors import (
     minus,
     shift_in,
 )
-from phv_ssw.vectors import REGISTER_BYTES, aligned_empty, broadcast, load, maximum, splat, store
+from phv_ssw.simd.vectors import REGISTER_BYTES, aligned_empty, broadcast, load, maximum, splat, store
 
 
 @numba.njit

@@ -1,0 +1,55 @@
+"""All that a user can choose. It imports nothing heavy, so that a bad value is refused at once."""
+
+from dataclasses import dataclass
+
+from phv.base.errors import PhvError
+from phv.base.settings import MAX_INDEL, Settings
+
+MAX_PLOIDY = 8
+MAX_THREADS = 1024
+
+LIMITS = {
+    "ploidy": (1, MAX_PLOIDY),
+    "max_indel": (1, MAX_INDEL),
+    "min_mapq": (0, 254),
+    "min_base_quality": (0, 93),
+    "threads": (1, MAX_THREADS),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    reference: str
+    alignments: tuple[str, ...]
+    regions: tuple[str, ...] | None = None  # with no `regions_file` either, None means everywhere
+    regions_file: str | None = None
+    samples: tuple[str, ...] | None = None
+    samples_file: str | None = None
+    ploidy: int = 2
+    ploidy_file: str | None = None
+    primers: str | None = None
+    max_indel: int = Settings.max_indel
+    min_mapq: int = 1
+    min_base_quality: int = 0
+    gvcf: bool = False
+    alleles: str | None = None
+    bam_out: str | None = None
+    threads: int = 1
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in LIMITS.items():
+            value = getattr(self, name)
+            if not hasattr(value, "__index__") or not low <= value <= high:
+                raise PhvError(f"--{name.replace('_', '-')} must be a whole number from {low} to {high}, not {value!r}")
+        if not self.alignments:
+            raise PhvError("no alignments were given; name a BAM, CRAM or SAM file")
+        if self.scheduler is not None and self.threads > 1:
+            raise PhvError("--threads and --scheduler exclude each other; a cluster's workers set their own number")
+        if self.gvcf and self.alleles is not None:
+            raise PhvError("--gvcf and --alleles exclude each other: one covers every base, the other only given sites")
+
+    @property
+    def files(self) -> list[str]:
+        named = (self.reference, *self.alignments, self.regions_file, self.samples_file, self.ploidy_file)
+        return [name for name in (*named, self.primers, self.alleles) if name is not None]

@@ -1,0 +1,29 @@
+"""Aligned reads as flat arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phv.base.arrays import Bytes, Flags, Ints
+
+# BAM's codes for CIGAR operations. Reads hold no others: = and X become MATCH; H and P are dropped.
+MATCH, INSERTION, DELETION, SKIP, CLIP = range(5)
+
+
+class Reads(NamedTuple):
+    """The usable reads of one track near one tile, in order of their starts.
+
+    Positions count from the tile's origin, so they can be negative or lie past its reference.
+    """
+
+    start: Ints
+    end: Ints
+    reverse: Flags
+    mapq: Bytes
+    fragment: Ints  # shared by mates and supplementary records: the index of the first of them
+    base_offsets: Ints  # read i has bases[base_offsets[i] : base_offsets[i + 1]], soft clips included
+    bases: Bytes
+    qualities: Bytes  # phred, at most 93
+    cigar_offsets: Ints
+    cigar: NDArray[np.uint32]  # length << 4 | operation

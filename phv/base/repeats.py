@@ -1,0 +1,71 @@
+"""Tandem repeats, which set how often sequencers and genomes slip.
+
+A *tract* is a perfect repeat of a unit of up to six bases. A gap's *context* is one small number
+for the unit and copies of the tract that it lengthens or shortens, or PLAIN if there is none.
+"""
+
+import numpy as np
+
+from phv.base.arrays import Bytes, Ints, N
+from phv_ssw.simd.jit import inline, kernel
+
+MAX_UNIT = 6
+COPIES = 32  # tracts with more copies share the last context
+CONTEXTS = MAX_UNIT * COPIES
+PLAIN = 0
+MIN_OVERLAP = 4  # a tract of a longer unit matches itself over this many bases; less is common by chance
+
+
+@inline
+def shortest_tract(unit: int) -> int:
+    return 2 if unit == 1 else unit + max(unit, MIN_OVERLAP)
+
+
+@inline
+def context_of(unit: int, length: int) -> int:
+    if unit > MAX_UNIT or length < shortest_tract(unit):
+        return PLAIN
+    return (unit - 1) * COPIES + min(length // unit, COPIES - 1)
+
+
+@inline
+def unit_of(bases: Bytes) -> int:
+    """The length of the shortest word that makes up `bases`; all of them if it is longer than a tract's."""
+    for unit in range(1, min(len(bases) // 2, MAX_UNIT) + 1):
+        matched = unit
+        while matched < len(bases) and bases[matched] == bases[matched - unit]:
+            matched += 1
+        if matched == len(bases) and matched % unit == 0:
+            return unit
+    return len(bases)
+
+
+@inline
+def gap_extent(sequence: Bytes, position: int, gap: Bytes) -> tuple[int, int]:
+    """The stretch over which a gap can slide, given the bases that it inserts or deletes at `position`."""
+    start, index = position, len(gap) - 1
+    while start > 0 and sequence[start - 1] == gap[index] != N:
+        start, index = start - 1, (index or len(gap)) - 1
+    end, index = position, 0
+    while end < len(sequence) and sequence[end] == gap[index] != N:
+        end, index = end + 1, index + 1 if index + 1 < len(gap) else 0
+    return start, end
+
+
+@kernel
+def find_tracts(sequence: Bytes) -> Ints:
+    """Rows of (start, end, unit, context), in order of their ends."""
+    tracts = np.empty((len(sequence), 4), np.int64)
+    overlaps = np.zeros(MAX_UNIT + 1, np.int64)
+    count = 0
+    for end in range(1, len(sequence) + 1):
+        base = sequence[end] if end < len(sequence) else N
+        for unit in range(1, min(MAX_UNIT, end) + 1):
+            length = overlaps[unit] + unit
+            goes_on = (base == sequence[end - unit]) & (base != N)
+            overlaps[unit] = (overlaps[unit] + 1) * goes_on
+            if (length >= shortest_tract(unit)) & (not goes_on) and unit_of(sequence[end - unit : end]) == unit:
+                tract = tracts[count]
+                tract[0], tract[1], tract[2], tract[3] = end - length, end, unit, context_of(unit, length)
+                count += 1
+    return tracts[:count]

@@ -1,0 +1,27 @@
+"""A tile: the stretch of a contig that is called in one go, with all that calling it needs."""
+
+from typing import NamedTuple
+
+from phv.base.arrays import Bytes
+from phv.base.reads import Reads
+
+
+class Track(NamedTuple):
+    """The reads of one sample from one kind of sequencer. Each track has its own error model."""
+
+    sample: int
+    name: str
+
+
+class Tile(NamedTuple):
+    """Records belong to the tile if their POS lies in [start, end), counted from 0 on the contig."""
+
+    contig: str
+    start: int
+    end: int
+    origin: int  # where `reference` begins: a halo before `start`, or the contig's first base
+    reference: Bytes
+    tracks: tuple[Track, ...]
+    reads: tuple[Reads, ...]  # for each track, those that overlap `reference`
+    ploidies: tuple[int, ...]  # for each sample
+    names: tuple[list[str], ...] = ()  # of each track's reads, if they were asked for

@@ -1,0 +1,1 @@
+"""Calling one tile, from reads to records. Internal."""

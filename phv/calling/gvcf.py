@@ -1,0 +1,150 @@
+"""Genomic VCF: every record allows for an allele not seen, and blocks say how sure the reference is between them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from phv.base.arrays import LETTERS, Floats, Ints, N
+from phv.base.error_model import SHORTER, ErrorModel
+from phv.base.records import Call, Record
+from phv.base.settings import GQ_BANDS
+from phv.base.tile import Tile
+from phv.calling.caller import TileCaller, in_order
+from phv.calling.sites import MAX_GENOTYPE_QUALITY, PHRED, Site, Verdict, judge_site, records_of
+from phv.candidates.haplotypes import substitutions_apart
+from phv.genotyping.locus import Belief, Locus
+from phv.scan.pileup import Pileup, depth_over, pile_up
+from phv.scan.signal import CHANNELS, GAPS, pool_events, surprise_of
+from phv_ssw.simd.jit import kernel
+
+UNSEEN = "<NON_REF>"
+LOWEST_MISREAD = 1e-3  # that a read of another allele shows the reference; mapping errs so often
+
+
+@cache
+def genotypes_in_vcf_order(alleles: int, ploidy: int) -> Ints:
+    return np.array(sorted(combinations_with_replacement(range(alleles), ploidy), key=lambda row: row[::-1]))
+
+
+def judge_with_unseen(site: Site, belief: Belief, origin: int) -> Verdict:
+    """Add an allele that each read fits as badly as the worst of those listed."""
+    verdict = judge_site(site, belief, origin)
+    call, listed, owners = verdict.call, len(site.alleles), np.array(site.of_haplotypes)
+    fits = np.array([belief.evidence.likelihoods[owners == allele].max(axis=0) for allele in range(listed)])
+    genotypes = genotypes_in_vcf_order(listed + 1, len(call.genotype))
+    logs = np.log(np.vstack([fits, fits.min(axis=0)])[genotypes].mean(axis=1)).sum(axis=1)
+    known = len(call.likelihoods)
+    unseen = np.maximum(np.rint(PHRED * (logs[:known].max() - logs[known:])), 0).astype(int).tolist()
+    return verdict._replace(call=call._replace(likelihoods=(*call.likelihoods, *unseen)))
+
+
+class GenomicCaller(TileCaller):
+    """A tile's caller whose records have the unseen allele. MNPs are split, as other samples may have parts of them."""
+
+    def records(self, loci: Iterable[Locus]) -> list[Record]:
+        records: list[Record] = []
+        for locus in loci:
+            apart = [each._replace(variants=tuple(substitutions_apart(each.variants))) for each in locus.haplotypes]
+            records += records_of(
+                locus._replace(haplotypes=apart), self.tile, self.settings.max_indel, judge_with_unseen
+            )
+        return in_order(map(with_unseen, records))
+
+
+def with_unseen(record: Record) -> Record:
+    calls = (
+        call._replace(forward_depths=(*call.forward_depths, 0), reverse_depths=(*call.reverse_depths, 0))
+        for call in record.calls
+    )
+    return record._replace(alts=(*record.alts, UNSEEN), calls=tuple(calls))
+
+
+@kernel
+def add_reference_support(pileup: Pileup, model: ErrorModel, depths: Ints, support: Floats) -> None:
+    """Add a track's depth, and by position and copies the log odds of the reference against the best other allele."""
+    totals, ploidy = pool_events(pileup, model), support.shape[1] - 1
+    for event in pileup.events:
+        if event.kind == SHORTER:  # a deletion speaks against all the bases that it takes out
+            for position in range(event.start + 1, event.start + event.size):
+                totals[position, GAPS + SHORTER, 0] += 1
+                totals[position, GAPS + SHORTER, 1] += surprise_of(event, GAPS + SHORTER, model)
+    misread = max(model.mean_mismatch / 3, LOWEST_MISREAD)
+    for copies in range(1, ploidy + 1):
+        share = copies / ploidy
+        agreeing = -np.log(1 - share + share * misread)
+        for position in range(len(depths)):
+            depth = depth_over(pileup, position, position + 1)
+            depths[position] += depth * (copies == 1)
+            least = depth * agreeing
+            for channel in range(CHANNELS):
+                count, surprise = totals[position, channel, 0], totals[position, channel, 1]
+                if count:
+                    against = count * np.log(1 - share + share * np.exp(min(surprise / count, 50)))
+                    least = min(least, max(depth - count, 0) * agreeing - against)
+            support[position, copies] += least
+
+
+class Coverage:
+    """One sample's depth and PL at each base of a tile's reference."""
+
+    def __init__(self, tile: Tile, models: Sequence[ErrorModel], sample: int) -> None:
+        self.ploidy = tile.ploidies[sample]
+        self.depths = np.zeros(len(tile.reference), np.int64)
+        support = np.zeros((len(tile.reference), self.ploidy + 1))
+        for track, reads, model in zip(tile.tracks, tile.reads, models, strict=True):
+            if track.sample == sample and len(reads.start):
+                add_reference_support(pile_up(reads, tile.reference), model, self.depths, support)
+        support[tile.reference == N] = 0
+        self.likelihoods = np.rint(PHRED * np.maximum(support, 0)).astype(np.int64)
+        self.qualities = self.likelihoods[:, 1:].min(axis=1, initial=MAX_GENOTYPE_QUALITY)
+        self.bands = np.where(self.depths > 0, np.searchsorted(GQ_BANDS, self.qualities, "right"), -1)
+
+    def calls(self, borders: Ints) -> Iterator[Call]:
+        """A call for each stretch between neighbouring borders, as unsure as its least sure base."""
+        starts, stop = borders[:-1], borders[-1]
+        means = np.add.reduceat(self.depths[:stop], starts) // np.diff(borders)
+        least = (
+            np.minimum.reduceat(each[:stop], starts).tolist()
+            for each in (self.depths, self.qualities, self.likelihoods)
+        )
+        for depth, min_depth, quality, likelihoods in zip(means.tolist(), *least, strict=True):
+            genotype = (0 if quality else None,) * self.ploidy
+            yield Call(
+                genotype,
+                None,
+                quality * bool(self.ploidy),
+                depth,
+                (),
+                (),
+                tuple(likelihoods) if self.ploidy else (),
+                min_depth,
+            )
+
+
+def with_blocks(
+    records: list[Record], tile: Tile, models: Sequence[ErrorModel], wanted: Iterable[tuple[int, int]]
+) -> list[Record]:
+    """The records, and blocks over all other bases of the `wanted` stretches of the contig."""
+    is_free = np.zeros(len(tile.reference), np.bool_)
+    for start, end in wanted:
+        is_free[max(start, tile.start) - tile.origin : max(min(end, tile.end) - tile.origin, 0)] = True
+    for record in records:
+        start = record.position - 1 - tile.origin
+        is_free[start : start + len(record.ref)] = False
+    samples = [Coverage(tile, models, sample) for sample in range(len(tile.ploidies))]
+    states = np.array([is_free, *(sample.bands for sample in samples)])
+    borders = np.array([0, *(np.flatnonzero(np.diff(states).any(axis=0)) + 1), len(is_free)])
+    blocks = []
+    for start, end, *calls in zip(
+        borders.tolist(), borders[1:].tolist(), *(sample.calls(borders) for sample in samples), strict=False
+    ):
+        if is_free[start]:
+            ref = chr(LETTERS[tile.reference[start]])
+            blocks.append(
+                Record(
+                    tile.contig, tile.origin + start + 1, ref, (UNSEEN,), 0.0, ".", 0.0, tuple(calls), tile.origin + end
+                )
+            )
+    return sorted([*records, *blocks], key=lambda record: record.position)

@@ -1,0 +1,1 @@
+"""Proposing haplotypes from trained profiles. Internal."""

@@ -1,0 +1,101 @@
+"""The candidate haplotypes of a span."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from phv.base.arrays import Bytes, Flags, Floats, Ints, N
+from phv.base.error_model import Priors
+from phv.candidates.variant_priors import find_variants
+from phv.scan.active_regions import Edit
+
+MAX_SLIDE = 5  # out of the room, for a gap in a repeat; the reads cannot judge one that slides further
+
+
+class Haplotype(NamedTuple):
+    sequence: bytes
+    codes: Bytes
+    variants: tuple[Edit, ...]  # in order
+    shifts: tuple[int, int]  # how far its bases lie from their places in the reference, at the least and the most
+
+
+class Candidates(NamedTuple):
+    """What genetics needs to know of some haplotypes."""
+
+    carries: Flags  # by haplotype and variant
+    growths: Ints  # by haplotype
+    priors: Floats  # by variant
+    sites: Ints  # by variant: where an indel starts, or -1
+
+
+def spell(sequence: bytes, edits: Iterable[Edit]) -> bytes:
+    """Apply edits, leaving out any that overlaps an earlier one."""
+    parts: list[bytes] = []
+    position = 0
+    for start, end, bases in sorted(edits):
+        if start >= position:
+            parts += sequence[position:start], bases
+            position = end
+    return b"".join(parts) + sequence[position:]
+
+
+def crossed(host: Haplotype, donor: Haplotype) -> list[Edit]:
+    """The donor's variants, and those of the host that touch none of them."""
+    apart = (
+        own for own in host.variants if all(own.end < start or end < own.start for start, end, _ in donor.variants)
+    )
+    return [*donor.variants, *apart]
+
+
+def substitutions_apart(variants: Iterable[Edit]) -> Iterator[Edit]:
+    """The variants, with each MNP as its SNPs."""
+    for variant in variants:
+        if variant.growth:
+            yield variant
+        else:
+            yield from (Edit(at, at + 1, bytes([base])) for at, base in enumerate(variant.bases, variant.start))
+
+
+class Haplotypes(list[Haplotype]):
+    """The reference around a span, then each distinct change to it that has been offered."""
+
+    def __init__(self, reference: Bytes, room: tuple[int, int], priors: Priors, max_gap: int) -> None:
+        super().__init__([Haplotype(reference.tobytes(), reference, (), (0, 0))])
+        self.room, self.priors, self.max_gap = room, priors, max_gap
+        self.offered = {self[0].sequence}
+        self.variant_priors: dict[Edit, float] = {}
+
+    def offer(self, sequences: Iterable[bytes]) -> None:
+        """Add the haplotypes that are new. One that changes an N, has too long a gap or strays is turned down."""
+        for sequence in sequences:
+            if sequence not in self.offered:
+                self.offered.add(sequence)
+                if haplotype := self.described(sequence):
+                    self.append(haplotype)
+
+    def described(self, sequence: bytes) -> Haplotype | None:
+        codes, reference = np.frombuffer(bytearray(sequence), np.uint8), self[0]
+        stretches, chances, reach = find_variants(reference.codes, codes, self.priors)
+        if reach > self.room[1] + MAX_SLIDE:
+            return None
+        variants, shifts = [], [0]
+        for (start, end, first, stop), chance in zip(stretches.tolist(), chances.tolist(), strict=True):
+            variant = Edit(start, end, sequence[first:stop])
+            if N in variant.bases or N in reference.sequence[start:end] or abs(variant.growth) > self.max_gap:
+                return None
+            if start > self.room[1] or end < self.room[0] - MAX_SLIDE:
+                return None
+            self.variant_priors[variant] = chance
+            variants.append(variant)
+            shifts.append(stop - end)
+        return Haplotype(sequence, codes, tuple(variants[::-1]), (min(shifts), max(shifts)))
+
+    def candidates(self, members: Sequence[Haplotype]) -> Candidates:
+        variants = list({variant: None for member in members for variant in member.variants})
+        return Candidates(
+            np.array([[variant in member.variants for variant in variants] for member in members], np.bool_),
+            np.array([len(member.sequence) - len(self[0].sequence) for member in members]),
+            np.array([self.variant_priors[variant] for variant in variants]),
+            np.array([start if start == end or not bases else -1 for start, end, bases in variants], np.int64),
+        )

@@ -1,0 +1,120 @@
+"""The variants that make a haplotype out of the reference, and how likely each is beforehand."""
+
+import numpy as np
+
+from phv.base.arrays import Bytes, Floats, Ints
+from phv.base.error_model import Priors
+from phv.base.repeats import PLAIN, context_of, gap_extent, unit_of
+from phv_ssw.simd.jit import hot_kernel, inline, subroutine
+
+# Alignment costs, in about tenths of minus the log prior.
+SAME, CHANGED, INSERTED, DELETED = range(4)
+FIRST_COST = (0, 70, 110, 100)  # by kind of step
+FURTHER_COST = (0, 35, 14, 2)
+UNREACHED = 1 << 28
+
+TRANSITION_SHARE = 2 / 3  # of SNPs, those between A and G or between C and T
+MNP_ODDS = 0.01  # that a change takes in the next base too, whatever it becomes
+COMPLEX_ODDS = 0.02  # that an indel also changes bases
+SLIP_EXTENSION = 0.5  # that a tract changes by a further unit
+MAX_SPELLINGS = 40  # a new sequence that reads spelt is charged only for the few that they could have spelt instead
+
+
+@inline
+def snp_prior(priors: Priors, old: int, new: int) -> float:
+    return priors.snp * (TRANSITION_SHARE if old ^ new == 2 else (1 - TRANSITION_SHARE) / 2)
+
+
+@inline
+def length_prior(size: int) -> float:
+    """The share of indels outside tracts that have this length: a power law."""
+    return 0.5 * size**-1.7
+
+
+@inline
+def gap_prior(priors: Priors, context: int, size: int, unit: int) -> float:
+    plain = priors.indel[PLAIN] / 2 * length_prior(size)
+    if context == PLAIN:
+        return plain
+    return plain + priors.indel[context] / 2 * (1 - SLIP_EXTENSION) * SLIP_EXTENSION ** (size // unit - 1)
+
+
+@inline
+def appraise(priors: Priors, reference: Bytes, start: int, end: int, new: Bytes) -> tuple[float, int]:
+    """A variant's prior, and how far to the right it can slide."""
+    old = reference[start:end]
+    if len(old) == len(new):
+        return snp_prior(priors, old[0], new[0]) * (MNP_ODDS * 0.2 ** (len(old) - 2) if len(old) > 1 else 1.0), end
+    size = abs(len(old) - len(new))
+    if len(old) and len(new):
+        return gap_prior(priors, PLAIN, size, 1) * COMPLEX_ODDS * 0.2 ** (min(len(old), len(new)) - 1), end
+    gap = old if len(old) else new
+    left, right = gap_extent(reference, start, gap)
+    unit = unit_of(gap)
+    is_novel = len(new) > right - left
+    spellings = min(4 * size, MAX_SPELLINGS) if is_novel else 1
+    return gap_prior(priors, context_of(unit, right - left), size, unit) / spellings, right
+
+
+@inline
+def cheapest(costs: Ints, after: int) -> tuple[int, int]:
+    """The least cost of a step of kind `after` from a cell, and the kind of step before it."""
+    best, best_before = UNREACHED, SAME
+    for before in range(4):
+        step = FURTHER_COST[after] if before == after else FIRST_COST[after]
+        if costs[before] + step < best:
+            best, best_before = costs[before] + step, before
+    return best, best_before
+
+
+@subroutine
+def changed_stretches(old: Bytes, new: Bytes) -> Ints:
+    """Rows of (start, end) in `old` and (start, end) in `new`, last first, from the cheapest global alignment."""
+    costs = np.full((len(old) + 1, len(new) + 1, 4), UNREACHED, np.int32)
+    costs[0, 0, SAME] = 0
+    for i in range(len(old) + 1):
+        for j in range(len(new) + 1):
+            if i and j:
+                step = SAME if old[i - 1] == new[j - 1] else CHANGED
+                costs[i, j, step] = cheapest(costs[i - 1, j - 1], step)[0]
+            if j:
+                costs[i, j, INSERTED] = cheapest(costs[i, j - 1], INSERTED)[0]
+            if i:
+                costs[i, j, DELETED] = cheapest(costs[i - 1, j], DELETED)[0]
+    stretches, count = np.empty((min(len(old), len(new)) + 1, 4), np.int64), 0
+    i, j = len(old), len(new)
+    step, later = cheapest(costs[i, j], SAME)[1], SAME
+    while i or j:  # ties go to SAME, which leaves gaps as far left as they can be
+        if step != SAME and later == SAME:
+            stretches[count, 1], stretches[count, 3] = i, j
+            count += 1
+        i, j = i - (step != INSERTED), j - (step != DELETED)
+        if step != SAME:
+            stretches[count - 1, 0], stretches[count - 1, 2] = i, j
+        step, later = cheapest(costs[i, j], step)[1], step
+    return stretches[:count]
+
+
+@hot_kernel
+def find_variants(reference: Bytes, haplotype: Bytes, priors: Priors) -> tuple[Ints, Floats, int]:
+    """The left-aligned variants as changed stretches, last first; their priors; and how far right they reach."""
+    shorter, prefix, suffix = min(len(reference), len(haplotype)), 0, 0
+    while suffix < shorter and reference[-1 - suffix] == haplotype[-1 - suffix]:
+        suffix += 1
+    while prefix < shorter - suffix and reference[prefix] == haplotype[prefix]:
+        prefix += 1
+    stretches = changed_stretches(
+        reference[prefix : len(reference) - suffix], haplotype[prefix : len(haplotype) - suffix]
+    )
+    chances, reach = np.empty(len(stretches)), 0
+    for index, stretch in enumerate(stretches):
+        start, end, first, stop = stretch[0] + prefix, stretch[1] + prefix, stretch[2] + prefix, stretch[3] + prefix
+        if index == len(stretches) - 1 and (start == end or first == stop):  # the common prefix hid room to slide
+            slide = (
+                start - gap_extent(reference, start, reference[start:end] if end > start else haplotype[first:stop])[0]
+            )
+            start, end, first, stop = start - slide, end - slide, first - slide, stop - slide
+        stretch[0], stretch[1], stretch[2], stretch[3] = start, end, first, stop
+        chances[index], right = appraise(priors, reference, start, end, haplotype[first:stop])
+        reach = max(reach, right)
+    return stretches, chances, reach

@@ -1,0 +1,1 @@
+"""Showing why: explanations, pictures and realigned reads. Internal."""

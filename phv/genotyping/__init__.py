@@ -1,0 +1,1 @@
+"""From likelihoods to genotype posteriors, and phase. Internal."""

@@ -1,0 +1,72 @@
+"""How a sample's reads are shared out among the haplotypes of a genotype."""
+
+import numpy as np
+
+from phv.base.arrays import Floats, Ints, Singles, Table
+from phv.likelihoods.read_likelihoods import FOREIGN, Evidence
+from phv_ssw.simd.jit import hot_kernel
+
+TRUST = (1 - FOREIGN).astype(np.float32)
+FEW = 1  # fragments, whose own errors may make them prefer any haplotype
+MISFIT = 4.5  # the log odds that a read loses by a mismatch of middling quality
+
+
+def mapping_weights(pieces: Table) -> Singles:
+    """For each piece, the chance that it belongs here."""
+    return TRUST.take(pieces["mapq"])
+
+
+@hot_kernel
+def read_weights(evidence: Evidence, members: Ints, haplotype: int) -> Singles:
+    """For each piece, the chance of coming from one haplotype of a genotype."""
+    weights = np.empty(len(evidence.pieces), np.float32)
+    for index, piece in enumerate(evidence.pieces):
+        own = total = 0.0
+        for member in members:
+            total += evidence.likelihoods[member, piece.leader]
+            own += evidence.likelihoods[member, piece.leader] * (member == haplotype)
+        weights[index] = own / total * TRUST[piece.mapq]
+    return weights
+
+
+@hot_kernel
+def misfit_share(log_odds: Floats, pieces: Table, weights: Singles) -> float:
+    """The share of a haplotype's reads that differ from it."""
+    misfits = total = 0.0
+    for index, piece in enumerate(pieces):
+        perfect = (piece.stop - piece.first) * np.log(4)
+        misfits += weights[index] * (perfect - log_odds[index] > MISFIT)
+        total += weights[index]
+    return misfits / total
+
+
+@hot_kernel
+def least_support(evidence: Evidence, members: Ints, position: int) -> float:
+    """The fewest fragments over a position that clearly fit any one haplotype of a genotype."""
+    least = np.inf
+    for member in members:
+        support = 0.0
+        for row, piece in enumerate(evidence.pieces):
+            if piece.leader == row and piece.start <= position < piece.end:
+                is_clear = evidence.likelihoods[member, row] > 0.5
+                for other in members:
+                    is_clear &= other == member or evidence.likelihoods[other, row] < 0.1
+                support += is_clear
+        least = min(least, support)
+    return least
+
+
+@hot_kernel
+def most_wanted(evidence: Evidence, members: Ints) -> int:
+    """The haplotype that most fragments clearly prefer to all those of a genotype; -1 if hardly any do."""
+    wanted, most = -1, FEW
+    for haplotype, fits in enumerate(evidence.likelihoods):
+        count = 0
+        for row, fit in enumerate(fits):
+            is_preferred = True
+            for member in members:
+                is_preferred &= evidence.likelihoods[member, row] < 0.1 * fit
+            count += is_preferred
+        if count > most:
+            wanted, most = haplotype, count
+    return wanted

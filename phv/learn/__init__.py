@@ -1,0 +1,1 @@
+"""Learning an error model from the reads. Internal."""

@@ -1,0 +1,71 @@
+"""Stage 6: the likelihood of each fragment under each haplotype. Genotyping knows nothing else of the reads."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from phv.base.arrays import Bytes, Floats, Ints, Table
+from phv.base.error_model import ErrorModel
+from phv.candidates.haplotypes import Haplotype
+from phv.hmm.forward import forward, log_odds_of, new_matrix
+from phv.hmm.lanes import LANES, Batches, lay_band, widest_band
+from phv.hmm.profile import haplotype_profile
+from phv_ssw.simd.jit import hot_kernel
+
+# The chance that a read does not belong to the locus, by MAPQ. No mapper is surer than the floor.
+FOREIGN = np.minimum(10 ** (-np.arange(256) / 10) + 1e-4, 1.0)
+FOREIGN_LIKENESS = 0.15  # a foreign read is from a similar place, so its fit still says something: this power of it
+WORST_FIT = -300.0
+
+
+class Evidence(NamedTuple):
+    """One sample at one span."""
+
+    likelihoods: Floats  # by haplotype and piece; the best is 1, as are all for a piece that does not lead
+    pieces: Table
+
+
+def pack(haplotypes: Sequence[Haplotype]) -> tuple[Bytes, Ints]:
+    """Haplotypes end to end, and the length and shifts of each, so that one call can weigh them all."""
+    bases = np.frombuffer(bytearray().join([each.sequence for each in haplotypes]), np.uint8)
+    return bases, np.array([(len(each.sequence), *each.shifts) for each in haplotypes])
+
+
+@hot_kernel
+def weigh(bases: Bytes, shapes: Ints, batches: Batches, model: ErrorModel) -> Floats:
+    """By haplotype and piece, the log odds of coming from the haplotype against at random."""
+    log_odds, start = np.empty((len(shapes), batches.reads)), 0
+    for index, (length, lowest, highest) in enumerate(shapes):
+        profile, shifts = haplotype_profile(bases[start : start + length], model), (lowest, highest)
+        matrix = new_matrix(profile, batches.rows.shape[1], 2, widest_band(batches, shifts))
+        for batch in range(len(batches.rows)):
+            band = lay_band(batches, batch, shifts)
+            forward(profile, batches.rows[batch], band, matrix)
+            for lane in range(min(LANES, batches.reads - batch * LANES)):
+                log_odds[index, batch * LANES + lane] = log_odds_of(matrix, band, lane)
+        start += length
+    return log_odds
+
+
+@hot_kernel
+def fragment_likelihoods(log_odds: Floats, pieces: Table) -> Floats:
+    """Mates share the errors made before sequencing, so a fragment is as sure as its surer mate, and no more."""
+    likelihoods = np.zeros(log_odds.shape)
+    haplotypes = range(len(log_odds))
+    for index, piece in enumerate(pieces):
+        best = -np.inf
+        for haplotype in haplotypes:
+            best = max(best, log_odds[haplotype, index])
+        for haplotype in haplotypes:
+            likelihoods[haplotype, piece.leader] = min(
+                likelihoods[haplotype, piece.leader], log_odds[haplotype, index] - best
+            )
+    for index, piece in enumerate(pieces):
+        best, foreign = -np.inf, FOREIGN[piece.mapq]
+        for haplotype in haplotypes:
+            best = max(best, likelihoods[haplotype, index])
+        for haplotype in haplotypes:
+            fit = max(likelihoods[haplotype, index] - best, WORST_FIT)
+            likelihoods[haplotype, index] = (1 - foreign) * np.exp(fit) + foreign * np.exp(fit * FOREIGN_LIKENESS)
+    return likelihoods

@@ -1,0 +1,1 @@
+"""Finding the active regions: where reads show more than sequencing error. Internal."""

@@ -1,0 +1,107 @@
+"""Spans: the stretches of a tile that are worth training on."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from phv.base.arrays import Flags, Ints, Table
+from phv.scan.pileup import MISMATCH
+from phv_ssw.simd.jit import kernel
+
+FLANK = 10  # quiet bases that anchor a read on each side of a span
+ROOM = 4  # of those, the ones in which it may still have variants
+MAX_LENGTH = 80  # a longer chain of signal is split at its quietest place; the less quiet, the longer it may be
+MAX_UNBROKEN = 700  # and signal with no quiet base is cut here, so that a span fits in a halo
+LONG_TRACT = 6  # a tract so long makes no anchor, and a span that touches it takes all of it
+MAX_SLACK = 25  # reads place a long gap differently; a span gives it half its length to each side, up to this
+
+
+class Edit(NamedTuple):
+    """A change to a sequence: `bases`, as codes, in place of [start, end)."""
+
+    start: int
+    end: int
+    bases: bytes
+
+    @property
+    def growth(self) -> int:
+        return len(self.bases) - (self.end - self.start)
+
+    def moved(self, distance: int) -> "Edit":
+        return Edit(self.start + distance, self.end + distance, self.bases)
+
+
+class Span(NamedTuple):
+    start: int
+    end: int
+    room: tuple[int, int]  # the stretch that its variants must touch: itself, and its share of the flanks
+    seeds: list[Edit]  # gaps that a band around the reads' own paths might not find
+
+
+@kernel
+def mark_events(marks: Flags, events: Table) -> None:
+    for event in events:
+        if event.kind <= MISMATCH:
+            slack = 0 if event.kind == MISMATCH else 1 + min(event.size // 2, MAX_SLACK)
+            for position in range(max(event.start - slack, 0), min(event.end + slack, len(marks))):
+                marks[position] = True
+
+
+def mark_seeds(marks: Flags, seeds: Sequence[Edit]) -> None:
+    for seed in seeds:
+        slack = 1 + min(abs(seed.growth) // 2, MAX_SLACK)
+        marks[max(seed.start - slack, 0) : seed.end + slack] = True
+
+
+@kernel
+def with_touched_tracts(marks: Flags, tracts: Ints) -> Flags:
+    widened = marks.copy()
+    for start, end, _, _ in tracts:
+        touched = False
+        for position in range(max(start - ROOM, 0), min(end + ROOM, len(marks)) if end - start >= LONG_TRACT else 0):
+            touched |= marks[position]
+        for position in range(start, end if touched else start):
+            widened[position] = True
+    return widened
+
+
+def split(starts: list[int], ends: list[int]) -> Iterator[tuple[int, int]]:
+    """Cut a chain of marked stretches. Only nearby stretches decide a cut, so neighbouring tiles agree."""
+    chains = [(0, len(starts))]
+    while chains:
+        first, stop = chains.pop()
+        start, end = starts[first], ends[stop - 1]
+        quiet, cut = max(((starts[index] - ends[index - 1], index) for index in range(first + 1, stop)), default=(0, 0))
+        if quiet * (end - start) > FLANK * MAX_LENGTH or (quiet and end - start > MAX_UNBROKEN):
+            chains += (cut, stop), (first, cut)
+        else:
+            yield from ((cut, min(cut + MAX_UNBROKEN, end)) for cut in range(start, end, MAX_UNBROKEN))
+
+
+def span_at(spans: Sequence[Span], position: int) -> int:
+    """The index of the last span that starts at or before a position."""
+    return bisect_right(spans, position, key=lambda span: span.start) - 1
+
+
+def find_spans(marks: Flags, tracts: Ints, seeds: Sequence[Edit]) -> list[Span]:
+    edges = np.flatnonzero(np.diff(with_touched_tracts(marks, tracts), prepend=False, append=False))
+    starts, ends = edges[::2].tolist(), edges[1::2].tolist()
+    extents: list[tuple[int, int]] = []
+    first = 0
+    for stop in range(1, len(starts) + 1):
+        if stop == len(starts) or starts[stop] - ends[stop - 1] >= FLANK:
+            extents += split(starts[first:stop], ends[first:stop])
+            first = stop
+    borders = [0, *((before[1] + after[0]) // 2 for before, after in pairwise(extents)), len(marks)]
+    spans = [
+        Span(start, end, (max(start - ROOM, left), min(end + ROOM, right)), [])
+        for (start, end), (left, right) in zip(extents, pairwise(borders), strict=False)
+    ]
+    for seed in dict.fromkeys(seeds):
+        span = spans[span_at(spans, seed.start)]
+        if seed.end <= span.end:
+            span.seeds.append(seed)
+    return spans

@@ -1,0 +1,32 @@
+"""Stage 3: realign a ragged end by Smith-Waterman, to find the gap that its mapper would not pay for."""
+
+import re
+
+from phv.base.arrays import TO_LETTERS
+from phv.scan.active_regions import Edit
+from phv_ssw import Aligner, Scoring
+
+# Gaps are cheap to extend, so that a short tail can pay for a long one.
+MATCH = 10
+SCORING = Scoring.dna(match=MATCH, mismatch=15, gap_open=30, gap_extend=1)
+OPERATION = re.compile(r"(\d+)([=XID])")
+MIN_FIT = 0.6  # of a perfect score; junk aligns somehow too, but not so well
+MIN_BLOCK = 6  # aligned bases on each side of a gap; fewer match somewhere by chance
+
+
+def realign(bases: bytes, reference: bytes, start: int, end: int) -> tuple[list[Edit], bool]:
+    """The gaps in the best alignment of `bases` to a stretch of the reference, and whether it takes them all in."""
+    alignment = Aligner(reference[start:end].translate(TO_LETTERS), SCORING).align(bases.translate(TO_LETTERS))
+    if alignment is None or alignment.score < MIN_FIT * MATCH * len(bases):
+        return [], False
+    gaps, position, offset = [], start + alignment.target_start, alignment.query_start
+    for digits, operation in OPERATION.findall(alignment.cigar):
+        size = int(digits)
+        deleted, inserted = size * (operation != "I"), size * (operation != "D")
+        if (
+            operation in "ID"
+            and alignment.query_start + MIN_BLOCK <= offset <= alignment.query_end - inserted - MIN_BLOCK
+        ):
+            gaps.append(Edit(position, position + deleted, bases[offset : offset + inserted]))
+        position, offset = position + deleted, offset + inserted
+    return gaps, alignment.query_end - alignment.query_start > len(bases) - MIN_BLOCK

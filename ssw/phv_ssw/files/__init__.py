@@ -1,0 +1,1 @@
+"""The files that `phv ssw` reads and writes. Internal."""

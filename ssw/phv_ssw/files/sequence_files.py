@@ -1,0 +1,126 @@
+"""Reading FASTA and FASTQ, as people and programs write them."""
+
+import gzip
+import io
+import sys
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+from phv_ssw.errors import InputError
+from phv_ssw.exact.matrices import encoding_of
+from phv_ssw.exact.scoring import SYMBOLS
+
+STANDARD_INPUT = "-"
+GZIP_START = b"\x1f"
+OTHER_KINDS = {
+    b"BAM\1": "BAM",
+    b"CRAM": "CRAM",
+    b"@HD\t": "SAM",
+    b"@SQ\t": "SAM",
+    b"##fileformat": "VCF",
+    b"LOCUS ": "GenBank",
+    b"BZh": "compressed by bzip2",
+    b"\xfd7zXZ": "compressed by xz",
+    b"\x28\xb5\x2f\xfd": "compressed by zstd",
+    b"PK\3\4": "a zip archive",
+}
+LINES_IN_A_PIECE = 4096  # a chromosome's lines would take twice its memory, so they are joined as they come
+QUALITIES = bytes(range(ord("!"), ord("~") + 1))
+DNA_SYMBOLS = SYMBOLS.encode().translate(None, b"EFIJLOPQZefijlopqz")
+PROTEIN_SHARE = 0.1  # a third of a protein is letters that no nucleotide has; in DNA they are slips
+
+
+class Record(NamedTuple):
+    name: str
+    sequence: str
+    quality: str  # empty in FASTA
+
+
+def describe(path: str) -> str:
+    return "standard input" if path == STANDARD_INPUT else path
+
+
+def read_records(path: str, dna: bool) -> Iterator[Record]:
+    """The records of a file, one by one. With `dna`, a protein is an error."""
+    try:
+        with ExitStack() as opened:
+            stream: Any = sys.stdin.buffer if path == STANDARD_INPUT else opened.enter_context(open(path, "rb"))  # noqa: PTH123
+            if stream.peek(1).startswith(GZIP_START):
+                stream = opened.enter_context(gzip.open(stream))
+            start = stream.peek(max(map(len, OTHER_KINDS)))
+            for signature, kind in OTHER_KINDS.items():
+                if start.startswith(signature):
+                    raise InputError(f"this is {kind}; give FASTA or FASTQ, plain or gzipped")
+            lines = io.TextIOWrapper(stream, encoding_of(start), errors="surrogateescape")
+            opened.callback(lines.detach)  # standard input is not ours to close
+            yield from parse(lines, dna)
+    except InputError as error:
+        raise InputError(f"{describe(path)}: {error}") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
+        raise InputError(f"{describe(path)}: truncated or corrupt ({error})") from None
+
+
+def parse(text: Iterable[str], dna: bool) -> Iterator[Record]:
+    # Files that were joined end to end can have a byte-order mark on any line.
+    lines = ((number, line) for number, raw in enumerate(text, 1) if (line := raw.strip().lstrip("\ufeff")))
+    number, line = next((each for each in lines if each[1][0] not in ";#"), (0, ""))
+    while line:
+        if line[0] not in ">@":
+            raise InputError(f"line {number} should start with > (FASTA) or @ (FASTQ), not {line[:20]!r}")
+        start, is_fastq, name = number, line[0] == "@", (line[1:].split(maxsplit=1) or [f"line{number}"])[0]
+        try:
+            sequence, (number, line) = read_sequence(lines)
+            sequence, quality = checked_letters(sequence, dna), ""
+            if is_fastq and line.startswith("+"):
+                quality = read_quality(lines, len(sequence))
+                number, line = next(lines, (0, ""))
+            elif is_fastq:
+                raise InputError("has no + line, so it is cut short or not FASTQ")
+            elif line.startswith("+"):
+                raise InputError("has a + line in FASTA")
+        except InputError as error:
+            raise InputError(f"{name!r} at line {start} {error}") from None
+        yield Record(name, sequence, quality)
+
+
+def read_sequence(lines: Iterator[tuple[int, str]]) -> tuple[str, tuple[int, str]]:
+    """Gives the sequence, and the line after it."""
+    pieces: list[str] = []
+    joined, after = 0, (0, "")
+    for number, line in lines:
+        if line[0] in ">@+":
+            after = number, line
+            break
+        if line[0] != ";":
+            pieces.append(line)
+            if len(pieces) - joined == LINES_IN_A_PIECE:
+                pieces[joined:] = ["".join(pieces[joined:])]
+                joined += 1
+    return "".join(pieces), after
+
+
+def read_quality(lines: Iterator[tuple[int, str]], length: int) -> str:
+    quality = ""
+    while len(quality) < length and (line := next(lines, (0, ""))[1]):
+        quality += line
+    if len(quality) != length:
+        raise InputError(f"has {length} bases, but its qualities do not end there")
+    if strange := quality.encode(errors="surrogateescape").translate(None, QUALITIES):
+        raise InputError(f"has {strange[:1]!r} among its qualities")
+    return quality
+
+
+def checked_letters(sequence: str, dna: bool) -> str:
+    """The sequence without spaces."""
+    unusual = sequence.encode(errors="surrogateescape").translate(None, DNA_SYMBOLS)
+    if not unusual:
+        return sequence
+    if strange := unusual.translate(None, SYMBOLS.encode()).decode(errors="replace"):
+        if not strange.isspace():
+            raise InputError(f"holds {strange.strip()[0]!r}, which is not a letter")
+        return checked_letters("".join(sequence.split()), dna)
+    if dna and len(unusual) > max(1, PROTEIN_SHARE * len(sequence)):
+        raise InputError(f"looks like a protein (it holds {chr(unusual[0])!r}); add -p")
+    return sequence

@@ -1,0 +1,1 @@
+"""Searching many targets, or long ones. Internal."""

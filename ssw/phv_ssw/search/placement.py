@@ -1,0 +1,135 @@
+"""Choosing among a query's places, and MAQ's mapping quality: the posterior that the choice is wrong."""
+
+from collections.abc import Iterator, Sequence
+from math import log10
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from phv_ssw.exact.alignment import Alignment, runs
+from phv_ssw.exact.batch import Batch
+from phv_ssw.exact.boxes import GLOBAL, Array, new_boxes
+
+HIGHEST_MAPQ = 60
+PHRED_OFFSET = 33
+LEAST_DIVERGENCE = 0.01  # how often even a good base differs from the target, through variants and unreported errors
+PROTEIN_ODDS = 2 ** (1 / 3)  # for a point of score: matrices come in thirds or halves of a bit, and this is the safer
+TRACED_RIVALS = 2  # the rest are weighed by their scores alone
+NEGLIGIBLE_ODDS = 1e-7  # below the highest mapping quality
+BEGINNING = attrgetter("target_index", "strand", "target_start", "query_start")
+
+
+class Contest(NamedTuple):
+    winners: Array  # the best box of each contest
+    rivals: Array  # the other places, by contest and then best first
+    rival_of: Array  # for each of those, its winner's position
+
+
+def hold_contests(batch: Batch, places: Array, each_target: bool) -> Contest:
+    """Find the best place of each query, or of each query in each target. Ties go as they do in the exact search."""
+    reads = places["query"] // batch.settings.strands
+    contests = reads * len(batch.targets.texts) + (places["target"] if each_target else 0)
+    ties = [places[field] for field in ("query_end", "target_end", "query", "target")]
+    order = np.lexsort([-places["rival_score"], *ties, -places["score"], contests])
+    places, wins = places[order], np.diff(contests[order], prepend=-1) > 0
+    winners, winner_of = places[wins], np.cumsum(wins) - 1
+
+    # Windows overlap, so a place can be found twice. What overlaps the winner is in its rival score already.
+    repeated = same_place(places, np.roll(places, 1), 0)
+    apart = ~repeated & ~same_place(places, winners[winner_of], batch.lengths[places["query"]] // 5)
+    rivals, rival_of = places[apart], winner_of[apart]
+    np.maximum.at(winners["second_score"], rival_of, rivals["score"])
+    return Contest(winners, rivals, rival_of)
+
+
+def same_place(boxes: Array, others: Array, tolerance: Array | int) -> Array:
+    shift = boxes["target_end"] - boxes["query_end"] - others["target_end"] + others["query_end"]
+    return (boxes["query"] == others["query"]) & (boxes["target"] == others["target"]) & (abs(shift) <= tolerance)
+
+
+def place_queries(batch: Batch, places: Array, qualities: Sequence[str]) -> Iterator[tuple[int, Alignment, float]]:
+    """For each query that has a place: its index, its best alignment, and the odds that it comes from elsewhere."""
+    winners, rivals, rival_of = hold_contests(batch, places, each_target=False)
+    divergences = divergence(batch, winners)
+    point_odds = odds_of_a_point(batch, divergences)
+    odds = point_odds[rival_of] ** (rivals["score"] - winners["score"][rival_of])
+    elsewhere = np.zeros(len(winners))
+    if batch.settings.mode != GLOBAL:
+        elsewhere += point_odds ** (nearby_rival_scores(batch, winners) - winners["score"])
+    found = dict(batch.alignments(winners))
+
+    leading = np.arange(len(rivals)) - np.searchsorted(rival_of, rival_of) < TRACED_RIVALS
+    traced = np.flatnonzero(leading & (odds > NEGLIGIBLE_ODDS) & (rivals["score"] > 0))
+    for index, (read, rival) in zip(traced.tolist(), batch.finish(rivals[traced]), strict=True):
+        if read in found:
+            quality = qualities[read] if batch.settings.scoring.is_dna else ""
+            odds[index] *= correction(rival, found[read], quality, divergences[rival_of[index]])
+
+    elsewhere += np.bincount(rival_of, odds, len(winners))
+    for read, total in zip((winners["query"] // batch.settings.strands).tolist(), elsewhere.tolist(), strict=True):
+        if read in found:
+            yield read, found[read], total
+
+
+def correction(rival: Alignment, winner: Alignment, quality: str, divergence: float) -> float:
+    """What the two paths show about a rival's odds that their scores do not."""
+    if not competes(rival, winner):
+        return 0
+    return 10 ** min(excuse(rival, quality, divergence) - excuse(winner, quality, divergence), HIGHEST_MAPQ)
+
+
+def competes(rival: Alignment, winner: Alignment) -> bool:
+    """Neither a piece of the winner itself nor the other part of a split query is another place for it."""
+    if BEGINNING(rival) == BEGINNING(winner):
+        return False
+    start, end = rival.query_start, rival.query_end
+    if rival.strand != winner.strand:
+        start, end = len(rival.query) - end, len(rival.query) - start
+    return 2 * (min(end, winner.query_end) - max(start, winner.query_start)) >= end - start
+
+
+def nearby_rival_scores(batch: Batch, winners: Array) -> Array:
+    """A rival that overlaps shows in the last row. Where a winner ends sooner, look again with the query cut there."""
+    clipped = np.flatnonzero(winners["query_end"] < batch.lengths[winners["query"]])
+    boxes = new_boxes(batch.problem, winners["query"][clipped], winners["target"][clipped])
+    ends, rows = winners["target_end"][clipped], winners["query_end"][clipped]
+    boxes["query_end"], boxes["target_start"] = rows, np.maximum(0, ends - rows - rows // 2)
+    boxes["target_end"] = np.minimum(boxes["target_end"], ends + rows // 2)
+    batch.find_ends(boxes)
+    scores = winners["rival_score"].copy()
+    scores[clipped] = np.maximum(scores[clipped], boxes["rival_score"])
+    return scores
+
+
+def divergence(batch: Batch, boxes: Array) -> Array:
+    """The share of each query's bases that differ, if mismatches alone account for its score."""
+    weights, lengths = batch.problem.weights, batch.lengths[boxes["query"]]
+    share = (weights.best - boxes["score"] / lengths) / (weights.best + weights.worst)
+    return np.clip(share, LEAST_DIVERGENCE, 0.5)
+
+
+def odds_of_a_point(batch: Batch, divergences: Array) -> Array:
+    """How much likelier a point of score makes a place: one mismatch fewer, shared among its points."""
+    if not batch.settings.scoring.is_dna:
+        return np.full(len(divergences), PROTEIN_ODDS)
+    weights = batch.problem.weights
+    return (3 * (1 - divergences) / divergences) ** (1 / (weights.best + weights.worst))
+
+
+def excuse(alignment: Alignment, quality: str, divergence: float) -> float:
+    """The log10 of how much likelier its base qualities make an alignment's mismatches than divergence alone does."""
+    if alignment.strand == "-":
+        quality = quality[::-1]
+    total = 0.0
+    for operation, length, _, start in runs(alignment):
+        if operation == "X":
+            for letter in quality[start : start + length]:
+                wrong = min(0.75, divergence + 10 ** ((PHRED_OFFSET - ord(letter)) / 10))
+                total += log10(wrong / (1 - wrong) * (1 - divergence) / divergence)
+    return total
+
+
+def mapping_quality(odds_of_elsewhere: float) -> int:
+    wrong = max(odds_of_elsewhere / (1 + odds_of_elsewhere), 10 ** (-HIGHEST_MAPQ / 10))
+    return round(-10 * log10(wrong))

@@ -1,0 +1,1 @@
+"""Vector types, and the compiling of kernels. Internal."""

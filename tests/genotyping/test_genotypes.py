@@ -1,0 +1,80 @@
+"""Genotype likelihoods and priors, against sums over every ordering and every origin of the reads."""
+
+from collections import Counter
+from itertools import product
+from math import comb
+
+import numpy as np
+import pytest
+
+from phv.candidates.haplotypes import Candidates
+from phv.genotyping.genotype_likelihoods import UNPHASED, log_likelihoods
+from phv.genotyping.priors import all_genotypes, lone_log_priors
+from phv.likelihoods.read_likelihoods import Evidence
+from phv.likelihoods.segments import PIECE
+
+NO_SUSPECTS = 0
+CARRIES = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 1], [1, 1, 0]], np.bool_)
+SNPS = Candidates(CARRIES, np.zeros(4, np.int64), np.array([1e-3, 4e-4, 0.02]), np.full(3, -1))
+HAPLOTYPES = range(len(CARRIES))
+
+
+def random_evidence(reads, seed):
+    chance = np.random.default_rng(seed)
+    pieces = np.zeros(reads, PIECE)
+    pieces["leader"], pieces["to_end"], pieces["starts"] = np.arange(reads), 50, 100
+    likelihoods = 10 ** -chance.uniform(0, 6, (len(HAPLOTYPES), reads))
+    return Evidence(likelihoods / likelihoods.max(axis=0), pieces)
+
+
+def by_genotype(genotypes, logs):
+    return dict(zip(map(tuple, genotypes.members.tolist()), np.exp(logs), strict=True))
+
+
+@pytest.mark.parametrize("ploidy", [1, 2, 3, 8])
+def test_genotypes_are_the_orderings_of_haplotypes_counted_together(ploidy):
+    genotypes = all_genotypes(3, ploidy)
+    expected = Counter(tuple(sorted(ordering)) for ordering in product(range(3), repeat=ploidy))
+    assert by_genotype(genotypes, genotypes.log_orderings) == pytest.approx(dict(expected))
+
+
+@pytest.mark.parametrize("ploidy", [1, 2, 3, 4])
+def test_likelihoods_sum_over_the_copy_that_each_read_came_from(ploidy):
+    evidence, genotypes, reads = random_evidence(5, ploidy), all_genotypes(len(HAPLOTYPES), ploidy), range(5)
+    found = by_genotype(genotypes, log_likelihoods(evidence, genotypes, UNPHASED, SNPS, NO_SUSPECTS))
+    for members, likelihood in found.items():
+        origins = np.array(list(product(members, repeat=len(reads))))
+        assert likelihood == pytest.approx(evidence.likelihoods[origins, reads].prod(axis=1).mean(), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_phased_likelihoods_sum_over_both_orders_too(seed):
+    evidence, genotypes, reads = random_evidence(5, seed), all_genotypes(len(HAPLOTYPES), 2), range(5)
+    leans = np.random.default_rng(seed).random(len(reads))
+    copies = np.array(list(product((0, 1), repeat=len(reads))))
+    chances = np.where(copies, 1 - leans, leans).prod(axis=1)
+    found = by_genotype(
+        genotypes, log_likelihoods(evidence, genotypes, np.array([leans, 1 - leans]), SNPS, NO_SUSPECTS)
+    )
+    for members, likelihood in found.items():
+        orders = np.array([members, members[::-1]])
+        expected = np.mean(evidence.likelihoods[orders[:, copies], reads].prod(axis=2) @ chances)
+        assert likelihood == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_likelihoods_of_a_deep_locus_do_not_underflow():
+    evidence, genotypes = random_evidence(5000, seed=0), all_genotypes(len(HAPLOTYPES), 2)
+    expected = np.log(evidence.likelihoods[genotypes.members].mean(axis=1)).sum(axis=1)
+    assert log_likelihoods(evidence, genotypes, UNPHASED, SNPS, NO_SUSPECTS) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("ploidy", [1, 2, 3, 6])
+def test_priors_follow_the_neutral_spectrum(ploidy):
+    """A variant is on k copies with the chance θ / k, and each choice of those copies is as likely as another."""
+    expected = Counter()
+    for ordering in product(HAPLOTYPES, repeat=ploidy):
+        carriers = zip(SNPS.priors, CARRIES[list(ordering)].sum(axis=0), strict=True)
+        expected[tuple(sorted(ordering))] += np.prod([theta / k / comb(ploidy, k) for theta, k in carriers if k])
+    genotypes = all_genotypes(len(HAPLOTYPES), ploidy)
+    found = by_genotype(genotypes, lone_log_priors(genotypes, SNPS))
+    assert found == pytest.approx(dict(expected), rel=1e-9, abs=0)

@@ -1,0 +1,149 @@
+"""Two oracles for the profile HMM: every path enumerated, and the textbook recurrence in float64.
+
+A state is (kind, row, column). A slip arrives in a silent state of its own, which leads on only to a match.
+"""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from phv.base.error_model import LONGER, SHORTER
+from phv.hmm.lanes import BEGIN, END, GAP_ODDS
+from phv.hmm.profile import DD, DM, EMIT, II, IM, INSERT_EMIT, MD, MI, MM
+
+
+class Slip(NamedTuple):
+    end: int
+    unit: int
+    copies: int
+    longer: float
+    longer_still: float
+    shorter: float
+    shorter_still: float
+
+
+class Lattice(NamedTuple):
+    """One read against a profile. Row r may use the columns from `first + r`, `width` of them."""
+
+    columns: np.ndarray
+    slips: list[Slip]
+    rows: np.ndarray
+    first: int
+    width: int
+
+    def band(self, row):
+        if not 0 <= row < len(self.rows):
+            return range(0)
+        return range(max(self.first + row, 0), min(self.first + row + self.width, len(self.columns)))
+
+    def slip_odds(self, slip, row, direction):
+        return self.rows[row, GAP_ODDS + direction] if slip.unit == 1 else 1.0
+
+    def unit_odds(self, slip, row):
+        """The odds that a further unit emits the bases from this row on."""
+        unit = self.columns[slip.end - slip.unit + 1 : slip.end + 1, EMIT : EMIT + 4]
+        return (unit * self.rows[row : row + slip.unit, :4]).sum(axis=1).prod()
+
+
+def steps_from(lattice, kind, row, column):
+    """Each next state, the parameter that leads there, and any other factor."""
+    odds = lattice.rows[:, GAP_ODDS:]
+    yield ("M", row + 1, column + 1), {"M": MM, "I": IM, "D": DM, "slip": DM}[kind], 1.0
+    if kind == "I":
+        yield ("I", row + 1, column), II, 1.0
+    if kind == "D":
+        yield ("D", row, column + 1), DD, 1.0
+    if kind == "M":
+        yield ("D", row, column + 1), MD, odds[row, SHORTER]
+        if row + 1 < len(odds):
+            yield ("I", row + 1, column), MI, odds[row + 1, LONGER]
+        for slip in lattice.slips:
+            yield from slips_from(lattice, slip, row, column)
+
+
+def slips_from(lattice, slip, row, column):
+    lost, remainder = divmod(slip.end - column, slip.unit)
+    if 0 < lost <= slip.copies and not remainder:
+        factor = slip.shorter * slip.shorter_still ** (lost - 1) * lattice.slip_odds(slip, row, SHORTER)
+        yield ("slip", row, slip.end), None, factor
+    if column == slip.end:
+        factor = slip.longer * lattice.slip_odds(slip, row, LONGER)
+        for last in range(row + slip.unit, len(lattice.rows), slip.unit):
+            factor *= lattice.unit_odds(slip, last - slip.unit + 1)
+            yield ("slip", last, slip.end), None, factor
+            factor *= slip.longer_still
+
+
+def all_paths(lattice):
+    """The weight of each path, and how often it uses each parameter, with an emission shared among the true bases."""
+    columns, rows = lattice.columns, lattice.rows
+
+    def enter(state, weight, uses):
+        kind, row, column = state
+        if column not in lattice.band(row) or (kind == "M" and column == 0):
+            return
+        if kind in ("M", "I"):
+            first = EMIT if kind == "M" else INSERT_EMIT
+            by_base = columns[column, first : first + 4] * rows[row, :4]
+            weight *= by_base.sum()
+            if not weight:
+                return
+            uses = [*uses, *((column, first + base, by_base[base] / by_base.sum()) for base in range(4))]
+            if rows[row, END]:
+                yield weight * rows[row, END], uses
+        for following, parameter, factor in steps_from(lattice, *state):
+            if parameter is None:
+                yield from enter(following, weight * factor, uses)
+            else:
+                yield from enter(
+                    following, weight * factor * columns[column, parameter], [*uses, (column, parameter, 1)]
+                )
+
+    for row in np.flatnonzero(rows[:, BEGIN]):
+        for column in lattice.band(row):
+            opening = columns[column, MI] * rows[row, GAP_ODDS + LONGER]
+            yield from enter(("M", row, column), rows[row, BEGIN], [])
+            yield from enter(("I", row, column), rows[row, BEGIN] * opening, [(column, MI, 1)])
+
+
+def enumerated_counts(lattice):
+    counts, total = np.zeros(lattice.columns.shape), 0.0
+    for weight, uses in all_paths(lattice):
+        total += weight
+        for column, parameter, share in uses:
+            counts[column, parameter] += weight * share
+    return counts / total
+
+
+def recurrence(lattice, join=sum, allowed=lambda kind, row, column: True):
+    """The odds of the read, joined over the paths whose emitting states are allowed."""
+    chance = [*lattice.columns.tolist(), [0.0] * lattice.columns.shape[1]]  # nothing leaves column -1
+    match_odds = (lattice.rows[:, :4] @ lattice.columns[:, EMIT : EMIT + 4].T).tolist()
+    insert_odds = (lattice.rows[:, :4] @ lattice.columns[:, INSERT_EMIT : INSERT_EMIT + 4].T).tolist()
+    match, insertion, deletion, slipped, further = (defaultdict(float) for _ in range(5))
+    endings = [0.0]
+    for r, row in enumerate(lattice.rows.tolist()):
+        for c in lattice.band(r):
+            before, here, diagonal = chance[c - 1], chance[c], (r - 1, c - 1)
+            if c > 0 and allowed("M", r, c):
+                silent = join([deletion[diagonal], slipped[diagonal]]) * before[DM]
+                ways = [row[BEGIN], match[diagonal] * before[MM], insertion[diagonal] * before[IM], silent]
+                match[r, c] = join(ways) * match_odds[r][c]
+            if allowed("I", r, c):
+                opened = join([row[BEGIN], match[r - 1, c]]) * here[MI] * row[GAP_ODDS + LONGER]
+                insertion[r, c] = join([opened, insertion[r - 1, c] * here[II]]) * insert_odds[r][c]
+            opened = match[r, c - 1] * before[MD] * row[GAP_ODDS + SHORTER]
+            deletion[r, c] = join([opened, deletion[r, c - 1] * before[DD]])
+            endings += match[r, c] * row[END], insertion[r, c] * row[END]
+        for slip in lattice.slips:
+            if slip.end not in lattice.band(r):
+                continue
+            if (left := r - slip.unit) >= 0:
+                first_unit = match[left, slip.end] * lattice.slip_odds(slip, left, LONGER)
+                ways = [first_unit, further[slip, left] * slip.longer_still]
+                further[slip, r] = join(ways) * lattice.unit_odds(slip, left + 1)
+            lost = [match[r, slip.end - (k + 1) * slip.unit] * slip.shorter_still**k for k in range(slip.copies)]
+            shorter = join(lost) * slip.shorter * lattice.slip_odds(slip, r, SHORTER)
+            slipped[r, slip.end] = join([slipped[r, slip.end], further[slip, r] * slip.longer, shorter])
+    return join(endings)

@@ -1,0 +1,87 @@
+"""Tiles built straight from simulated reads, with no file between."""
+
+import re
+
+import numpy as np
+
+from phv.base.arrays import encode
+from phv.base.reads import Reads
+from phv.base.settings import Settings
+from phv.base.tile import Tile, Track
+from phv.calling.caller import call_tile
+from phv.learn.fit import Learner
+
+CONTIG = "chr1"
+OPERATIONS = "MIDNS"
+REVERSE = 16
+
+
+def operations_of(read):
+    return [(operation, int(size)) for size, operation in re.findall(r"(\d+)(\D)", read.cigar)]
+
+
+def end_of(read):
+    return read.start + sum(size for operation, size in operations_of(read) if operation in "MDN")
+
+
+def flatten(reads, origin=0):
+    reads = sorted(reads, key=lambda read: read.start)
+    cigars, first_of_name = [operations_of(read) for read in reads], {}
+    return Reads(
+        start=np.array([read.start - origin for read in reads], np.int64),
+        end=np.array([end_of(read) - origin for read in reads], np.int64),
+        reverse=np.array([read.flag & REVERSE for read in reads], np.bool_),
+        mapq=np.array([read.mapq for read in reads], np.uint8),
+        fragment=np.array([first_of_name.setdefault(read.name, at) for at, read in enumerate(reads)], np.int64),
+        base_offsets=np.cumsum([0, *(len(read.bases) for read in reads)]),
+        bases=encode("".join(read.bases for read in reads).encode()),
+        qualities=np.frombuffer("".join(read.qualities for read in reads).encode(), np.uint8) - np.uint8(33),
+        cigar_offsets=np.cumsum([0, *map(len, cigars)]),
+        cigar=np.array([size << 4 | OPERATIONS.index(kind) for cigar in cigars for kind, size in cigar], np.uint32),
+    )
+
+
+def make_tile(sequence, tracks, samples=None, ploidy=2, extent=None, halo=0):
+    """`tracks` holds the reads of each track, and `samples` its sample. By default each is a sample of its own."""
+    samples = samples or range(len(tracks))
+    start, end = extent or (0, len(sequence))
+    origin, stop = max(start - halo, 0), min(end + halo, len(sequence))
+    return Tile(
+        contig=CONTIG,
+        start=start,
+        end=end,
+        origin=origin,
+        reference=encode(sequence[origin:stop].encode()),
+        tracks=tuple(Track(sample, f"track {number}") for number, sample in enumerate(samples)),
+        reads=tuple(
+            flatten([read for read in reads if read.start < stop and end_of(read) > origin], origin) for reads in tracks
+        ),
+        ploidies=ploidy if isinstance(ploidy, tuple) else (ploidy,) * (max(samples) + 1),
+    )
+
+
+def learn(tile):
+    """The error model of each track."""
+    learners = [Learner() for _ in tile.tracks]
+    for learner, reads in zip(learners, tile.reads, strict=True):
+        learner.observe(tile.reference, reads)
+    return [learner.model() for learner in learners]
+
+
+def call_reads(sequence, *tracks, samples=None, ploidy=2, models=None, **settings):
+    tile = make_tile(sequence, tracks, samples, ploidy)
+    return call_tile(tile, models or learn(tile), Settings(**settings))
+
+
+def describe_call(call):
+    alleles = ["." if allele is None else str(allele) for allele in call.genotype]
+    return "/".join(alleles) if call.phase_set is None else f"{'|'.join(alleles)}:{call.phase_set}"
+
+
+def describe(records):
+    """POS, REF>ALT and each sample's GT, with PS if it is phased; then FILTER, unless that is PASS."""
+    return [
+        " ".join([str(record.position), f"{record.ref}>{','.join(record.alts)}", *map(describe_call, record.calls)])
+        + ("" if record.filter == "PASS" else f" {record.filter}")
+        for record in records
+    ]

@@ -1,0 +1,115 @@
+"""Indels that the mapper did not show, that no read spans, or that no read spells rightly."""
+
+import pytest
+
+from kit.drawing import call_drawn
+from kit.sequencers import Sequencer, without_gaps
+from kit.simulation import Read, Variant, other_base, random_bases, sequence_reads
+from kit.tiles import CONTIG, call_reads, describe
+
+POSITION = 1000
+GENOTYPES = pytest.mark.parametrize("genotype", [(0, 1), (1, 1)], ids=["het", "hom"])
+SEEDS = pytest.mark.parametrize("seed", range(3))
+
+
+def contig(size, seed):
+    """A sequence in which an indel of the `size` bases after POSITION cannot slide to the left."""
+    bases = random_bases(2 * POSITION, seed)
+    return bases[: POSITION - 1] + other_base(bases[POSITION + size - 1]) + bases[POSITION:]
+
+
+def deletion(sequence, size, genotype):
+    return Variant(CONTIG, POSITION, sequence[POSITION - 1 : POSITION + size], sequence[POSITION - 1], genotype)
+
+
+def insertion(sequence, bases, genotype):
+    return Variant(CONTIG, POSITION, sequence[POSITION - 1], sequence[POSITION - 1] + bases, genotype)
+
+
+def novel_insertion(sequence, size, genotype, seed):
+    return insertion(sequence, random_bases(size - 1, f"novel {seed}") + other_base(sequence[POSITION - 1]), genotype)
+
+
+def gapless_reads(sequence, variant, seed):
+    reads = sequence_reads({CONTIG: sequence}, [variant], depth=30, paired=False, seed=seed)
+    return [without_gaps(read, sequence) for read in reads]
+
+
+def alone(variant):
+    return [f"{variant.position} {variant.ref}>{variant.alt} {variant.genotype[0]}/1"]
+
+
+@SEEDS
+@GENOTYPES
+def test_a_49_base_deletion_shown_only_as_mismatches_and_clips(genotype, seed):
+    sequence = contig(49, seed)
+    variant = deletion(sequence, 49, genotype)
+    assert describe(call_reads(sequence, gapless_reads(sequence, variant, seed))) == alone(variant)
+
+
+@SEEDS
+@GENOTYPES
+def test_an_insertion_that_no_read_spans_is_assembled(genotype, seed):
+    sequence = contig(99, seed)
+    variant = novel_insertion(sequence, 99, genotype, seed)
+    reads = gapless_reads(sequence, variant, seed)
+    assert describe(call_reads(sequence, reads)) == alone(variant)
+    assert describe(call_reads(sequence, reads, assembly=False)) != alone(variant)
+
+
+@SEEDS
+@GENOTYPES
+@pytest.mark.parametrize("size", [15, 40, 60])
+def test_a_tandem_duplication(size, genotype, seed):
+    sequence = contig(size, seed)
+    variant = insertion(sequence, sequence[POSITION : POSITION + size], genotype)
+    assert describe(call_reads(sequence, gapless_reads(sequence, variant, seed))) == alone(variant)
+
+
+@GENOTYPES
+@pytest.mark.parametrize("kind", ["insertion", "deletion"])
+@pytest.mark.parametrize("mapper", [lambda read, _: read, without_gaps], ids=["gapped", "gapless"])
+@pytest.mark.parametrize("size", [30, 31, 45, 90])
+def test_an_indel_longer_than_max_indel_gives_no_call(size, mapper, kind, genotype):
+    sequence = contig(size, seed=size)
+    variant = deletion(sequence, size, genotype) if kind == "deletion" else novel_insertion(sequence, size, genotype, 0)
+    reads = sequence_reads({CONTIG: sequence}, [variant], depth=30, paired=False)
+    calls = describe(call_reads(sequence, [mapper(read, sequence) for read in reads], max_indel=30))
+    assert calls == (alone(variant) if size <= 30 else [])
+
+
+def test_an_insertion_that_each_read_misspells():
+    calls = call_drawn("""
+        ref  GCGTAGCTGATCC******AGGCATCGTCAGT
+        2x   .............ATGACT.............  quality=15
+        2x   .............TCGACT.............  quality=15
+        2x   .............TTCACT.............  quality=15
+        2x   .............TTGGCT.............  quality=15
+        2x   .............TTGAAT.............  quality=15
+        2x   .............TTGACG.............  quality=15
+    """)
+    assert calls == ["13 C>CTTGACT 1/1"]
+
+
+@SEEDS
+@GENOTYPES
+def test_a_long_insertion_that_no_noisy_read_spells_rightly(genotype, seed):
+    sequence = contig(40, seed)
+    variant = novel_insertion(sequence, 40, genotype, seed)
+    reads = Sequencer({13: 0.04}, insertion=0.03, deletion=0.03).sequence(sequence, [variant], depth=40, seed=seed)
+    misspelt = [read for read in reads if variant.alt not in read.bases]
+    assert describe(call_reads(sequence, misspelt)) == alone(variant)
+
+
+def test_ends_that_share_a_linker_are_not_assembled_into_an_insertion():
+    sequence, linker = random_bases(4000), random_bases(40, "linker")
+    reads = sequence_reads({CONTIG: sequence}, depth=4, paired=False, error=0)
+    for at in range(500, 4000, 700):
+        for copy in range(2):
+            reads.append(
+                Read(f"tail{at}.{copy}", CONTIG, at - 60, "60M40S", sequence[at - 60 : at] + linker, "I" * 100)
+            )
+            reads.append(Read(f"head{at}.{copy}", CONTIG, at, "40S60M", linker + sequence[at : at + 60], "I" * 100))
+    assert call_reads(sequence, reads) == []
+    lone = [read for read in reads if read.name[:4] not in ("head", "tail") or read.name[4:].startswith("500.")]
+    assert [len(record.alts[0]) - len(record.ref) for record in call_reads(sequence, lone)] == [len(linker)]
