@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from itertools import groupby
-from pathlib import Path
 
 import pysam
 import pytest
@@ -11,12 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kit.fuzzing import check_promises
+from kit.outside_data import REAL_SETS, needs_outside_data
 from kit.running import Seen, analyse, read_back, spell_out, tiles_of
 from kit.simulation import Read, random_bases
 from kit.writers import write_alignments, write_fasta
-from phv.io import batches, bgzf, cram, downsample
+from phv.io import raw_reads, bgzf, cram, downsample
 
-REAL_SETS = Path(__file__).parents[3] / "shared" / "real"
 GENOME = {"chr1": random_bases(1000)}
 
 
@@ -50,9 +49,9 @@ def check_against_pysam(reference, path, oracle=None):
     with analyse(reference, path) as analysis:
         for tile in tiles_of(analysis):
             low, high, found = tile.origin, tile.origin + len(tile.reference), Counter()
-            for number, track in enumerate(tile.tracks):
+            for number, read_set in enumerate(tile.read_sets):
                 check_promises(tile.reads[number])
-                found.update((analysis.dataset.samples[track.sample], read) for read in spell_out(tile, number))
+                found.update((analysis.dataset.samples[read_set.sample], read) for read in spell_out(tile, number))
             near = [
                 (name, read)
                 for contig, name, read in expected
@@ -78,8 +77,8 @@ def unthinned(monkeypatch):
     monkeypatch.setattr(downsample, "MAX_DEPTH", 1 << 30)
 
 
-@pytest.mark.skipif(not REAL_SETS.is_dir(), reason="the real sets are not beside the checkout")
-@pytest.mark.parametrize("folder", sorted(REAL_SETS.glob("*")), ids=lambda folder: folder.name)
+@needs_outside_data
+@pytest.mark.parametrize("folder", sorted(REAL_SETS.iterdir()) if REAL_SETS else [], ids=lambda folder: folder.name)
 def test_real_sets(folder, unthinned, tmp_path):
     """Only the lengths of the reference matter here, so a blank one spares unpacking the real one."""
     with pysam.AlignmentFile(str(folder / "reads.bam")) as bam:
@@ -95,9 +94,9 @@ def test_real_sets(folder, unthinned, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a.bam", "a.cram"])
-def test_records_that_straddle_blocks_batches_and_tiles(wide, tmp_path, monkeypatch, name):
-    for module in (batches, cram):
-        monkeypatch.setattr(module, "BATCH_BYTES", 20_000)
+def test_records_that_straddle_blocks_raw_reads_and_tiles(wide, tmp_path, monkeypatch, name):
+    for module in (raw_reads, cram):
+        monkeypatch.setattr(module, "BUFFER_BYTES", 20_000)
     path = write_alignments(tmp_path / name, wide.genome, wide.reads, reference=wide.reference)
     check_against_pysam(wide.reference, path, oracle=wide.bam)
 

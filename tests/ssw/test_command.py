@@ -12,13 +12,13 @@ import pysam
 import pytest
 from click.testing import CliRunner
 
+from kit.outside_data import SSW_DEMO, needs_outside_data
 from phv_cli.main import main
 from phv_ssw.files import runner
 from ssw import plain
 
 COMMAND = [sys.executable, "-m", "phv_cli", "ssw"]
-SSW_DEMO = Path(__file__).parents[3] / "shared" / "ssw-demo"  # SSW's own files and outputs, where they are at hand
-SSW_CASES = (SSW_DEMO / "cases.tsv").read_text().splitlines() if SSW_DEMO.exists() else []
+SSW_CASES = (SSW_DEMO / "cases.tsv").read_text().splitlines() if SSW_DEMO else []
 
 
 def run(arguments):
@@ -55,6 +55,7 @@ def genome():
         file.write(f"@random\n{plain.random_sequence(rng, 100)}\n+\n{'I' * 100}\n@empty\n\n+\n\n")
 
 
+@needs_outside_data
 @pytest.mark.parametrize("case", SSW_CASES, ids=lambda case: case.split()[0])
 def test_prints_what_ssw_printed(case, monkeypatch):
     monkeypatch.chdir(SSW_DEMO)
