@@ -12,7 +12,7 @@ MATCH, INSERTION, DELETION, SKIP, CLIP = range(5)
 
 
 class Reads(NamedTuple):
-    """The usable reads of one track near one tile, in order of their starts.
+    """The usable reads of one read set near one tile, in order of their starts.
 
     Positions count from the tile's origin, so they can be negative or lie past its reference.
     """

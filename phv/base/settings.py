@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-MAX_INDEL = 500  # a span, with its flanks, must fit in the halo of a tile
+MAX_INDEL = 500  # an active region, with its flanks, must fit in the halo of a tile
 MIN_QUALITY = 1.0  # a site that is variant one time in five; less likely ones are not written
 PASS_QUALITY = 4.0  # a little over even odds, since a wrong genotype is both a false and a missed call
 GQ_BANDS = (1, 10, 20, 30, 40, 50, 60)  # a reference block ends where GQ crosses one of these

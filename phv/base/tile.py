@@ -6,8 +6,8 @@ from phv.base.arrays import Bytes
 from phv.base.reads import Reads
 
 
-class Track(NamedTuple):
-    """The reads of one sample from one kind of sequencer. Each track has its own error model."""
+class ReadSet(NamedTuple):
+    """The reads of one sample from one kind of sequencer. Each read set has its own error model."""
 
     sample: int
     name: str
@@ -21,7 +21,7 @@ class Tile(NamedTuple):
     end: int
     origin: int  # where `reference` begins: a halo before `start`, or the contig's first base
     reference: Bytes
-    tracks: tuple[Track, ...]
-    reads: tuple[Reads, ...]  # for each track, those that overlap `reference`
+    read_sets: tuple[ReadSet, ...]
+    reads: tuple[Reads, ...]  # for each read set, those that overlap `reference`
     ploidies: tuple[int, ...]  # for each sample
-    names: tuple[list[str], ...] = ()  # of each track's reads, if they were asked for
+    names: tuple[list[str], ...] = ()  # of each read set's reads, if they were asked for

@@ -17,10 +17,10 @@ from phv.calling.sites import name_phase_sets, records_of
 from phv.candidates.haplotypes import Haplotypes, spell
 from phv.genotyping.locus import Locus
 from phv.genotyping.phase import Fragments, phase
-from phv.likelihoods.sample_reads import SampleReads, TrackPieces
-from phv.likelihoods.segments import cut_pieces
-from phv.scan.active_regions import FLANK, Edit, Span, find_spans, mark_events, mark_seeds
-from phv.scan.long_indels import find_seeds
+from phv.likelihoods.sample_reads import ReadSetSegments, SampleReads
+from phv.likelihoods.segments import cut_segments
+from phv.scan.active_regions import FLANK, ActiveRegion, Edit, find_regions, mark_events, mark_long_indels
+from phv.scan.long_indels import find_long_indels
 from phv.scan.pileup import pile_up
 from phv.scan.signal import find_signal, mark_illegible_tracts
 
@@ -34,62 +34,70 @@ class Calling(NamedTuple):
 
 
 class TileCaller:
-    """Scans a tile when it is made. `given` are changes whose places must have spans, signal or none."""
+    """Scans a tile when it is made. `given` are changes whose places must have active regions, signal or none."""
 
     def __init__(
         self, tile: Tile, models: Sequence[ErrorModel], settings: Settings, given: Sequence[Edit] = ()
     ) -> None:
         self.tile, self.models, self.settings = tile, models, settings
         self.priors = Priors(*(np.mean(each, axis=0) for each in zip(*(model.priors for model in models), strict=True)))
-        self.tracks = [number for number, track in enumerate(tile.tracks) if tile.ploidies[track.sample]]
+        self.read_sets = [number for number, read_set in enumerate(tile.read_sets) if tile.ploidies[read_set.sample]]
 
-        # A sample's fragments are numbered on from one of its tracks to the next.
+        # A sample's fragments are numbered on from one of its read sets to the next.
         self.first_fragments, self.fragment_counts = [], [0] * len(tile.ploidies)
-        for track, reads in zip(tile.tracks, tile.reads, strict=True):
-            self.first_fragments.append(self.fragment_counts[track.sample])
-            self.fragment_counts[track.sample] += len(reads.start)
+        for read_set, reads in zip(tile.read_sets, tile.reads, strict=True):
+            self.first_fragments.append(self.fragment_counts[read_set.sample])
+            self.fragment_counts[read_set.sample] += len(reads.start)
 
-        self.marks = np.zeros((len(tile.tracks), len(tile.reference)), np.bool_)
+        self.marks = np.zeros((len(tile.read_sets), len(tile.reference)), np.bool_)
         self.tracts = find_tracts(tile.reference)
-        seeds = [seed for track in self.tracks for seed in self.scan(track)]
+        long_indels = [long_indel for read_set in self.read_sets for long_indel in self.scan(read_set)]
         marks = np.logical_or.reduce(self.marks)
-        mark_seeds(marks, given)
-        self.spans = find_spans(marks, self.tracts, [*seeds, *given])
+        mark_long_indels(marks, given)
+        self.regions = find_regions(marks, self.tracts, [*long_indels, *given])
 
-    def scan(self, track: int) -> list[Edit]:
-        """Mark where a track has signal, and return its seeds."""
-        tile, model, marks = self.tile, self.models[track], self.marks[track]
-        if not len(tile.reads[track].start):
+    def scan(self, read_set: int) -> list[Edit]:
+        """Mark where a read set has signal, and return its long indels."""
+        tile, model, marks = self.tile, self.models[read_set], self.marks[read_set]
+        if not len(tile.reads[read_set].start):
             return []
-        pileup, ploidy = pile_up(tile.reads[track], tile.reference), tile.ploidies[tile.tracks[track].sample]
+        pileup, ploidy = pile_up(tile.reads[read_set], tile.reference), tile.ploidies[tile.read_sets[read_set].sample]
         signal = pileup.events.compress(find_signal(pileup, model, ploidy, self.settings.max_gap))
-        seeds = find_seeds(signal, tile.reads[track], tile.reference, model, self.settings)
+        long_indels = find_long_indels(signal, tile.reads[read_set], tile.reference, model, self.settings)
         mark_events(marks, signal)
         mark_illegible_tracts(marks, self.tracts, model)
-        mark_seeds(marks, seeds)
-        return seeds
+        mark_long_indels(marks, long_indels)
+        return long_indels
 
-    def searches(self) -> Iterator[tuple[Span, Search]]:
-        if self.spans and self.tracks:
+    def searches(self) -> Iterator[tuple[ActiveRegion, Search]]:
+        if self.regions and self.read_sets:
             reads, max_gap = self.tile.reads, self.settings.max_gap
-            by_track = [
-                cut_pieces(reads[track], self.spans, max_gap, self.first_fragments[track]) for track in self.tracks
+            by_read_set = [
+                cut_segments(reads[read_set], self.regions, max_gap, self.first_fragments[read_set])
+                for read_set in self.read_sets
             ]
-            for span, *pieces in zip(self.spans, *by_track, strict=True):
-                yield span, self.search(span, pieces)
+            for region, *segments in zip(self.regions, *by_read_set, strict=True):
+                yield region, self.search(region, segments)
 
-    def search(self, span: Span, pieces: Sequence[Table]) -> Search:
-        tile, reach = self.tile, FLANK + PADDING + max([0, *(abs(seed.growth) for seed in span.seeds)])
-        origin = max(span.start - reach, 0)
-        room = span.room[0] - origin, span.room[1] - origin
-        haplotypes = Haplotypes(tile.reference[origin : span.end + reach], room, self.priors, self.settings.max_gap)
-        haplotypes.offer([spell(haplotypes[0].sequence, [seed.moved(-origin)]) for seed in span.seeds])
-        by_sample: dict[int, list[TrackPieces]] = {}
-        for track, own in zip(self.tracks, pieces, strict=True):
+    def search(self, region: ActiveRegion, segments: Sequence[Table]) -> Search:
+        tile, reach = (
+            self.tile,
+            FLANK + PADDING + max([0, *(abs(long_indel.growth) for long_indel in region.long_indels)]),
+        )
+        origin = max(region.start - reach, 0)
+        interval = region.interval[0] - origin, region.interval[1] - origin
+        haplotypes = Haplotypes(
+            tile.reference[origin : region.end + reach], interval, self.priors, self.settings.max_gap
+        )
+        haplotypes.offer(
+            [spell(haplotypes[0].sequence, [long_indel.moved(-origin)]) for long_indel in region.long_indels]
+        )
+        by_sample: dict[int, list[ReadSetSegments]] = {}
+        for read_set, own in zip(self.read_sets, segments, strict=True):
             if len(own):
-                has_signal = b"\1" in self.marks[track, span.start : span.end].tobytes()
-                by_sample.setdefault(tile.tracks[track].sample, []).append(
-                    TrackPieces(own, tile.reads[track], self.models[track], origin, has_signal)
+                has_signal = b"\1" in self.marks[read_set, region.start : region.end].tobytes()
+                by_sample.setdefault(tile.read_sets[read_set].sample, []).append(
+                    ReadSetSegments(own, tile.reads[read_set], self.models[read_set], origin, has_signal)
                 )
         samples = {sample: SampleReads(own, tile.ploidies[sample]) for sample, own in by_sample.items()}
         return Search(haplotypes, origin, samples, self.settings)

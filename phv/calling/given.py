@@ -24,8 +24,8 @@ from phv.genotyping.phase import Fragments
 from phv.genotyping.population import share_frequencies
 from phv.genotyping.priors import MAX_GENOTYPES, lone_prior, most_haplotypes
 from phv.likelihoods.sample_reads import SampleReads
-from phv.scan.active_regions import Edit, span_at
-from phv.scan.long_indels import MAX_TAIL, seed_of
+from phv.scan.active_regions import Edit, region_at
+from phv.scan.long_indels import MAX_TAIL, over_its_slide
 
 KNOWN_PRIOR = 0.02  # an allele that someone has seen is far likelier than one that nobody has
 
@@ -45,7 +45,7 @@ def edits_of(site: GivenSite, tile: Tile, reference: bytes, max_indel: int) -> l
     if comb(len(site.alleles) + max(tile.ploidies) - 1, max(tile.ploidies)) > MAX_GENOTYPES:
         return []
     changes = (Edit(start, start + len(site.alleles[0]), encode(alt.encode()).tobytes()) for alt in site.alleles[1:])
-    edits = [seed_of(reference, change, MAX_TAIL) for change in changes]
+    edits = [over_its_slide(reference, change, MAX_TAIL) for change in changes]
     return edits if all(abs(edit.growth) <= max_indel for edit in edits) else []
 
 
@@ -115,16 +115,16 @@ class SiteCaller(TileCaller):
         super().__init__(tile, models, settings, [edit for edits in self.edits for edit in edits])
 
     def loci(self) -> list[Locus]:
-        by_span: dict[int, list[int]] = {}
+        by_region: dict[int, list[int]] = {}
         for index, edits in enumerate(self.edits):
             if edits:
-                by_span.setdefault(span_at(self.spans, edits[0].start), []).append(index)
+                by_region.setdefault(region_at(self.regions, edits[0].start), []).append(index)
         loci = []
-        for number, (span, search) in enumerate(self.searches()):
+        for number, (region, search) in enumerate(self.searches()):
             found = search.run()
             loci += [found] if found else []
-            for index in by_span.get(number, ()):
-                if all(span.start <= edit.start and edit.end <= span.end for edit in self.edits[index]):
+            for index in by_region.get(number, ()):
+                if all(region.start <= edit.start and edit.end <= region.end for edit in self.edits[index]):
                     self.trials[index] = try_site(search, found, self.edits[index])
         return loci
 

@@ -63,7 +63,7 @@ def with_unseen(record: Record) -> Record:
 
 @kernel
 def add_reference_support(pileup: Pileup, model: ErrorModel, depths: Ints, support: Floats) -> None:
-    """Add a track's depth, and by position and copies the log odds of the reference against the best other allele."""
+    """Add a read set's depth, and by position and copies the log odds of the reference against the best rival."""
     totals, ploidy = pool_events(pileup, model), support.shape[1] - 1
     for event in pileup.events:
         if event.kind == SHORTER:  # a deletion speaks against all the bases that it takes out
@@ -93,8 +93,8 @@ class Coverage:
         self.ploidy = tile.ploidies[sample]
         self.depths = np.zeros(len(tile.reference), np.int64)
         support = np.zeros((len(tile.reference), self.ploidy + 1))
-        for track, reads, model in zip(tile.tracks, tile.reads, models, strict=True):
-            if track.sample == sample and len(reads.start):
+        for read_set, reads, model in zip(tile.read_sets, tile.reads, models, strict=True):
+            if read_set.sample == sample and len(reads.start):
                 add_reference_support(pile_up(reads, tile.reference), model, self.depths, support)
         support[tile.reference == N] = 0
         self.likelihoods = np.rint(PHRED * np.maximum(support, 0)).astype(np.int64)

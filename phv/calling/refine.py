@@ -1,4 +1,4 @@
-"""The search for a span's haplotypes: a mixture of profiles, one for each haplotype of the best genotype.
+"""The search for an active region's haplotypes: a mixture of profiles, one for each haplotype of the best genotype.
 
 Each round trains a profile on every haplotype that is new to the best genotype, with the reads
 shared out by their posteriors. What the profile shows is spliced into its backbone and weighed.
@@ -25,8 +25,8 @@ MAX_ROUNDS = 10
 MAX_TOGGLED = 8  # variants of a genotype that are each tried on and off its haplotypes
 MAX_PLAIN = 5  # more substitutions on a haplotype may hide a gap
 SURE_READS = 6  # on each haplotype, with which a substitution needs no trying
-UNEASY = 0.3  # if fewer of one copy's reads differ from their haplotype, training on it has nothing to find
-FORLORN = -4.0  # log odds of a variant in the samples with signal, which the others will not make up for
+MIN_MISFIT_SHARE = 0.3  # if fewer of one copy's reads differ from their haplotype, training on it has nothing to find
+MIN_SHARED_LOG_ODDS = -4.0  # log odds of a variant in the samples with signal, which the others will not make up for
 VERY_LONG_GAP = 20  # training would sooner explain the reads that have one by other changes
 FINALISTS = 8  # less likely haplotypes change no figure that is reported
 
@@ -41,23 +41,25 @@ class Search:
     def run(self) -> Locus | None:
         """Gives None if nothing but the reference was found.
 
-        Only samples with signal take part in the search. Errors open spans in proportion to the number
+        Only samples with signal take part in the search. Errors open active regions in proportion to the number
         of samples, so the others are weighed only if something is found, or time would grow as its square.
         """
         seekers = {
             number: sample
             for number, sample in self.samples.items()
-            if any(track.has_signal for track in sample.tracks)
+            if any(read_set.has_signal for read_set in sample.read_sets)
         }
         # Reads that carry a long gap would train nonsense into the reference, so they are shared out first.
         if not (self.settings.mixture and any(high - low >= VERY_LONG_GAP for *_, (low, high) in self.haplotypes)):
             for sample in seekers.values():
-                self.explore(sample, self.haplotypes[0], mapping_weights(sample.pieces))
+                self.explore(sample, self.haplotypes[0], mapping_weights(sample.segments))
         if len(self.haplotypes) == 1 or not seekers:
             return None
         locus, is_final = self.climb(seekers)
         if len(seekers) < len(self.samples):
-            if all(belief.scores[1:].max() - belief.scores[0] < FORLORN for belief in locus.beliefs.values()):
+            if all(
+                belief.scores[1:].max() - belief.scores[0] < MIN_SHARED_LOG_ODDS for belief in locus.beliefs.values()
+            ):
                 return None
             is_final = False
         if not is_final:
@@ -97,8 +99,8 @@ class Search:
         for index, haplotype in best.items():
             if self.settings.mixture and not is_plain and haplotype.sequence not in sample.explored:
                 weights = read_weights(belief.evidence, members, index)
-                misfits = misfit_share(sample.log_odds[haplotype.sequence], sample.pieces, weights)
-                self.explore(sample, haplotype, weights if misfits * copies.count(index) >= UNEASY else None)
+                misfits = misfit_share(sample.log_odds[haplotype.sequence], sample.segments, weights)
+                self.explore(sample, haplotype, weights if misfits * copies.count(index) >= MIN_MISFIT_SHARE else None)
         near = self.recombinations(list(best.values()), haplotypes, belief.evidence, members)
         self.haplotypes.offer(spell(self.haplotypes[0].sequence, variants) for variants in near)
 
@@ -121,17 +123,17 @@ class Search:
             yield from (crossed(haplotype, judged[wanted]) for haplotype in best)
 
     def explore(self, sample: SampleReads, backbone: Haplotype, weights: Singles | None) -> None:
-        """Offer a backbone's slips and, given a weight for each of the sample's pieces, what training on it finds."""
+        """Offer a backbone's slips and, given a weight for each of the sample's segments, what training on it finds."""
         sample.explored.add(backbone.sequence)
-        (start, end), rounds = self.haplotypes.room, self.settings.training_rounds
-        room, first = (start, end + len(backbone.sequence) - len(self.haplotypes[0].sequence)), 0
-        for track in sample.tracks:
-            if track.has_signal:
-                self.haplotypes.offer(slips(backbone, room, track.model))
+        (start, end), rounds = self.haplotypes.interval, self.settings.training_rounds
+        interval, first = (start, end + len(backbone.sequence) - len(self.haplotypes[0].sequence)), 0
+        for read_set in sample.read_sets:
+            if read_set.has_signal:
+                self.haplotypes.offer(slips(backbone, interval, read_set.model))
                 if weights is not None:
-                    own = weights[first : first + len(track.pieces)]
-                    self.haplotypes.offer(propose(backbone, room, track.batches, own, track.model, rounds))
-            first += len(track.pieces)
+                    own = weights[first : first + len(read_set.segments)]
+                    self.haplotypes.offer(propose(backbone, interval, read_set.batches, own, read_set.model, rounds))
+            first += len(read_set.segments)
 
     def shortlist(self, samples: dict[int, SampleReads]) -> list[Haplotype]:
         """As many haplotypes as can be genotyped: the reference, then those that the reads most need."""

@@ -21,7 +21,7 @@ from phv_ssw.simd.jit import hot_kernel, inline
 PHRED = 10 / log(10)
 MAX_GENOTYPE_QUALITY = 99
 INFORMATIVE = 2.0  # how much better than the others a fragment must fit an allele to count in its depth
-HOPELESS = -3.0  # log odds at which a genotype cannot reach the lowest QUAL that is written
+MIN_LOG_ODDS = -3.0  # log odds at which a genotype cannot reach the lowest QUAL that is written
 UNLISTED = -1  # the allele of a haplotype that has at a site what no sample was called with
 SPANNING = "*"
 
@@ -145,8 +145,8 @@ def count_depths(evidence: Evidence, alleles: Alleles, start: int, end: int) -> 
     """Of the fragments over [start, end): those by strand and allele, all, and the sum of their squared MAPQs."""
     listed = alleles.listed
     depths, fits, depth, squares = np.zeros((2, listed), np.int64), np.empty(listed), 0, 0
-    for row, piece in enumerate(evidence.pieces):
-        if piece.leader != row or piece.end <= start or piece.start >= end:
+    for row, segment in enumerate(evidence.segments):
+        if segment.leader != row or segment.end <= start or segment.start >= end:
             continue
         for allele in range(listed):
             fits[allele] = 0.0
@@ -157,8 +157,8 @@ def count_depths(evidence: Evidence, alleles: Alleles, start: int, end: int) -> 
         for allele in range(1, listed):
             runner_up = max(runner_up, min(fits[allele], fits[best]))
             best = allele if fits[allele] > fits[best] else best
-        depths[piece.reverse, best] += fits[best] > INFORMATIVE * runner_up
-        depth, squares = depth + 1, squares + piece.mapq**2
+        depths[segment.reverse, best] += fits[best] > INFORMATIVE * runner_up
+        depth, squares = depth + 1, squares + segment.mapq**2
     return depths, depth, squares
 
 
@@ -211,7 +211,7 @@ def called_haplotypes(beliefs: Collection[Belief]) -> list[int]:
     if not any(belief.called for belief in beliefs):
         nearest = max(beliefs, key=lambda belief: belief.scores[1:].max() - belief.scores[0])
         runner_up = 1 + int(nearest.scores[1:].argmax())
-        if nearest.scores[runner_up] - nearest.scores[0] < HOPELESS:
+        if nearest.scores[runner_up] - nearest.scores[0] < MIN_LOG_ODDS:
             return []
         nearest.called = runner_up
     return sorted({member for belief in beliefs for member in belief.members})

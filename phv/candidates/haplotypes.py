@@ -1,4 +1,4 @@
-"""The candidate haplotypes of a span."""
+"""The candidate haplotypes of an active region."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from phv.base.error_model import Priors
 from phv.candidates.variant_priors import find_variants
 from phv.scan.active_regions import Edit
 
-MAX_SLIDE = 5  # out of the room, for a gap in a repeat; the reads cannot judge one that slides further
+MAX_SLIDE = 5  # out of the callable interval, for a gap in a repeat; the reads cannot judge one that slides further
 
 
 class Haplotype(NamedTuple):
@@ -58,11 +58,11 @@ def substitutions_apart(variants: Iterable[Edit]) -> Iterator[Edit]:
 
 
 class Haplotypes(list[Haplotype]):
-    """The reference around a span, then each distinct change to it that has been offered."""
+    """The reference around an active region, then each distinct change to it that has been offered."""
 
-    def __init__(self, reference: Bytes, room: tuple[int, int], priors: Priors, max_gap: int) -> None:
+    def __init__(self, reference: Bytes, interval: tuple[int, int], priors: Priors, max_gap: int) -> None:
         super().__init__([Haplotype(reference.tobytes(), reference, (), (0, 0))])
-        self.room, self.priors, self.max_gap = room, priors, max_gap
+        self.interval, self.priors, self.max_gap = interval, priors, max_gap
         self.offered = {self[0].sequence}
         self.variant_priors: dict[Edit, float] = {}
 
@@ -77,14 +77,14 @@ class Haplotypes(list[Haplotype]):
     def described(self, sequence: bytes) -> Haplotype | None:
         codes, reference = np.frombuffer(bytearray(sequence), np.uint8), self[0]
         stretches, chances, reach = find_variants(reference.codes, codes, self.priors)
-        if reach > self.room[1] + MAX_SLIDE:
+        if reach > self.interval[1] + MAX_SLIDE:
             return None
         variants, shifts = [], [0]
         for (start, end, first, stop), chance in zip(stretches.tolist(), chances.tolist(), strict=True):
             variant = Edit(start, end, sequence[first:stop])
             if N in variant.bases or N in reference.sequence[start:end] or abs(variant.growth) > self.max_gap:
                 return None
-            if start > self.room[1] or end < self.room[0] - MAX_SLIDE:
+            if start > self.interval[1] or end < self.interval[0] - MAX_SLIDE:
                 return None
             self.variant_priors[variant] = chance
             variants.append(variant)

@@ -30,9 +30,9 @@ MAX_SINGLES, MAX_LINKED = 10, 4  # the haplotypes that one training may offer
 MIN_EXPECTED = 0.5  # reads that truly have a change
 MIN_SHARE = 0.08  # of the reads, for a substitution: under one copy in eight
 MIN_GAP_SCORE = -9.0  # log posterior odds, which need be no more than rough
-CREDIBLE = -5.0  # a gap that scores less is likely the error of a read, and would spoil the set that it links
-SURE_READS = 4.0  # that link changes beyond doubt
-DOUBTFUL = 0.001  # its prior times its error rate, at which a tract is tried longer and shorter in any case
+MIN_LINKED_SCORE = -5.0  # a gap that scores less is likely the error of a read, and would spoil the set that it links
+MIN_LINKING_READS = 4.0  # that link changes beyond doubt
+MIN_SLIP_RISK = 0.001  # its prior times its error rate, at which a tract is tried longer and shorter in any case
 
 
 @inline
@@ -52,7 +52,7 @@ def is_substituted(counts: Singles, column: int, base: int) -> bool:
 
 @inline
 def needs_paths(backbone: Bytes, counts: Singles) -> bool:
-    """Whether there is a gap to spell, or substitutions to link. Most spans have neither."""
+    """Whether there is a gap to spell, or substitutions to link. Most active regions have neither."""
     gaps, substitutions = 0.0, 0
     for column in range(1, len(counts)):
         gaps += counts[column, MI] + counts[column, MD]
@@ -94,13 +94,13 @@ def score_change(change: Any, new: Bytes, backbone: Bytes, counts: Singles, mode
 
 
 @hot_kernel
-def doubtful_tracts(backbone: Bytes, room: tuple[int, int], model: ErrorModel) -> Ints:
+def doubtful_tracts(backbone: Bytes, interval: tuple[int, int], model: ErrorModel) -> Ints:
     """The start and unit of each tract that is both often variant and often misread."""
     tracts, count = find_tracts(backbone), 0
     for start, end, unit, context in tracts:
         misread = model.gap[LONGER, context] + model.gap[SHORTER, context]
         misread += (model.gap[LONGER, PLAIN] + model.gap[SHORTER, PLAIN]) * (end - start)
-        if room[0] < end and start < room[1] and misread * model.priors.indel[context] > DOUBTFUL:
+        if interval[0] < end and start < interval[1] and misread * model.priors.indel[context] > MIN_SLIP_RISK:
             tracts[count, 0], tracts[count, 1] = start, unit
             count += 1
     return tracts[:count, :2]
@@ -110,7 +110,7 @@ def doubtful_tracts(backbone: Bytes, room: tuple[int, int], model: ErrorModel) -
 def find_changes(
     backbone: Bytes,
     shifts: tuple[int, int],
-    room: tuple[int, int],
+    interval: tuple[int, int],
     batches: Batches,
     weights: Singles,
     model: ErrorModel,
@@ -129,7 +129,7 @@ def find_changes(
     kept, bits, count = np.empty((MAX_CHANGES, 6)), np.zeros(len(findings.changes), np.int64), 0
     for index, change in enumerate(findings.changes):
         is_substitution = change.stop - change.first == change.end - change.start
-        if room[0] + is_substitution <= change.end and change.start < room[1] and count < MAX_CHANGES:
+        if interval[0] + is_substitution <= change.end and change.start < interval[1] and count < MAX_CHANGES:
             score = score_change(change, findings.bases[change.first : change.stop], backbone, counts, model)
             if score > -np.inf:
                 row, bits[index] = kept[count], 1 << count
@@ -148,34 +148,34 @@ def find_changes(
 def combinations(scores: list[float], shares: list[float], sets: Ints, weights: Singles) -> list[int]:
     """Bit sets of changes to try together: those that reads link, the consensus, and those in doubt alone."""
     linked: dict[int, float] = {}
-    credible = sum(1 << index for index, score in enumerate(scores) if score > CREDIBLE)
+    credible = sum(1 << index for index, score in enumerate(scores) if score > MIN_LINKED_SCORE)
     for members, weight in zip((sets & credible).tolist(), weights.tolist(), strict=True):
         linked[members] = linked.get(members, 0.0) + weight
     supported = (members for members in linked if members and linked[members] >= MIN_EXPECTED)
     commonest = sorted(supported, key=linked.__getitem__, reverse=True)[:MAX_LINKED]
-    sure = reduce(or_, (members for members in commonest if linked[members] >= SURE_READS), 0)
-    # A rare set that adds nothing to the sure ones is mostly from reads that cover only a part of the span.
+    sure = reduce(or_, (members for members in commonest if linked[members] >= MIN_LINKING_READS), 0)
+    # A rare set that adds nothing to the sure ones is mostly from reads that cover only a part of the active region.
     # It is tried only if it might be the second haplotype, since the backbone is rarer still.
-    enough = min(SURE_READS, linked.get(0, 0.0) + MIN_EXPECTED)
+    enough = min(MIN_LINKING_READS, linked.get(0, 0.0) + MIN_EXPECTED)
     together = [members for members in commonest if linked[members] >= enough or members & ~sure]
     consensus = sum(1 << index for index, share in enumerate(shares) if share > 0.5)
     ranked = (1 << index for index in sorted(range(len(scores)), key=scores.__getitem__, reverse=True))
     return [*together, consensus, *[single for single in ranked if not single & sure][:MAX_SINGLES]]
 
 
-def slips(backbone: Haplotype, room: tuple[int, int], model: ErrorModel) -> Iterator[bytes]:
+def slips(backbone: Haplotype, interval: tuple[int, int], model: ErrorModel) -> Iterator[bytes]:
     """Each doubtful tract a unit shorter and longer. In noisy reads, no one path shows that."""
     sequence = backbone.sequence
-    for start, unit in doubtful_tracts(backbone.codes, room, model).tolist():
+    for start, unit in doubtful_tracts(backbone.codes, interval, model).tolist():
         yield sequence[:start] + sequence[start + unit :]
         yield sequence[: start + unit] + sequence[start:]
 
 
 def propose(
-    backbone: Haplotype, room: tuple[int, int], batches: Batches, weights: Singles, model: ErrorModel, rounds: int
+    backbone: Haplotype, interval: tuple[int, int], batches: Batches, weights: Singles, model: ErrorModel, rounds: int
 ) -> Iterator[bytes]:
     """The haplotypes that training on a backbone suggests."""
-    table, bases, sets = find_changes(backbone.codes, backbone.shifts, room, batches, weights, model, rounds)
+    table, bases, sets = find_changes(backbone.codes, backbone.shifts, interval, batches, weights, model, rounds)
     sequence = backbone.sequence
     changes = [
         Edit(int(start), int(end), bases[int(first) : int(stop)].tobytes())

@@ -15,7 +15,7 @@ from phv.calling.caller import TileCaller
 from phv.calling.refine import Search
 from phv.calling.sites import INFORMATIVE, anchor
 from phv.candidates.haplotypes import Haplotype
-from phv.explain.realigned import in_sequence, mapped_positions, place_pieces
+from phv.explain.realigned import in_sequence, mapped_positions, place_segments
 from phv.genotyping.locus import Belief, Locus
 from phv.genotyping.responsibilities import mapping_weights
 from phv.hmm.baum_welch import train
@@ -25,7 +25,7 @@ from phv.scan.active_regions import FLANK, Edit
 from phv.scan.pileup import MISMATCH, pile_up
 from phv_ssw.simd.jit import kernel
 
-CONTEXT = 20  # bases shown to each side of a position that has no span
+CONTEXT = 20  # bases shown to each side of a position that has no active region
 GENOTYPES_SHOWN = 4
 UNDECIDED = "either haplotype"
 
@@ -79,10 +79,10 @@ def describe_change(variant: Edit, reference: Bytes, origin: int) -> str:
     return f"{origin + start + 1} {decode(reference[start:end])}>{decode(np.array(new, np.uint8))}"
 
 
-def describe_pileup(caller: TileCaller, tracks: list[int], position: int) -> str:
+def describe_pileup(caller: TileCaller, read_sets: list[int], position: int) -> str:
     depth, seen = 0, Counter[str]()
-    for track in tracks:
-        pileup = pile_up(caller.tile.reads[track], caller.tile.reference)
+    for read_set in read_sets:
+        pileup = pile_up(caller.tile.reads[read_set], caller.tile.reference)
         depth += int(pileup.opened[position] - pileup.closed[position])
         for event in pileup.events:
             kind = event["kind"]
@@ -113,19 +113,19 @@ def weigh_up(
     return candidates, [("/".join(map(name_of, belief.genotypes.members[row])), posteriors[row]) for row in likeliest]
 
 
-def shown_reads(caller: TileCaller, tracks: list[int], window: range, locus: Locus | None) -> list[ShownRead]:
-    sample, shown = caller.tile.tracks[tracks[0]].sample, []
-    placed = place_pieces(caller, locus, sample) if locus else ()
-    placements = {(placement.track, int(placement.piece["read"])): placement for placement in placed}
-    for track in tracks:
-        reads = caller.tile.reads[track]
+def shown_reads(caller: TileCaller, read_sets: list[int], window: range, locus: Locus | None) -> list[ShownRead]:
+    sample, shown = caller.tile.read_sets[read_sets[0]].sample, []
+    placed = place_segments(caller, locus, sample) if locus else ()
+    placements = {(placement.read_set, int(placement.segment["read"])): placement for placement in placed}
+    for read_set in read_sets:
+        reads = caller.tile.reads[read_set]
         overlapping = np.flatnonzero((reads.start < window.stop) & (reads.end > window.start)).tolist()
-        for read in sorted(read for own, read in placements if own == track) if locus else overlapping:
+        for read in sorted(read for own, read in placements if own == read_set) if locus else overlapping:
             group, mapped = "as mapped", mapped_positions(reads, read)
             realigned = mapped.copy()
-            if placement := placements.get((track, read)):
+            if placement := placements.get((read_set, read)):
                 group = name_of(placement.haplotype) if placement.is_informative else UNDECIDED
-                realigned[placement.piece["first"] : placement.piece["stop"]] = placement.positions
+                realigned[placement.segment["first"] : placement.segment["stop"]] = placement.positions
             bases = reads.bases[reads.base_offsets[read] : reads.base_offsets[read + 1]]
             shown.append(
                 ShownRead(
@@ -137,9 +137,11 @@ def shown_reads(caller: TileCaller, tracks: list[int], window: range, locus: Loc
 
 def profile_counts(search: Search, sample: int, window: range) -> Singles:
     reference, parts = search.haplotypes[0].codes, []
-    for track in search.samples[sample].tracks:
-        weights = mapping_weights(track.pieces)
-        parts.append(trained_counts(reference, track.batches, weights, track.model, search.settings.training_rounds))
+    for read_set in search.samples[sample].read_sets:
+        weights = mapping_weights(read_set.segments)
+        parts.append(
+            trained_counts(reference, read_set.batches, weights, read_set.model, search.settings.training_rounds)
+        )
     return np.sum(parts, axis=0)[1 + window.start - search.origin : 1 + window.stop - search.origin]
 
 
@@ -175,11 +177,11 @@ def explain_position(
     position -= tile.origin
     caller, loci = TileCaller(tile, models, settings), []
     search, locus, extent = None, None, (position - CONTEXT, position + CONTEXT + 1)
-    for span, each in caller.searches():
+    for region, each in caller.searches():
         found = each.run()
         loci += [found] if found else []
-        if span.room[0] <= position < span.room[1]:
-            search, locus, extent = each, found, (span.start - FLANK, span.end + FLANK)
+        if region.interval[0] <= position < region.interval[1]:
+            search, locus, extent = each, found, (region.start - FLANK, region.end + FLANK)
     caller.phase(loci)
     window = range(max(extent[0], 0), min(extent[1], len(tile.reference)))
     own = {record.position for record in caller.records([locus])} if locus else set()
@@ -187,12 +189,12 @@ def explain_position(
 
     stories = []
     for sample, name in samples.items():
-        if tracks := [track for track in caller.tracks if tile.tracks[track].sample == sample]:
+        if read_sets := [read_set for read_set in caller.read_sets if tile.read_sets[read_set].sample == sample]:
             judged = locus if locus and sample in locus.beliefs else None
             tables = (
                 weigh_up(judged.haplotypes, judged.beliefs[sample], tile.origin + judged.origin) if judged else ([], [])
             )
             counts = profile_counts(search, sample, window) if search and sample in search.samples else None
-            reads = shown_reads(caller, tracks, window, judged)
-            stories.append(SampleStory(name, describe_pileup(caller, tracks, position), reads, *tables, counts))
+            reads = shown_reads(caller, read_sets, window, judged)
+            stories.append(SampleStory(name, describe_pileup(caller, read_sets, position), reads, *tables, counts))
     return Explanation(tile, position, window, give_verdict(caller, position, search, locus, records), records, stories)

@@ -23,10 +23,10 @@ SURE_VOTES = 2.0  # the log odds at which a read is tagged with a haplotype
 
 
 class Placement(NamedTuple):
-    """A piece, with the haplotype that it fits best and where that puts each of its bases."""
+    """A segment, with the haplotype that it fits best and where that puts each of its bases."""
 
-    track: int
-    piece: Any
+    read_set: int
+    segment: Any
     haplotype: int
     is_informative: bool  # whether it tells the called haplotypes apart
     positions: Ints
@@ -65,32 +65,32 @@ def best_paths(haplotype: Bytes, shifts: tuple[int, int], batches: Batches, mode
     return viterbi(starting_profile(haplotype, model), batches, shifts)
 
 
-def place_track(caller: TileCaller, locus: Locus, belief: Belief, track: int, rows: Ints) -> Iterator[Placement]:
-    pieces: Table = belief.evidence.pieces[rows]
+def place_read_set(caller: TileCaller, locus: Locus, belief: Belief, read_set: int, rows: Ints) -> Iterator[Placement]:
+    segments: Table = belief.evidence.segments[rows]
     members = sorted(set(belief.members))
-    fits = belief.evidence.likelihoods[members][:, pieces["leader"]]
-    batches = lay_out(pieces, caller.tile.reads[track], caller.models[track], locus.origin)
+    fits = belief.evidence.likelihoods[members][:, segments["leader"]]
+    batches = lay_out(segments, caller.tile.reads[read_set], caller.models[read_set], locus.origin)
     first_rows = batches.rows[:, :, BEGIN].argmax(axis=1)
     for rank, member in enumerate(members):
         haplotype = locus.haplotypes[member]
-        paths = best_paths(haplotype.codes, haplotype.shifts, batches, caller.models[track])
+        paths = best_paths(haplotype.codes, haplotype.shifts, batches, caller.models[read_set])
         of_columns = np.array([CLIPPED, *reference_positions(haplotype, locus.origin)])
         for index in np.flatnonzero(fits.argmax(axis=0) == rank):
-            piece = pieces[index]
-            path = paths[index, first_rows[divmod(index, LANES)] :][: piece["stop"] - piece["first"]]
+            segment = segments[index]
+            path = paths[index, first_rows[divmod(index, LANES)] :][: segment["stop"] - segment["first"]]
             positions = np.where(path == OFF_PATH, CLIPPED, np.where(path & 1, INSERTED, of_columns[path // 2]))
             is_informative = np.count_nonzero(fits[:, index] * INFORMATIVE > fits[rank, index]) == 1
-            yield Placement(track, piece, member, is_informative, positions)
+            yield Placement(read_set, segment, member, is_informative, positions)
 
 
-def place_pieces(caller: TileCaller, locus: Locus, sample: int) -> Iterator[Placement]:
+def place_segments(caller: TileCaller, locus: Locus, sample: int) -> Iterator[Placement]:
     belief = locus.beliefs[sample]
-    for track in caller.tracks:
-        if caller.tile.tracks[track].sample == sample:
-            own = belief.evidence.pieces["fragment"] - caller.first_fragments[track]
-            rows = np.flatnonzero((own >= 0) & (own < len(caller.tile.reads[track].start)))
+    for read_set in caller.read_sets:
+        if caller.tile.read_sets[read_set].sample == sample:
+            own = belief.evidence.segments["fragment"] - caller.first_fragments[read_set]
+            rows = np.flatnonzero((own >= 0) & (own < len(caller.tile.reads[read_set].start)))
             if len(rows):
-                yield from place_track(caller, locus, belief, track, rows)
+                yield from place_read_set(caller, locus, belief, read_set, rows)
 
 
 def in_sequence(positions: Ints) -> Ints:
@@ -104,7 +104,7 @@ def in_sequence(positions: Ints) -> Ints:
 
 
 class RealignedRead(NamedTuple):
-    track: int
+    read_set: int
     read: int
     positions: Ints
     haplotype: int | None  # 1 or 2, by the phased genotypes
@@ -116,14 +116,14 @@ def realigned_reads(caller: TileCaller, calling: Calling) -> Iterator[RealignedR
     patches: dict[tuple[int, int], list[Placement]] = {}
     for locus in calling.loci:
         for sample in (sample for sample, belief in locus.beliefs.items() if belief.called):
-            for placement in place_pieces(caller, locus, sample):
-                patches.setdefault((placement.track, placement.piece["read"]), []).append(placement)
-    for track in caller.tracks:
-        reads, fragments = tile.reads[track], calling.fragments.get(tile.tracks[track].sample)
+            for placement in place_segments(caller, locus, sample):
+                patches.setdefault((placement.read_set, placement.segment["read"]), []).append(placement)
+    for read_set in caller.read_sets:
+        reads, fragments = tile.reads[read_set], calling.fragments.get(tile.read_sets[read_set].sample)
         for read in range(len(reads.start)):
             positions = mapped_positions(reads, read)
-            for placement in patches.get((track, read), ()):
-                positions[placement.piece["first"] : placement.piece["stop"]] = placement.positions
-            votes = fragments.votes[caller.first_fragments[track] + reads.fragment[read]] if fragments else 0.0
+            for placement in patches.get((read_set, read), ()):
+                positions[placement.segment["first"] : placement.segment["stop"]] = placement.positions
+            votes = fragments.votes[caller.first_fragments[read_set] + reads.fragment[read]] if fragments else 0.0
             haplotype = None if abs(votes) < SURE_VOTES else 1 if votes > 0 else 2
-            yield RealignedRead(track, read, in_sequence(positions), haplotype)
+            yield RealignedRead(read_set, read, in_sequence(positions), haplotype)

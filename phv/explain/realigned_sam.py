@@ -7,7 +7,7 @@ import numpy as np
 
 from phv.base.arrays import Ints, decode
 from phv.base.reads import DELETION, MATCH, SKIP, Reads
-from phv.base.tile import Tile, Track
+from phv.base.tile import ReadSet, Tile
 from phv.base.version import __version__
 from phv.explain.realigned import INSERTED, RealignedRead, operations_of
 from phv.io.bam_records import REVERSE
@@ -16,11 +16,14 @@ from phv.io.vcf import printable
 LONG_READ = 1000  # a longer read is cut at the borders of tiles, each of which realigns and phases its own part
 
 
-def sam_header(lengths: Mapping[str, int], samples: Sequence[str], tracks: Sequence[Track], command: str) -> bytes:
+def sam_header(lengths: Mapping[str, int], samples: Sequence[str], read_sets: Sequence[ReadSet], command: str) -> bytes:
     lines = [
         "@HD\tVN:1.6",
         *(f"@SQ\tSN:{name}\tLN:{length}" for name, length in lengths.items() if length),
-        *(f"@RG\tID:{number}\tSM:{printable(samples[track.sample])}" for number, track in enumerate(tracks, 1)),
+        *(
+            f"@RG\tID:{number}\tSM:{printable(samples[read_set.sample])}"
+            for number, read_set in enumerate(read_sets, 1)
+        ),
         f"@PG\tID:phv\tPN:phv\tVN:{__version__}\tCL:{printable(command)}",
     ]
     return ("\n".join(lines) + "\n").encode("utf-8", "surrogateescape")
@@ -53,8 +56,8 @@ def cigar_of(positions: Ints, introns: set[int]) -> str:
 def sam_lines(tile: Tile, realigned: Iterable[RealignedRead], wanted: Sequence[tuple[int, int]]) -> Iterator[str]:
     """The tile's own reads, if they touch a wanted stretch of the contig."""
     low, high = tile.start - tile.origin, tile.end - tile.origin
-    for track, read, positions, haplotype in realigned:
-        reads, first, stop = tile.reads[track], 0, len(positions)
+    for read_set, read, positions, haplotype in realigned:
+        reads, first, stop = tile.reads[read_set], 0, len(positions)
         if reads.end[read] - reads.start[read] > LONG_READ:
             inside = np.flatnonzero((positions >= low) & (positions < high))
             if not len(inside):
@@ -69,8 +72,8 @@ def sam_lines(tile: Tile, realigned: Iterable[RealignedRead], wanted: Sequence[t
             continue
         part = slice(reads.base_offsets[read] + first, reads.base_offsets[read] + stop)
         yield (
-            f"{tile.names[track][read]}\t{REVERSE * reads.reverse[read]}\t{tile.contig}\t{places[0] + 1}\t"
+            f"{tile.names[read_set][read]}\t{REVERSE * reads.reverse[read]}\t{tile.contig}\t{places[0] + 1}\t"
             f"{reads.mapq[read]}\t{cigar_of(positions, splices(reads, read))}\t*\t0\t0\t{decode(reads.bases[part])}\t"
-            f"{(reads.qualities[part] + 33).tobytes().decode()}\tRG:Z:{track + 1}"
+            f"{(reads.qualities[part] + 33).tobytes().decode()}\tRG:Z:{read_set + 1}"
             + (f"\tHP:i:{haplotype}\n" if haplotype else "\n")
         )

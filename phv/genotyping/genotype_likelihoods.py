@@ -11,7 +11,7 @@ from phv.likelihoods.read_likelihoods import Evidence
 from phv_ssw.simd.jit import hot_kernel, inline
 
 UNPHASED = np.empty((0, 0))
-OUT_OF_REACH = 25.0  # a genotype so far behind, with a haplotype that no read needs, is not saved by an artefact
+MAX_LOG_ODDS_BEHIND = 25.0  # a genotype so far behind, with a haplotype that no read needs, is not saved by an artefact
 MAX_EXPOSURE = 12.0  # amplicons do not start at random, so depth must not make this term decisive
 
 
@@ -31,15 +31,15 @@ def mix(likelihoods: Floats, members: Ints, leans: Floats, way: int, mixed: Floa
 
 
 @inline
-def log_exposure(pieces: Table, candidates: Candidates, members: Ints) -> float:
+def log_exposure(segments: Table, candidates: Candidates, members: Ints) -> float:
     """A longer genotype offers reads more places to start, so each place is less likely."""
     growth = 0
     for member in members:
         growth += candidates.growths[member]
     fragments = density = 0.0
-    for row, piece in enumerate(pieces[: len(pieces) if growth else 0]):
-        if piece.leader == row:
-            fragments, density = fragments + 1, density + 1 / piece.starts
+    for row, segment in enumerate(segments[: len(segments) if growth else 0]):
+        if segment.leader == row:
+            fragments, density = fragments + 1, density + 1 / segment.starts
     exposure = -fragments * np.log1p(growth / len(members) * density / fragments) if growth else 0.0
     return MAX_EXPOSURE * np.tanh(exposure / MAX_EXPOSURE)
 
@@ -53,7 +53,7 @@ def log_likelihood(
     for way in range(ways):
         mix(evidence.likelihoods, members, leans, way, mixed)
         total = log_add(total, log_product(mixed) + log_noise(evidence, candidates, members, suspects, mixed, work[1]))
-    return total - np.log(ways) + log_exposure(evidence.pieces, candidates, members)
+    return total - np.log(ways) + log_exposure(evidence.segments, candidates, members)
 
 
 @inline
@@ -75,12 +75,12 @@ def log_likelihoods(
 ) -> Floats:
     """The log likelihood of each genotype, allowing that some haplotypes are artefacts."""
     suspects = find_suspects(evidence.likelihoods, most_suspects)
-    result, work = np.empty(len(genotypes.members)), np.empty((2, len(evidence.pieces)))
+    result, work = np.empty(len(genotypes.members)), np.empty((2, len(evidence.segments)))
     best = 0
     for genotype, members in enumerate(genotypes.members):
         result[genotype] = log_likelihood(evidence, members, leans, candidates, suspects[:0], work)
         best = genotype if result[genotype] > result[best] else best
-    bar = result[best] - OUT_OF_REACH
+    bar = result[best] - MAX_LOG_ODDS_BEHIND
     for genotype, members in enumerate(genotypes.members[: len(result) if len(suspects) else 0]):
         if result[genotype] > bar or all_needed(members, genotypes.members[best], suspects):
             result[genotype] = log_likelihood(evidence, members, leans, candidates, suspects, work)

@@ -1,4 +1,4 @@
-"""A locus: a span once its haplotypes are settled, and each sample's posterior over their genotypes."""
+"""A locus: an active region once its haplotypes are settled, and each sample's posterior over their genotypes."""
 
 from typing import NamedTuple
 

@@ -19,7 +19,7 @@ NEAR = 10  # loci to each side that are judged again when a genotype has changed
 MIN_LINK = np.log(100)  # the log odds of one phase against the other that joins a locus to a set
 SWITCHED = 0.01  # the chance that a fragment's votes mislead: a chimera, or a wrong phase between them
 MAX_DOUBT = 0.01  # a locus less sure of its genotype carries no set onwards
-TELLING = 1.0  # a weaker vote says little of which haplotype a fragment is from
+MIN_PHASE_LOG_ODDS = 1.0  # a weaker vote says little of which haplotype a fragment is from
 NO_SET = -1
 NO_VOTES = np.empty(0)
 
@@ -38,9 +38,9 @@ def lean_of(votes: float) -> float:
 def link_odds(fragments: Fragments, evidence: Evidence, votes: Floats, phase_set: int) -> float:
     """The log odds that a locus is in phase with the fragments of one set, or with all for NO_SET."""
     total = 0.0
-    for row, piece in enumerate(evidence.pieces):
-        if fragments.votes[piece.fragment] and phase_set in (NO_SET, fragments.phase_sets[piece.fragment]):
-            lean, odds = lean_of(fragments.votes[piece.fragment]), np.exp(votes[row])
+    for row, segment in enumerate(evidence.segments):
+        if fragments.votes[segment.fragment] and phase_set in (NO_SET, fragments.phase_sets[segment.fragment]):
+            lean, odds = lean_of(fragments.votes[segment.fragment]), np.exp(votes[row])
             total += np.log((lean * odds + 1 - lean) / (lean + (1 - lean) * odds))
     return total
 
@@ -56,36 +56,36 @@ def join(
     doubt = 1 - 1 / total
     first, second = evidence.likelihoods[members[called, 0]], evidence.likelihoods[members[called, 1]]
     votes, phase_set = np.empty(len(first)), NO_SET
-    for row, piece in enumerate(evidence.pieces):
+    for row, segment in enumerate(evidence.segments):
         blur = doubt * (second[row] - first[row]) / 2
         votes[row] = np.log((first[row] + blur) / (second[row] - blur))
-        if abs(votes[row]) > TELLING:
-            phase_set = max(phase_set, fragments.phase_sets[piece.fragment])
+        if abs(votes[row]) > MIN_PHASE_LOG_ODDS:
+            phase_set = max(phase_set, fragments.phase_sets[segment.fragment])
     odds = link_odds(fragments, evidence, votes, phase_set)
     if phase_set == NO_SET or abs(odds) < MIN_LINK:
         phase_set, odds = new_set, link_odds(fragments, evidence, votes, NO_SET)
-    for row, piece in enumerate(evidence.pieces):
+    for row, segment in enumerate(evidence.segments):
         votes[row] *= -1 if odds < 0 else 1
-        fragments.votes[piece.fragment] += votes[row]
-        if abs(votes[row]) > TELLING and doubt < MAX_DOUBT:
-            fragments.phase_sets[piece.fragment] = phase_set
+        fragments.votes[segment.fragment] += votes[row]
+        if abs(votes[row]) > MIN_PHASE_LOG_ODDS and doubt < MAX_DOUBT:
+            fragments.phase_sets[segment.fragment] = phase_set
     return votes, odds < 0, phase_set
 
 
 @hot_kernel
 def leans_without(fragments: Fragments, evidence: Evidence, own: Floats) -> Floats:
-    """By the votes of the other loci, each piece's chance of the first haplotype; nothing if they have no say.
+    """By the votes of the other loci, each segment's chance of the first haplotype; nothing if they have no say.
 
     There is a row for each way that the locus, and a second phase set that reaches it, can be turned.
     """
-    leans, first_set, ways = np.empty((4, len(evidence.pieces))), NO_SET, 0
-    for row, piece in enumerate(evidence.pieces):
-        votes = fragments.votes[piece.fragment] - (own[piece.leader] if len(own) else 0.0)
-        lean, own_set = lean_of(votes), fragments.phase_sets[piece.fragment]
+    leans, first_set, ways = np.empty((4, len(evidence.segments))), NO_SET, 0
+    for row, segment in enumerate(evidence.segments):
+        votes = fragments.votes[segment.fragment] - (own[segment.leader] if len(own) else 0.0)
+        lean, own_set = lean_of(votes), fragments.phase_sets[segment.fragment]
         first_set = own_set if first_set == NO_SET else first_set
         turned = lean if own_set in (first_set, NO_SET) else 1 - lean
         leans[0, row], leans[1, row], leans[2, row], leans[3, row] = lean, 1 - lean, turned, 1 - turned
-        if abs(votes) > TELLING:
+        if abs(votes) > MIN_PHASE_LOG_ODDS:
             ways = max(ways, 2 if turned == lean else 4)
     return leans[:ways]
 

@@ -3,39 +3,39 @@
 import numpy as np
 
 from phv.base.arrays import Floats, Ints, Singles, Table
-from phv.likelihoods.read_likelihoods import FOREIGN, Evidence
+from phv.likelihoods.read_likelihoods import MISMAPPED, Evidence
 from phv_ssw.simd.jit import hot_kernel
 
-TRUST = (1 - FOREIGN).astype(np.float32)
-FEW = 1  # fragments, whose own errors may make them prefer any haplotype
-MISFIT = 4.5  # the log odds that a read loses by a mismatch of middling quality
+TRUST = (1 - MISMAPPED).astype(np.float32)
+MAX_STRAY_FRAGMENTS = 1  # fragments, whose own errors may make them prefer any haplotype
+MIN_MISFIT_LOG_ODDS = 4.5  # the log odds that a read loses by a mismatch of middling quality
 
 
-def mapping_weights(pieces: Table) -> Singles:
-    """For each piece, the chance that it belongs here."""
-    return TRUST.take(pieces["mapq"])
+def mapping_weights(segments: Table) -> Singles:
+    """For each segment, the chance that it belongs here."""
+    return TRUST.take(segments["mapq"])
 
 
 @hot_kernel
 def read_weights(evidence: Evidence, members: Ints, haplotype: int) -> Singles:
-    """For each piece, the chance of coming from one haplotype of a genotype."""
-    weights = np.empty(len(evidence.pieces), np.float32)
-    for index, piece in enumerate(evidence.pieces):
+    """For each segment, the chance of coming from one haplotype of a genotype."""
+    weights = np.empty(len(evidence.segments), np.float32)
+    for index, segment in enumerate(evidence.segments):
         own = total = 0.0
         for member in members:
-            total += evidence.likelihoods[member, piece.leader]
-            own += evidence.likelihoods[member, piece.leader] * (member == haplotype)
-        weights[index] = own / total * TRUST[piece.mapq]
+            total += evidence.likelihoods[member, segment.leader]
+            own += evidence.likelihoods[member, segment.leader] * (member == haplotype)
+        weights[index] = own / total * TRUST[segment.mapq]
     return weights
 
 
 @hot_kernel
-def misfit_share(log_odds: Floats, pieces: Table, weights: Singles) -> float:
+def misfit_share(log_odds: Floats, segments: Table, weights: Singles) -> float:
     """The share of a haplotype's reads that differ from it."""
     misfits = total = 0.0
-    for index, piece in enumerate(pieces):
-        perfect = (piece.stop - piece.first) * np.log(4)
-        misfits += weights[index] * (perfect - log_odds[index] > MISFIT)
+    for index, segment in enumerate(segments):
+        perfect = (segment.stop - segment.first) * np.log(4)
+        misfits += weights[index] * (perfect - log_odds[index] > MIN_MISFIT_LOG_ODDS)
         total += weights[index]
     return misfits / total
 
@@ -46,8 +46,8 @@ def least_support(evidence: Evidence, members: Ints, position: int) -> float:
     least = np.inf
     for member in members:
         support = 0.0
-        for row, piece in enumerate(evidence.pieces):
-            if piece.leader == row and piece.start <= position < piece.end:
+        for row, segment in enumerate(evidence.segments):
+            if segment.leader == row and segment.start <= position < segment.end:
                 is_clear = evidence.likelihoods[member, row] > 0.5
                 for other in members:
                     is_clear &= other == member or evidence.likelihoods[other, row] < 0.1
@@ -59,7 +59,7 @@ def least_support(evidence: Evidence, members: Ints, position: int) -> float:
 @hot_kernel
 def most_wanted(evidence: Evidence, members: Ints) -> int:
     """The haplotype that most fragments clearly prefer to all those of a genotype; -1 if hardly any do."""
-    wanted, most = -1, FEW
+    wanted, most = -1, MAX_STRAY_FRAGMENTS
     for haplotype, fits in enumerate(evidence.likelihoods):
         count = 0
         for row, fit in enumerate(fits):

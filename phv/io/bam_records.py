@@ -35,7 +35,7 @@ FINE, MALFORMED, UNSORTED, OTHER_CONTIG, USELESS = range(5)
 
 ROW = np.dtype(
     [
-        ("at", np.int64),  # where the record is in its batch's data
+        ("at", np.int64),  # where the record is in the data
         ("name", np.int64),  # a hash of it
         ("group", np.int64),  # a hash of the RG tag; 0 if there is none, or if it was not asked for
         ("start", np.int64),  # the first and last aligned bases that are used
@@ -46,7 +46,7 @@ ROW = np.dtype(
         ("first_base", np.int32),  # the part of SEQ that is used
         ("end_base", np.int32),
         ("file", np.int32),
-        ("track", np.int32),
+        ("read_set", np.int32),
         ("is_spliced", np.int32),
     ]
 )
@@ -54,7 +54,7 @@ Rows = NDArray[np.void]
 Row = Any
 
 
-class Batch(NamedTuple):
+class RawReads(NamedTuple):
     data: Bytes
     rows: Rows
 

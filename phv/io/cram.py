@@ -29,7 +29,7 @@ END_CONTAINER_SIZE = 38
 END_MARK = b"\xe0EOF"  # the "position" in the last container's header
 MAX_CONTAINER_HEADER = 1024
 OPTIONS = [b"decode_md=0"]  # nothing reads the MD and NM tags
-BATCH_BYTES = 1 << 19
+BUFFER_BYTES = 1 << 19
 FIRST_BATCH_READS = 32
 
 
@@ -73,8 +73,8 @@ class CramFile:
         header = pysam.AlignmentHeader.from_references(["any"], [1])
         reads, wanted = None, FIRST_BATCH_READS
         while True:
-            with tempfile.TemporaryFile() as batch:
-                with quietly(), pysam.AlignmentFile(batch, "wbu", header=header) as bam:
+            with tempfile.TemporaryFile() as buffer:
+                with quietly(), pysam.AlignmentFile(buffer, "wbu", header=header) as bam:
                     try:
                         reads = reads or self.cram.fetch(tid=self.numbers[contig], start=start)
                         decoded = list(islice(reads, wanted))
@@ -83,11 +83,11 @@ class CramFile:
                     for read in decoded:
                         read.reference_id = 0
                         bam.write(read)
-                data = b"".join(read_between(batch.fileno(), read_header(batch.fileno(), self.name)[1]))
+                data = b"".join(read_between(buffer.fileno(), read_header(buffer.fileno(), self.name)[1]))
             yield data
             if len(decoded) < wanted:
                 return
-            wanted = wanted * BATCH_BYTES // len(data) + 1
+            wanted = wanted * BUFFER_BYTES // len(data) + 1
 
     def close(self) -> None:
         with suppress(OSError), quietly():  # it repeats any error that decoding has met

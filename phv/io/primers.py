@@ -20,7 +20,7 @@ from phv.io.bam_records import (
     PROPER_PAIR,
     REVERSE,
     TEMPLATE_LENGTH,
-    Batch,
+    RawReads,
     Row,
     Rows,
     int32_at,
@@ -61,12 +61,12 @@ class Primers(NamedTuple):
     left: Side
     right: Side
 
-    def trim(self, batch: Batch) -> Batch:
-        data, rows = batch
+    def trim(self, raw: RawReads) -> RawReads:
+        data, rows = raw
         starts, ends = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
         find_fragments(data, rows, starts, ends)
         trim_rows(data, rows, self.left.cuts(starts), -self.right.cuts(-ends))
-        return Batch(data, rows.compress(rows["start"] < rows["end"]))
+        return RawReads(data, rows.compress(rows["start"] < rows["end"]))
 
 
 def read_primers(file: str, names: ContigNames) -> dict[str, Primers]:

@@ -12,7 +12,7 @@ from phv.io.bam_records import (
     NAME_LENGTH,
     POSITION,
     REVERSE,
-    Batch,
+    RawReads,
     Row,
     Rows,
     bases_at,
@@ -30,9 +30,9 @@ AS_REFERENCE = N + 1  # the code of "=" in SEQ, until it is resolved
 MISSING_QUALITY, ASSUMED_QUALITY, MAX_QUALITY = 255, 20, 93
 
 
-def unpack(batch: Batch, origin: int) -> Reads:
-    """The batch's reads, in its order. Bases may still be AS_REFERENCE."""
-    data, rows = batch
+def unpack(raw: RawReads, origin: int) -> Reads:
+    """The reads, in its order. Bases may still be AS_REFERENCE."""
+    data, rows = raw
     base_offsets = np.zeros(len(rows) + 1, np.int64)
     np.cumsum(rows["end_base"] - rows["first_base"], out=base_offsets[1:])
     reads = Reads(
@@ -51,8 +51,8 @@ def unpack(batch: Batch, origin: int) -> Reads:
     return reads._replace(cigar=reads.cigar[: reads.cigar_offsets[-1]])
 
 
-def read_names(batch: Batch) -> list[str]:
-    data, rows = batch
+def read_names(raw: RawReads) -> list[str]:
+    data, rows = raw
     names = (data[at + NAME : at + NAME + int(data[at + NAME_LENGTH]) - 1] for at in rows["at"].tolist())
     return [name.tobytes().decode("utf-8", "surrogateescape") for name in names]
 

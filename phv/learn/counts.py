@@ -11,20 +11,20 @@ from phv.base.repeats import CONTEXTS, MAX_UNIT, PLAIN, find_tracts
 from phv.scan.pileup import MISMATCH, Pileup, depth_over, pile_up, read_of, unpack_operation
 from phv_ssw.simd.jit import inline, kernel
 
-SUBSTITUTIONS = CONTEXTS  # the context of a site at which mismatches are counted
+SUBSTITUTIONS = CONTEXTS  # the context of a place at which mismatches are counted
 STRIDE = 5  # sound bases are so many that a sample of them will do
 ANCHOR = 5  # a mapper shows a gap in a tract only if the read goes on this far to each side
-FIELD_BITS = 10  # a site is packed into one number, so that equal sites can be counted together
+FIELD_BITS = 10  # a place is packed into one number, so that equal places can be counted together
 MAX_DEPTH = (1 << FIELD_BITS) - 1
-MISMATCH_ROW, PLAIN_ROW, ROWS = range(MAX_UNIT, MAX_UNIT + 3)  # sites at one position; tracts have a row for each unit
+MISMATCH_ROW, PLAIN_ROW, ROWS = range(MAX_UNIT, MAX_UNIT + 3)  # places at one position; tracts have a row for each unit
 
 
-class Census(NamedTuple):
-    """A *site* is a base or a tract, known only by its context, its depth and its events in each direction."""
+class Counts(NamedTuple):
+    """A *place* is a base or a tract, known only by its context, its depth and its events in each direction."""
 
-    sites: Ints  # each distinct site, packed
-    site_counts: Ints
-    event_sites: Ints  # for each mismatch and gap, its site
+    places: Ints  # each distinct place, packed
+    place_counts: Ints
+    event_places: Ints  # for each mismatch and gap, its place
     event_kinds: Bytes
     event_grades: Ints
     event_steps: Ints  # a gap's length, in units
@@ -35,13 +35,13 @@ class Census(NamedTuple):
 
 
 NONE = np.zeros(0, np.int64)
-EMPTY = Census(NONE, NONE, NONE, np.zeros(0, np.uint8), NONE, NONE, 0, 0, np.zeros(QUALITIES), np.zeros((2, GRADES)))
+EMPTY = Counts(NONE, NONE, NONE, np.zeros(0, np.uint8), NONE, NONE, 0, 0, np.zeros(QUALITIES), np.zeros((2, GRADES)))
 
 
-def unpack(sites: Ints) -> tuple[Ints, Ints, Ints]:
+def unpack(places: Ints) -> tuple[Ints, Ints, Ints]:
     """The context, the depth, and the events by direction. Mismatches count as LONGER."""
-    events = np.array([sites >> FIELD_BITS & MAX_DEPTH, sites & MAX_DEPTH])
-    return sites >> 3 * FIELD_BITS, sites >> 2 * FIELD_BITS & MAX_DEPTH, events
+    events = np.array([places >> FIELD_BITS & MAX_DEPTH, places & MAX_DEPTH])
+    return places >> 3 * FIELD_BITS, places >> 2 * FIELD_BITS & MAX_DEPTH, events
 
 
 @inline
@@ -59,28 +59,28 @@ def row_of(event: Any) -> int:
 
 
 @kernel
-def list_sites(pileup: Pileup, reference: Bytes, tracts: Ints) -> tuple[Ints, Ints]:
-    """All sites by row and position, and the site of each event. A depth of 0 marks what is no site."""
-    counts = np.zeros((ROWS, len(reference), 2), np.int32)
+def list_places(pileup: Pileup, reference: Bytes, tracts: Ints) -> tuple[Ints, Ints]:
+    """All places by row and position, and the place of each event. A depth of 0 marks what is no place."""
+    tally = np.zeros((ROWS, len(reference), 2), np.int32)
     for event in pileup.events:
         if event.kind <= MISMATCH:
-            counts[row_of(event), event.start, int(event.kind == SHORTER)] += 1
-    sites = np.zeros((ROWS, len(reference)), np.int64)
+            tally[row_of(event), event.start, int(event.kind == SHORTER)] += 1
+    places = np.zeros((ROWS, len(reference)), np.int64)
     for position in range(len(reference)):
         depth = depth_over(pileup, position, position + 1) * (reference[position] != N)
-        sites[MISMATCH_ROW, position] = pack(SUBSTITUTIONS, depth, counts[MISMATCH_ROW, position])
-        sites[PLAIN_ROW, position] = pack(PLAIN, depth, counts[PLAIN_ROW, position])
+        places[MISMATCH_ROW, position] = pack(SUBSTITUTIONS, depth, tally[MISMATCH_ROW, position])
+        places[PLAIN_ROW, position] = pack(PLAIN, depth, tally[PLAIN_ROW, position])
     for start, end, unit, context in tracts:
-        sites[unit - 1, start] = pack(
-            context, depth_over(pileup, start - ANCHOR, end + ANCHOR), counts[unit - 1, start]
+        places[unit - 1, start] = pack(
+            context, depth_over(pileup, start - ANCHOR, end + ANCHOR), tally[unit - 1, start]
         )
         for position in range(start, end if unit == 1 else start):
-            sites[PLAIN_ROW, position] = 0  # its gaps are mostly counted as slips
-    event_sites = np.zeros(len(pileup.events), np.int64)
+            places[PLAIN_ROW, position] = 0  # its gaps are mostly counted as slips
+    event_places = np.zeros(len(pileup.events), np.int64)
     for index, event in enumerate(pileup.events):
         if event.kind <= MISMATCH:
-            event_sites[index] = sites[row_of(event), event.start]
-    return sites, event_sites
+            event_places[index] = places[row_of(event), event.start]
+    return places, event_places
 
 
 @kernel
@@ -102,18 +102,18 @@ def count_bases(reads: Reads, reference: Bytes, bases: Floats, runs: Floats) -> 
             offset += 0 if operation in (DELETION, SKIP) else size
 
 
-def take_census(reads: Reads, reference: Bytes) -> Census:
+def count_errors(reads: Reads, reference: Bytes) -> Counts:
     pileup = pile_up(reads, reference)
-    sites, event_sites = list_sites(pileup, reference, find_tracts(reference))
-    distinct, counts = np.unique(sites[sites >> 2 * FIELD_BITS & MAX_DEPTH > 0], return_counts=True)
-    events = pileup.events[event_sites > 0]
+    places, event_places = list_places(pileup, reference, find_tracts(reference))
+    distinct, tally = np.unique(places[places >> 2 * FIELD_BITS & MAX_DEPTH > 0], return_counts=True)
+    events = pileup.events[event_places > 0]
     bases, runs = np.zeros(QUALITIES), np.zeros((2, GRADES))
     count_bases(reads, reference, bases, runs)
     is_copy = (events["kind"] == LONGER) & (events["context"] == PLAIN) & (events["end"] > events["start"])
-    return Census(
-        sites=distinct,
-        site_counts=counts,
-        event_sites=event_sites[event_sites > 0],
+    return Counts(
+        places=distinct,
+        place_counts=tally,
+        event_places=event_places[event_places > 0],
         event_kinds=events["kind"].copy(),
         event_grades=events["grade"].copy(),
         event_steps=events["size"] // events["unit"],
@@ -124,14 +124,14 @@ def take_census(reads: Reads, reference: Bytes) -> Census:
     )
 
 
-def merge(censuses: list[Census]) -> Census:
+def merge(tile_counts: list[Counts]) -> Counts:
     def joined(field: str) -> Any:
-        return np.concatenate([getattr(census, field) for census in censuses])
+        return np.concatenate([getattr(counts, field) for counts in tile_counts])
 
     def summed(field: str) -> Any:
-        return sum(getattr(census, field) for census in censuses)
+        return sum(getattr(counts, field) for counts in tile_counts)
 
-    distinct, index = np.unique(joined("sites"), return_inverse=True)
-    counts = np.bincount(index, joined("site_counts")).astype(np.int64)
-    others = {field: (joined if field.startswith("event_") else summed)(field) for field in Census._fields[2:]}
-    return Census(distinct, counts, **others)
+    distinct, index = np.unique(joined("places"), return_inverse=True)
+    tally = np.bincount(index, joined("place_counts")).astype(np.int64)
+    others = {field: (joined if field.startswith("event_") else summed)(field) for field in Counts._fields[2:]}
+    return Counts(distinct, tally, **others)

@@ -1,6 +1,6 @@
-"""Learn a track's error model together with its genotypes, by expectation-maximisation.
+"""Learn a read set's error model together with its genotypes, by expectation-maximisation.
 
-Each site is homozygous for the reference, so that its events are errors, or else heterozygous or
+Each place is homozygous for the reference, so that its events are errors, or else heterozygous or
 homozygous for a variant. Every estimate is shrunk towards a prior, which rules where data is short.
 """
 
@@ -10,7 +10,7 @@ from phv.base.arrays import Bytes, Floats, Ints
 from phv.base.error_model import GRADES, LONGER, QUALITIES, QUALITY_BINS, RUN_LENGTHS, SHORTER, ErrorModel, Priors
 from phv.base.reads import Reads
 from phv.base.repeats import CONTEXTS, COPIES, MAX_UNIT, MIN_OVERLAP, PLAIN
-from phv.learn.counts import EMPTY, SUBSTITUTIONS, Census, merge, take_census, unpack
+from phv.learn.counts import EMPTY, SUBSTITUTIONS, Counts, count_errors, merge, unpack
 from phv.scan.pileup import MISMATCH
 
 ENOUGH_BASES = 10_000_000
@@ -24,13 +24,15 @@ GAP_RATE = 1e-4
 GAP_EXTENSION = 0.2
 RAGGED_RATE = 2e-4
 LOWEST_MISMATCH = 1e-4  # library preparation errs this often, whatever the sequencer states
-DISOWNED = 3  # qualities below this mark bases that err alike from read to read: they are not trusted above their word
+MIN_TRUSTED_QUALITY = (
+    3  # qualities below this mark bases that err alike from read to read: they are not trusted above their word
+)
 
 # What a prior is worth, counted in events.
 PRIOR_ERRORS = 10.0
 PRIOR_VARIANTS = 3.0
 
-SUSPICIOUS_SHARE = 0.35  # such a site starts as variant, or in a rare context it would explain itself as error
+SUSPICIOUS_SHARE = 0.35  # such a place starts as variant, or in a rare context it would explain itself as error
 HOM_PER_HET = 0.5  # as in a population at equilibrium
 VARIANT_SHOWN = 0.9  # the share of a variant's reads in which the mapper shows it
 MAX_GAP_RATE = 0.4  # in one direction, so that a tract can still be read rightly
@@ -47,17 +49,17 @@ SMOOTHING /= SMOOTHING.sum(axis=0)
 
 
 class Learner:
-    """Gathers tiles of one track, and gives its error model."""
+    """Gathers tiles of one read set, and gives its error model."""
 
     def __init__(self) -> None:
-        self.censuses: list[Census] = []
+        self.tile_counts: list[Counts] = []
 
     def observe(self, reference: Bytes, reads: Reads) -> None:
-        self.censuses.append(take_census(reads, reference))
+        self.tile_counts.append(count_errors(reads, reference))
 
     @property
     def bases(self) -> float:
-        return sum(census.bases.sum() for census in self.censuses)
+        return sum(counts.bases.sum() for counts in self.tile_counts)
 
     @property
     def satisfied(self) -> bool:
@@ -65,11 +67,11 @@ class Learner:
 
     @property
     def disagrees(self) -> bool:
-        mismatches = sum(np.count_nonzero(census.event_kinds == MISMATCH) for census in self.censuses)
+        mismatches = sum(np.count_nonzero(counts.event_kinds == MISMATCH) for counts in self.tile_counts)
         return bool(mismatches > WRONG_REFERENCE * self.bases + PRIOR_ERRORS)
 
     def model(self) -> ErrorModel:
-        return fit(merge(self.censuses or [EMPTY]))
+        return fit(merge(self.tile_counts or [EMPTY]))
 
 
 def shrunk(events: Floats, trials: Floats, prior: Floats | float, worth: float = PRIOR_ERRORS) -> Floats:
@@ -99,7 +101,7 @@ def usual_indel_priors(heterozygosity: float) -> Floats:
 
 
 def variant_posteriors(depths: Ints, events: Ints, rates: Floats, priors: Floats) -> Floats:
-    """For each direction and site, the chance that its events are a variant's."""
+    """For each direction and place, the chance that its events are a variant's."""
 
     def odds(share: Floats | float) -> Floats:
         log_odds = events * np.log(share / rates) + (depths - events) * np.log((1 - share) / (1 - rates))
@@ -109,27 +111,29 @@ def variant_posteriors(depths: Ints, events: Ints, rates: Floats, priors: Floats
     return variant / (1 + variant)
 
 
-def fit_sites(census: Census) -> tuple[Floats, Priors, Floats]:
-    """Gap rates, priors, and for each site the chance that it is not variant."""
-    contexts, depths, events = unpack(census.sites)
+def fit_places(counts: Counts) -> tuple[Floats, Priors, Floats]:
+    """Gap rates, priors, and for each place the chance that it is not variant."""
+    contexts, depths, events = unpack(counts.places)
 
     def by_context(values: Floats) -> Floats:
-        return np.bincount(contexts, values * census.site_counts, CONTEXTS + 1).astype(float)
+        return np.bincount(contexts, values * counts.place_counts, CONTEXTS + 1).astype(float)
 
     sound = (events.max(axis=0) < np.maximum(SUSPICIOUS_SHARE * depths, 2)).astype(float)
     priors = Priors(HETEROZYGOSITY, usual_indel_priors(HETEROZYGOSITY))
-    sites = by_context(np.ones(len(contexts)))
+    places = by_context(np.ones(len(contexts)))
     for _ in range(ROUNDS):
         errors = np.array([by_context(sound * direction) for direction in events])
         trials = np.array([by_context(sound * depths)] * 2)
         gap = along_tracts(errors, trials, GAP_RATE, growth=2, highest=MAX_GAP_RATE)
         mismatch = np.minimum(shrunk(errors[:, SUBSTITUTIONS:], trials[:, SUBSTITUTIONS:], 1e-3), MAX_GAP_RATE)
-        site_priors = np.array([np.append(priors.indel / 2, snp) for snp in (priors.snp, 0)])
-        variant = variant_posteriors(depths, events, np.hstack([gap, mismatch])[:, contexts], site_priors[:, contexts])
+        place_priors = np.array([np.append(priors.indel / 2, snp) for snp in (priors.snp, 0)])
+        variant = variant_posteriors(depths, events, np.hstack([gap, mismatch])[:, contexts], place_priors[:, contexts])
         sound = np.prod(1 - variant, axis=0)
         heterozygous = by_context(1 - sound) / (1 + HOM_PER_HET)
-        snp = float(shrunk(heterozygous[SUBSTITUTIONS], sites[SUBSTITUTIONS], HETEROZYGOSITY, PRIOR_VARIANTS))
-        priors = Priors(snp, shrunk(heterozygous[:CONTEXTS], sites[:CONTEXTS], usual_indel_priors(snp), PRIOR_VARIANTS))
+        snp = float(shrunk(heterozygous[SUBSTITUTIONS], places[SUBSTITUTIONS], HETEROZYGOSITY, PRIOR_VARIANTS))
+        priors = Priors(
+            snp, shrunk(heterozygous[:CONTEXTS], places[:CONTEXTS], usual_indel_priors(snp), PRIOR_VARIANTS)
+        )
     return gap, priors, sound
 
 
@@ -137,9 +141,9 @@ def fit_mismatches(errors: Floats, bases: Floats) -> Floats:
     """True rates by stated quality. A rare quality follows its neighbours, and failing those its own word."""
     stated = np.maximum(10 ** (-np.arange(QUALITIES) / 10), LOWEST_MISMATCH)
     nearby = np.exp(-0.5 * (np.arange(-8, 9) / 3) ** 2)
-    seen, expected = (np.convolve(counts, nearby, "same") + PRIOR_ERRORS for counts in (errors, stated * bases))
+    seen, expected = (np.convolve(tally, nearby, "same") + PRIOR_ERRORS for tally in (errors, stated * bases))
     rates = shrunk(errors, bases, stated * seen / expected)
-    rates[:DISOWNED] = np.maximum(rates, stated)[:DISOWNED]
+    rates[:MIN_TRUSTED_QUALITY] = np.maximum(rates, stated)[:MIN_TRUSTED_QUALITY]
     return np.clip(rates, LOWEST_MISMATCH, 0.75)
 
 
@@ -159,32 +163,32 @@ def fit_gap_odds(errors: Floats, runs: Floats) -> Floats:
     return np.maximum(odds, LOWEST_GAP_ODDS).reshape(2, GRADES)
 
 
-def fit(census: Census) -> ErrorModel:
-    gap, priors, sound = fit_sites(census)
-    site_of_event = np.searchsorted(census.sites, census.event_sites)
-    is_error, contexts = sound[site_of_event], unpack(census.sites)[0][site_of_event]
+def fit(counts: Counts) -> ErrorModel:
+    gap, priors, sound = fit_places(counts)
+    place_of_event = np.searchsorted(counts.places, counts.event_places)
+    is_error, contexts = sound[place_of_event], unpack(counts.places)[0][place_of_event]
 
     def errors(kinds: tuple[int, ...], bins: Ints, size: int, weights: Floats = is_error) -> Floats:
-        chosen = (census.event_kinds == kind for kind in kinds)
+        chosen = (counts.event_kinds == kind for kind in kinds)
         return np.array([np.bincount(bins[mask], weights[mask], size) for mask in chosen], float)
 
     gaps = (LONGER, SHORTER)
-    (mismatches,) = errors((MISMATCH,), census.event_grades, QUALITIES)
+    (mismatches,) = errors((MISMATCH,), counts.event_grades, QUALITIES)
     opened, extended = (
         errors(gaps, contexts, CONTEXTS),
-        errors(gaps, contexts, CONTEXTS, is_error * (census.event_steps > 1)),
+        errors(gaps, contexts, CONTEXTS, is_error * (counts.event_steps > 1)),
     )
-    plain_insertions = np.count_nonzero((census.event_kinds == LONGER) & (contexts == PLAIN))
+    plain_insertions = np.count_nonzero((counts.event_kinds == LONGER) & (contexts == PLAIN))
     # An inserted base looks like a copy if it is one, or if it happens to equal the base after it.
-    looks_copied = (census.copies + PRIOR_ERRORS / 2) / (plain_insertions + PRIOR_ERRORS)
-    bases = census.bases.sum()
+    looks_copied = (counts.copies + PRIOR_ERRORS / 2) / (plain_insertions + PRIOR_ERRORS)
+    bases = counts.bases.sum()
     return ErrorModel(
-        mismatch=fit_mismatches(mismatches, census.bases),
+        mismatch=fit_mismatches(mismatches, counts.bases),
         gap=gap,
         extend=along_tracts(extended, opened, GAP_EXTENSION, growth=0, highest=MAX_EXTENSION),
-        gap_odds=fit_gap_odds(errors(gaps, census.event_grades, GRADES), census.runs),
+        gap_odds=fit_gap_odds(errors(gaps, counts.event_grades, GRADES), counts.runs),
         copy_share=float(np.clip((3 * looks_copied - 1) / 2, 0.05, 0.9)),
-        ragged=float(shrunk(np.array(census.ragged_ends), bases, RAGGED_RATE)),
+        ragged=float(shrunk(np.array(counts.ragged_ends), bases, RAGGED_RATE)),
         mean_mismatch=float(mismatches.sum() / max(bases, 1)),
         priors=priors,
     )

@@ -10,8 +10,8 @@ from phv.base.errors import PhvError
 from phv.base.reads import Reads
 from phv.base.repeats import CONTEXTS, PLAIN
 from phv.hmm.lanes import MARGIN
-from phv.likelihoods.read_likelihoods import weigh
-from phv.likelihoods.segments import PIECE, lay_out
+from phv.likelihoods.read_likelihoods import segment_log_odds
+from phv.likelihoods.segments import SEGMENT, lay_out
 
 MAX_LENGTH = 1_000_000
 MAX_WIDTH = 50_000  # diagonals
@@ -41,23 +41,23 @@ def log_likelihoods(
     if not sequences or not backbones:
         return np.empty((len(sequences), len(backbones)))
     flat, sizes = flattened(sequences, qualities), np.array([len(sequence) for sequence in sequences])
-    pieces = np.zeros(len(sequences), PIECE)
-    pieces["read"], pieces["stop"] = np.arange(len(sequences)), sizes
+    segments = np.zeros(len(sequences), SEGMENT)
+    segments["read"], segments["stop"] = np.arange(len(sequences)), sizes
     if starts is None:
-        pieces["lowest"], pieces["highest"] = -sizes.max(), max(map(len, backbones))
+        segments["lowest"], segments["highest"] = -sizes.max(), max(map(len, backbones))
     elif len(starts) == len(sequences) and all(abs(start) <= MAX_LENGTH for start in starts):
         reach = min(max(band - MARGIN, 0), MAX_WIDTH)
-        pieces["lowest"], pieces["highest"] = np.subtract(starts, reach), np.add(starts, reach)
+        segments["lowest"], segments["highest"] = np.subtract(starts, reach), np.add(starts, reach)
     else:
         raise PhvError(f"starts must give one position for each read, within {MAX_LENGTH:,} of 0")
-    if np.max(pieces["highest"] - pieces["lowest"]) > MAX_WIDTH:
+    if np.max(segments["highest"] - segments["lowest"]) > MAX_WIDTH:
         raise PhvError(f"the band would be over {MAX_WIDTH:,} diagonals wide; give starts and a narrower band")
 
-    model, order = plain_model(gap_open, gap_extend), np.argsort(pieces["lowest"], kind="stable")
-    batches = lay_out(pieces[order], flat, model, 0)
+    model, order = plain_model(gap_open, gap_extend), np.argsort(segments["lowest"], kind="stable")
+    batches = lay_out(segments[order], flat, model, 0)
     shapes = np.array([(len(backbone), 0, 0) for backbone in backbones])
     result = np.empty((len(sequences), len(backbones)))
-    result[order] = weigh(np.concatenate(backbones), shapes, batches, model).T - np.log(shapes[:, 0])
+    result[order] = segment_log_odds(np.concatenate(backbones), shapes, batches, model).T - np.log(shapes[:, 0])
     return result - sizes[:, None] * np.log(4)  # the kernel gives odds against random bases
 
 

@@ -14,16 +14,16 @@ from phv.hmm.profile import haplotype_profile
 from phv_ssw.simd.jit import hot_kernel
 
 # The chance that a read does not belong to the locus, by MAPQ. No mapper is surer than the floor.
-FOREIGN = np.minimum(10 ** (-np.arange(256) / 10) + 1e-4, 1.0)
-FOREIGN_LIKENESS = 0.15  # a foreign read is from a similar place, so its fit still says something: this power of it
+MISMAPPED = np.minimum(10 ** (-np.arange(256) / 10) + 1e-4, 1.0)
+MISMAPPED_LIKENESS = 0.15  # a foreign read is from a similar place, so its fit still says something: this power of it
 WORST_FIT = -300.0
 
 
 class Evidence(NamedTuple):
-    """One sample at one span."""
+    """One sample at one active region."""
 
-    likelihoods: Floats  # by haplotype and piece; the best is 1, as are all for a piece that does not lead
-    pieces: Table
+    likelihoods: Floats  # by haplotype and segment; the best is 1, as are all for a segment that does not lead
+    segments: Table
 
 
 def pack(haplotypes: Sequence[Haplotype]) -> tuple[Bytes, Ints]:
@@ -33,8 +33,8 @@ def pack(haplotypes: Sequence[Haplotype]) -> tuple[Bytes, Ints]:
 
 
 @hot_kernel
-def weigh(bases: Bytes, shapes: Ints, batches: Batches, model: ErrorModel) -> Floats:
-    """By haplotype and piece, the log odds of coming from the haplotype against at random."""
+def segment_log_odds(bases: Bytes, shapes: Ints, batches: Batches, model: ErrorModel) -> Floats:
+    """By haplotype and segment, the log odds of coming from the haplotype against at random."""
     log_odds, start = np.empty((len(shapes), batches.reads)), 0
     for index, (length, lowest, highest) in enumerate(shapes):
         profile, shifts = haplotype_profile(bases[start : start + length], model), (lowest, highest)
@@ -49,23 +49,23 @@ def weigh(bases: Bytes, shapes: Ints, batches: Batches, model: ErrorModel) -> Fl
 
 
 @hot_kernel
-def fragment_likelihoods(log_odds: Floats, pieces: Table) -> Floats:
+def fragment_likelihoods(log_odds: Floats, segments: Table) -> Floats:
     """Mates share the errors made before sequencing, so a fragment is as sure as its surer mate, and no more."""
     likelihoods = np.zeros(log_odds.shape)
     haplotypes = range(len(log_odds))
-    for index, piece in enumerate(pieces):
+    for index, segment in enumerate(segments):
         best = -np.inf
         for haplotype in haplotypes:
             best = max(best, log_odds[haplotype, index])
         for haplotype in haplotypes:
-            likelihoods[haplotype, piece.leader] = min(
-                likelihoods[haplotype, piece.leader], log_odds[haplotype, index] - best
+            likelihoods[haplotype, segment.leader] = min(
+                likelihoods[haplotype, segment.leader], log_odds[haplotype, index] - best
             )
-    for index, piece in enumerate(pieces):
-        best, foreign = -np.inf, FOREIGN[piece.mapq]
+    for index, segment in enumerate(segments):
+        best, foreign = -np.inf, MISMAPPED[segment.mapq]
         for haplotype in haplotypes:
             best = max(best, likelihoods[haplotype, index])
         for haplotype in haplotypes:
             fit = max(likelihoods[haplotype, index] - best, WORST_FIT)
-            likelihoods[haplotype, index] = (1 - foreign) * np.exp(fit) + foreign * np.exp(fit * FOREIGN_LIKENESS)
+            likelihoods[haplotype, index] = (1 - foreign) * np.exp(fit) + foreign * np.exp(fit * MISMAPPED_LIKENESS)
     return likelihoods

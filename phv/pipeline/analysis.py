@@ -66,7 +66,7 @@ class Analysis:
         if self.bam is None:
             return nullcontext(lambda _: None)
         lengths = self.dataset.reference.lengths
-        header = sam_header(lengths, self.dataset.samples, self.dataset.tracks, self.command)
+        header = sam_header(lengths, self.dataset.samples, self.dataset.read_sets, self.command)
         return self.bam.collecting(header, max(lengths.values()))
 
 

@@ -3,28 +3,30 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from phv.base.tile import Track
+from phv.base.tile import ReadSet
 from phv.io.alignments import Source
 from phv.io.ploidy import Ploidies
 from phv.io.primers import Primers
 from phv.io.reference import Reference
 from phv.pipeline.grid import Grid
 
-UNWANTED = -1  # the track of reads whose sample was not asked for
+UNWANTED = -1  # the read set of reads whose sample was not asked for
 
 
 @dataclass(frozen=True)
 class Input:
-    """A file of alignments, and the tracks that its reads belong to."""
+    """A file of alignments, and the read sets that its reads belong to."""
 
     source: Source
     contigs: frozenset[str]  # those that have reads and agree with the reference
-    group_tracks: dict[str, int]  # by the ID of the read group
-    other_track: int | None  # for reads of no known group; None if they could be any of several samples
+    group_read_sets: dict[str, int]  # by the ID of the read group
+    other_read_set: int | None  # for reads of no known group; None if they could be any of several samples
 
     @property
-    def tracks(self) -> set[int]:
-        return {*self.group_tracks.values(), UNWANTED if self.other_track is None else self.other_track} - {UNWANTED}
+    def read_sets(self) -> set[int]:
+        return {*self.group_read_sets.values(), UNWANTED if self.other_read_set is None else self.other_read_set} - {
+            UNWANTED
+        }
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Dataset:
     reference: Reference
     inputs: tuple[Input, ...]
     samples: tuple[str, ...]
-    tracks: tuple[Track, ...]
+    read_sets: tuple[ReadSet, ...]
     grid: Grid
     ploidies: Ploidies
     primers: dict[str, Primers]

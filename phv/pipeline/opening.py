@@ -17,7 +17,7 @@ from phv.io.regions import ContigNames, Region, merge_regions, parse_region, rea
 from phv.io.vcf import FIT_CONTIG_NAME
 from phv.pipeline.dataset import Dataset, Input
 from phv.pipeline.grid import SHORT_READ_GRID
-from phv.pipeline.read_sets import assign_tracks, lanes_by_group
+from phv.pipeline.read_sets import assign_read_sets, parts_by_group
 
 log = logging.getLogger(__name__)
 
@@ -35,29 +35,29 @@ def open_dataset(options: Options, scratch: Scratch) -> tuple[Dataset, list[Regi
         sites = read_given_sites(options.alleles, names, regions, scratch)
     called = {region.contig for region in regions}
 
-    inputs, lanes = [], []
+    inputs, parts = [], []
     for number, name in enumerate(options.alignments):
         source = prepare_source(name, reference, scratch)
         with closing(source.open(reference)) as file:
             inputs.append(Input(source, usable_contigs(file, reference, called), {}, None))
-            lanes.append(lanes_by_group(number, file.header, source.stem))
+            parts.append(parts_by_group(number, file.header, source.stem))
 
-    found = list(dict.fromkeys(lane.sample for by_group in lanes for lane in by_group.values()))
+    found = list(dict.fromkeys(part.sample for by_group in parts for part in by_group.values()))
     listings = read_samples_file(options.samples_file, found) if options.samples_file else {}
     samples = choose_samples(options.samples, listings, found)
-    needed = [file for file, by_group in enumerate(lanes) if any(lane.sample in samples for lane in by_group.values())]
+    needed = [file for file, by_group in enumerate(parts) if any(part.sample in samples for part in by_group.values())]
     dataset = Dataset(
         reference=reference,
         inputs=tuple(inputs[file] for file in needed),
         samples=samples,
-        tracks=(),
+        read_sets=(),
         grid=SHORT_READ_GRID,
         ploidies=settle_ploidies([listings.get(name) for name in samples], options.ploidy, options.ploidy_file, names),
         primers=primers,
         min_mapq=int(options.min_mapq),
         min_base_quality=options.min_base_quality,
     )
-    return assign_tracks(dataset, [lanes[file] for file in needed]), regions, sites
+    return assign_read_sets(dataset, [parts[file] for file in needed]), regions, sites
 
 
 def check_files(options: Options) -> None:

@@ -10,30 +10,30 @@ from phv.base.arrays import Bytes, Ints, N
 from phv.base.errors import PhvError
 from phv.base.reads import Reads
 from phv.base.tile import Tile
-from phv.io.bam_records import ROW, Batch, hash_text
-from phv.io.batches import read_batches
+from phv.io.bam_records import ROW, RawReads, hash_text
 from phv.io.downsample import Gatherer
+from phv.io.raw_reads import stream_reads
 from phv.io.reference import ReferenceReader
 from phv.io.unpack import AS_REFERENCE, read_names, resolve_equals, unpack
 from phv.pipeline.dataset import UNWANTED, Dataset, Input
 from phv.pipeline.grid import Grid
 
-NO_READS = Batch(np.empty(0, np.uint8), np.empty(0, ROW))
+NO_READS = RawReads(np.empty(0, np.uint8), np.empty(0, ROW))
 
 
-class TrackFinder:
-    """Tells the tracks of a file's reads from the hashes of their RG tags."""
+class ReadSetFinder:
+    """Tells the read sets of a file's reads from the hashes of their RG tags."""
 
     def __init__(self, file: Input) -> None:
         self.file = file
-        self.needs_groups = any(track != file.other_track for track in file.group_tracks.values())
-        names = (bytearray(name.encode("utf-8", "surrogateescape")) for name in file.group_tracks)
+        self.needs_groups = any(read_set != file.other_read_set for read_set in file.group_read_sets.values())
+        names = (bytearray(name.encode("utf-8", "surrogateescape")) for name in file.group_read_sets)
         hashes = np.array([hash_text(np.frombuffer(name, np.uint8)) for name in names if self.needs_groups], np.int64)
         order = np.argsort(hashes)
-        self.hashes, self.tracks = hashes[order], np.array(list(file.group_tracks.values()), np.int64)[order]
+        self.hashes, self.read_sets = hashes[order], np.array(list(file.group_read_sets.values()), np.int64)[order]
 
     def find(self, groups: Ints) -> Ints | int:
-        other = self.file.other_track
+        other = self.file.other_read_set
         if other is not None and not self.needs_groups:
             return other
         places = np.searchsorted(self.hashes, groups) % len(self.hashes)
@@ -43,7 +43,7 @@ class TrackFinder:
                 f"{self.file.source.name} has several samples, and reads of no read group that its header lists; "
                 "give them one with `samtools addreplacerg -m orphan_only`"
             )
-        return np.where(is_known, self.tracks[places], other or 0)
+        return np.where(is_known, self.read_sets[places], other or 0)
 
 
 class TileReader:
@@ -51,7 +51,7 @@ class TileReader:
 
     def __init__(self, dataset: Dataset, with_names: bool = False) -> None:
         self.dataset, self.with_names = dataset, with_names
-        self.finders = [TrackFinder(file) for file in dataset.inputs]
+        self.finders = [ReadSetFinder(file) for file in dataset.inputs]
         with ExitStack() as opened:
             self.reference = opened.enter_context(closing(ReferenceReader(dataset.reference)))
             self.files = [opened.enter_context(closing(file.source.open(dataset.reference))) for file in dataset.inputs]
@@ -79,17 +79,17 @@ class TileReader:
         """Those of a run of tiles where some file has usable reads, or all. Each file is read through once."""
         grid, length = grid or self.dataset.grid, self.dataset.reference.lengths[contig]
         first_base = grid.window(numbers.start, length)[0]
-        streams = [self.batches(file, contig, first_base) for file in self.having(contig, files)]
+        streams = [self.raw_reads(file, contig, first_base) for file in self.having(contig, files)]
         reached = [-1] * len(streams)
         gatherers: dict[int, Gatherer] = {}
         for number in numbers:
             end = grid.window(number, length)[1]
             for index, stream in enumerate(streams):
                 while reached[index] < end:
-                    batch, reached[index] = next(stream, (NO_READS, length))
-                    self.deal(batch, gatherers, grid, range(number, numbers.stop), length)
+                    raw, reached[index] = next(stream, (NO_READS, length))
+                    self.deal(raw, gatherers, grid, range(number, numbers.stop), length)
             if even_empty and number not in gatherers:
-                gatherers[number] = Gatherer(*grid.window(number, length), len(self.dataset.tracks))
+                gatherers[number] = Gatherer(*grid.window(number, length), len(self.dataset.read_sets))
             if number in gatherers:
                 yield self.build(contig, number * grid.size, (number + 1) * grid.size, gatherers.pop(number))
 
@@ -97,44 +97,44 @@ class TileReader:
         inputs = self.dataset.inputs
         return [file for file in (range(len(inputs)) if files is None else files) if contig in inputs[file].contigs]
 
-    def batches(self, file: int, contig: str, start: int) -> Iterator[tuple[Batch, int]]:
-        """As `read_batches`, with tracks assigned and primers trimmed."""
+    def raw_reads(self, file: int, contig: str, start: int) -> Iterator[tuple[RawReads, int]]:
+        """As `stream_reads`, with read sets assigned and primers trimmed."""
         finder, primers = self.finders[file], self.dataset.primers.get(contig)
-        for batch, reached in read_batches(self.files[file], contig, start, self.dataset.min_mapq, finder.needs_groups):
-            batch.rows["file"], batch.rows["track"] = file, finder.find(batch.rows["group"])
-            yield primers.trim(batch) if primers else batch, reached
+        for raw, reached in stream_reads(self.files[file], contig, start, self.dataset.min_mapq, finder.needs_groups):
+            raw.rows["file"], raw.rows["read_set"] = file, finder.find(raw.rows["group"])
+            yield primers.trim(raw) if primers else raw, reached
 
-    def deal(self, batch: Batch, gatherers: dict[int, Gatherer], grid: Grid, numbers: range, length: int) -> None:
-        """Give each tile the batch's reads that overlap its window."""
-        data, rows = batch
+    def deal(self, raw: RawReads, gatherers: dict[int, Gatherer], grid: Grid, numbers: range, length: int) -> None:
+        """Give each tile the reads that overlap its window."""
+        data, rows = raw
         if not len(rows):
             return
-        starts, ends, is_wanted = rows["start"], rows["end"], rows["track"] != UNWANTED
+        starts, ends, is_wanted = rows["start"], rows["end"], rows["read_set"] != UNWANTED
         for number in grid.touching(int(starts.min()), int(ends.max()), numbers):
             start, end = grid.window(number, length)
             overlaps = (starts < end) & (ends > start)
             if overlaps.any():
                 if number not in gatherers:
-                    gatherers[number] = Gatherer(start, end, len(self.dataset.tracks))
+                    gatherers[number] = Gatherer(start, end, len(self.dataset.read_sets))
                 gatherers[number].add(data, rows.compress(overlaps & is_wanted))
 
     def build(self, contig: str, start: int, end: int, gatherer: Gatherer) -> Tile:
-        dataset, origin, by_track = self.dataset, gatherer.start, gatherer.by_track()
-        batches = [by_track.get(track, NO_READS) for track in range(len(dataset.tracks))]
+        dataset, origin, by_read_set = self.dataset, gatherer.start, gatherer.by_read_set()
+        raw_reads = [by_read_set.get(read_set, NO_READS) for read_set in range(len(dataset.read_sets))]
         return Tile(
             contig=contig,
             start=start,
             end=min(end, gatherer.end),
             origin=origin,
             reference=self.reference.codes(contig, origin, gatherer.end),
-            tracks=dataset.tracks,
-            reads=tuple(self.reads(batch, contig, origin) for batch in batches),
+            read_sets=dataset.read_sets,
+            reads=tuple(self.reads(raw, contig, origin) for raw in raw_reads),
             ploidies=dataset.ploidies.at(contig, start),
-            names=tuple(map(read_names, batches)) if self.with_names else (),
+            names=tuple(map(read_names, raw_reads)) if self.with_names else (),
         )
 
-    def reads(self, batch: Batch, contig: str, origin: int) -> Reads:
-        reads = unpack(batch, origin)
+    def reads(self, raw: RawReads, contig: str, origin: int) -> Reads:
+        reads = unpack(raw, origin)
         if reads.bases.max(initial=0) == AS_REFERENCE:
             first = int(reads.start[0])
             resolve_equals(reads, self.codes_under(contig, origin + first, origin + int(reads.end.max())), first)

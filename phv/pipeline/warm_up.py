@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from phv.base.reads import CLIP, DELETION, MATCH, Reads
-from phv.base.tile import Tile, Track
+from phv.base.tile import ReadSet, Tile
 from phv.io.regions import Region
 from phv.pipeline.chunks import Run
 from phv.pipeline.job import Job, Result
@@ -59,4 +59,6 @@ def rehearsal_tile() -> Tile:
         cigar_offsets=np.cumsum([0, *map(len, cigars)]),
         cigar=np.array([length << 4 | operation for cigar in cigars for operation, length in cigar], np.uint32),
     )
-    return Tile("rehearsal", 0, LENGTH, 0, reference, (Track(0, "rehearsal"),), (flat,), (2,), (["read"] * len(reads),))
+    return Tile(
+        "rehearsal", 0, LENGTH, 0, reference, (ReadSet(0, "rehearsal"),), (flat,), (2,), (["read"] * len(reads),)
+    )

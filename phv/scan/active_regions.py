@@ -1,4 +1,4 @@
-"""Spans: the stretches of a tile that are worth training on."""
+"""Active regions: the stretches of a tile that are worth training on."""
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
@@ -11,12 +11,12 @@ from phv.base.arrays import Flags, Ints, Table
 from phv.scan.pileup import MISMATCH
 from phv_ssw.simd.jit import kernel
 
-FLANK = 10  # quiet bases that anchor a read on each side of a span
-ROOM = 4  # of those, the ones in which it may still have variants
+FLANK = 10  # quiet bases that anchor a read on each side of an active region
+CALLABLE_FLANK = 4  # of those, the ones in which it may still have variants
 MAX_LENGTH = 80  # a longer chain of signal is split at its quietest place; the less quiet, the longer it may be
-MAX_UNBROKEN = 700  # and signal with no quiet base is cut here, so that a span fits in a halo
-LONG_TRACT = 6  # a tract so long makes no anchor, and a span that touches it takes all of it
-MAX_SLACK = 25  # reads place a long gap differently; a span gives it half its length to each side, up to this
+MAX_UNBROKEN = 700  # and signal with no quiet base is cut here, so that an active region fits in a halo
+LONG_TRACT = 6  # a tract so long makes no anchor, and an active region that touches it takes all of it
+MAX_SLACK = 25  # reads place a long gap differently; an active region gives it half its length to each side, up to this
 
 
 class Edit(NamedTuple):
@@ -34,11 +34,11 @@ class Edit(NamedTuple):
         return Edit(self.start + distance, self.end + distance, self.bases)
 
 
-class Span(NamedTuple):
+class ActiveRegion(NamedTuple):
     start: int
     end: int
-    room: tuple[int, int]  # the stretch that its variants must touch: itself, and its share of the flanks
-    seeds: list[Edit]  # gaps that a band around the reads' own paths might not find
+    interval: tuple[int, int]  # the stretch that its variants must touch: itself, and its share of the flanks
+    long_indels: list[Edit]  # gaps that a band around the reads' own paths might not find
 
 
 @kernel
@@ -50,10 +50,10 @@ def mark_events(marks: Flags, events: Table) -> None:
                 marks[position] = True
 
 
-def mark_seeds(marks: Flags, seeds: Sequence[Edit]) -> None:
-    for seed in seeds:
-        slack = 1 + min(abs(seed.growth) // 2, MAX_SLACK)
-        marks[max(seed.start - slack, 0) : seed.end + slack] = True
+def mark_long_indels(marks: Flags, long_indels: Sequence[Edit]) -> None:
+    for long_indel in long_indels:
+        slack = 1 + min(abs(long_indel.growth) // 2, MAX_SLACK)
+        marks[max(long_indel.start - slack, 0) : long_indel.end + slack] = True
 
 
 @kernel
@@ -61,7 +61,9 @@ def with_touched_tracts(marks: Flags, tracts: Ints) -> Flags:
     widened = marks.copy()
     for start, end, _, _ in tracts:
         touched = False
-        for position in range(max(start - ROOM, 0), min(end + ROOM, len(marks)) if end - start >= LONG_TRACT else 0):
+        for position in range(
+            max(start - CALLABLE_FLANK, 0), min(end + CALLABLE_FLANK, len(marks)) if end - start >= LONG_TRACT else 0
+        ):
             touched |= marks[position]
         for position in range(start, end if touched else start):
             widened[position] = True
@@ -81,12 +83,12 @@ def split(starts: list[int], ends: list[int]) -> Iterator[tuple[int, int]]:
             yield from ((cut, min(cut + MAX_UNBROKEN, end)) for cut in range(start, end, MAX_UNBROKEN))
 
 
-def span_at(spans: Sequence[Span], position: int) -> int:
-    """The index of the last span that starts at or before a position."""
-    return bisect_right(spans, position, key=lambda span: span.start) - 1
+def region_at(regions: Sequence[ActiveRegion], position: int) -> int:
+    """The index of the last active region that starts at or before a position."""
+    return bisect_right(regions, position, key=lambda region: region.start) - 1
 
 
-def find_spans(marks: Flags, tracts: Ints, seeds: Sequence[Edit]) -> list[Span]:
+def find_regions(marks: Flags, tracts: Ints, long_indels: Sequence[Edit]) -> list[ActiveRegion]:
     edges = np.flatnonzero(np.diff(with_touched_tracts(marks, tracts), prepend=False, append=False))
     starts, ends = edges[::2].tolist(), edges[1::2].tolist()
     extents: list[tuple[int, int]] = []
@@ -96,12 +98,12 @@ def find_spans(marks: Flags, tracts: Ints, seeds: Sequence[Edit]) -> list[Span]:
             extents += split(starts[first:stop], ends[first:stop])
             first = stop
     borders = [0, *((before[1] + after[0]) // 2 for before, after in pairwise(extents)), len(marks)]
-    spans = [
-        Span(start, end, (max(start - ROOM, left), min(end + ROOM, right)), [])
+    regions = [
+        ActiveRegion(start, end, (max(start - CALLABLE_FLANK, left), min(end + CALLABLE_FLANK, right)), [])
         for (start, end), (left, right) in zip(extents, pairwise(borders), strict=False)
     ]
-    for seed in dict.fromkeys(seeds):
-        span = spans[span_at(spans, seed.start)]
-        if seed.end <= span.end:
-            span.seeds.append(seed)
-    return spans
+    for long_indel in dict.fromkeys(long_indels):
+        region = regions[region_at(regions, long_indel.start)]
+        if long_indel.end <= region.end:
+            region.long_indels.append(long_indel)
+    return regions

@@ -47,9 +47,9 @@ def anchored(places: dict[bytes, int]) -> dict[bytes, int]:
     return {word: at for word, at in places.items() if at - COMPANY in taken or at + COMPANY in taken}
 
 
-def assemble(pieces: list[bytes], reference: bytes, start: int, end: int) -> Iterator[Edit]:
-    """The ways in which the pieces leave a stretch of the reference and come back to it."""
-    joined = bytes([N]).join(pieces)  # no path leads through an N
+def assemble(ends: list[bytes], reference: bytes, start: int, end: int) -> Iterator[Edit]:
+    """The ways in which the ends leave a stretch of the reference and come back to it."""
+    joined = bytes([N]).join(ends)  # no path leads through an N
     for size in WORD_SIZES:
         graph = Counter(words_of(joined, size))
         places = anchored(unique_places(reference, start, end, size, graph))

@@ -1,4 +1,4 @@
-"""Seeds: long alleles, found before training since they decide how far a span and its bands reach."""
+"""Long-indel candidates, found before training since they decide how far a region and its bands reach."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ NEARBY = 30  # gaps so close are taken for versions of one allele
 MAX_VERSIONS = 4
 MAX_REALIGNED = 3  # of the ragged ends at a place, the longest tell as much as all
 MAX_ASSEMBLED = 40
-ILLEGIBLE = 0.1  # a base that errs so often is no guide to a new allele
+MAX_GUIDE_ERROR = 0.1  # a base that errs so often is no guide to a new allele
 WORD, RECURRENT = 16, 3  # a word of this length, at this many places in a tile, is no accident
 MAX_TAIL = 150
 ANCHOR = 36  # sound bases kept beside a ragged end; more when a longer gap must be paid for
@@ -34,7 +34,7 @@ def shared_prefix(a: bytes, b: bytes) -> int:
     return size - (differences.bit_length() + 7) // 8
 
 
-def seed_of(reference: bytes, edit: Edit, reach: int) -> Edit:
+def over_its_slide(reference: bytes, edit: Edit, reach: int) -> Edit:
     """The same change, spelt over the whole stretch in which it can slide, up to `reach` to each side."""
     start, end = max(edit.start - reach, 0), min(edit.end + reach, len(reference))
     old, new = reference[start:end], reference[start : edit.start] + edit.bases + reference[edit.end : end]
@@ -86,7 +86,7 @@ def ragged_ends(events: Table, reads: Reads, model: ErrorModel, anchor: int) -> 
         first, stop = reads.base_offsets[read : read + 2].tolist()
         before, after = (anchor, MAX_TAIL) if kind == RAGGED_TAIL else (MAX_TAIL, anchor)
         part = slice(first + max(border - before, 0), min(first + border + after, stop))
-        bases = np.where(model.mismatch[reads.qualities[part]] < ILLEGIBLE, reads.bases[part], N).tobytes()
+        bases = np.where(model.mismatch[reads.qualities[part]] < MAX_GUIDE_ERROR, reads.bases[part], N).tobytes()
         ragged = bases[min(border, before) :] if kind == RAGGED_TAIL else bases[: min(border, before)]
         yield RaggedEnd(kind, position, bases, set(words_of(ragged, WORD)))
 
@@ -121,12 +121,14 @@ def hidden_gaps(events: Table, reads: Reads, reference: bytes, model: ErrorModel
             )
 
 
-def find_seeds(events: Table, reads: Reads, reference: Bytes, model: ErrorModel, settings: Settings) -> list[Edit]:
-    """The seeds that a track's signal suggests."""
+def find_long_indels(
+    events: Table, reads: Reads, reference: Bytes, model: ErrorModel, settings: Settings
+) -> list[Edit]:
+    """The long indels that a read set's signal suggests."""
     sequence = reference.tobytes()
     hidden = dict.fromkeys(hidden_gaps(events, reads, sequence, model, settings))
-    seeds = [
+    long_indels = [
         *mapped_gaps(events, reads, sequence),
-        *(seed_of(sequence, gap, MAX_TAIL) for gap in hidden if gap.growth and N not in gap.bases),
+        *(over_its_slide(sequence, gap, MAX_TAIL) for gap in hidden if gap.growth and N not in gap.bases),
     ]
-    return [seed for seed in seeds if abs(seed.growth) <= settings.max_gap]
+    return [long_indel for long_indel in long_indels if abs(long_indel.growth) <= settings.max_gap]

@@ -34,8 +34,8 @@ EVENT = np.dtype(
 # An end is ragged if its bases score this much. Random bases gain 2 each, clipped or not.
 RAGGED_SCORE = 6
 CLIPPED_GAIN, MISMATCH_GAIN, MATCH_LOSS = 2, 3, 1
-GIVE_UP = 8  # the fall from the best score at which the read has plainly settled down
-LEGIBLE = 10  # bases of lower quality are expected to be wrong
+MAX_SCORE_DROP = 8  # the fall from the best score at which the read has plainly settled down
+MIN_LEGIBLE_QUALITY = 10  # bases of lower quality are expected to be wrong
 
 STRIDE = 16  # bases that are compared at once
 load = loader(STRIDE)
@@ -120,8 +120,8 @@ def ragged_length(read: Read, reference: Bytes, diagonal: int, aligned: tuple[in
     """How many bases, from the read's head (step 1) or tail (step -1), do not follow its outer aligned block."""
     index = 0 if step > 0 else len(read.bases) - 1
     score = best = length = walked = 0
-    while (index < aligned[1] if step > 0 else index >= aligned[0]) and score > best - GIVE_UP:
-        legible = read.qualities[index] >= LEGIBLE and read.bases[index] != N
+    while (index < aligned[1] if step > 0 else index >= aligned[0]) and score > best - MAX_SCORE_DROP:
+        legible = read.qualities[index] >= MIN_LEGIBLE_QUALITY and read.bases[index] != N
         if not aligned[0] <= index < aligned[1]:
             score, length = score + CLIPPED_GAIN * legible, walked + 1
         elif not 0 <= diagonal + index < len(reference) or reference[diagonal + index] == N:

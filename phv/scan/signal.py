@@ -18,7 +18,7 @@ GAPS, LONG_GAPS, RAGGED_ENDS, CHANNELS = 4, 6, 8, 10
 SNP_TRIGGER = -3.0
 INDEL_TRIGGER = -6.5
 LOWEST_SHARE = 0.6  # of the reads that one copy of an allele should have
-ILLEGIBLE = 0.02  # the chance that a tract is variant, times the ordinary gaps in one read of it
+MIN_HIDDEN_INDEL_RISK = 0.02  # the chance that a tract is variant, times the ordinary gaps in one read of it
 HEAVY_TAIL = 0.6  # the few long gaps that are errors go on further than the many short ones suggest
 
 
@@ -94,5 +94,5 @@ def mark_illegible_tracts(marks: Flags, tracts: Ints, model: ErrorModel) -> None
     """In noisy reads, errors within a long tract break up the gaps that would show a change in its length."""
     errors_per_base = model.gap[LONGER, PLAIN] + model.gap[SHORTER, PLAIN]
     for start, end, _, context in tracts:
-        if errors_per_base * (end - start) * model.priors.indel[context] > ILLEGIBLE:
+        if errors_per_base * (end - start) * model.priors.indel[context] > MIN_HIDDEN_INDEL_RISK:
             marks[start] = True

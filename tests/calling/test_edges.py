@@ -1,4 +1,4 @@
-"""No call is lost, doubled or changed at the edge of a span or a tile."""
+"""No call is lost, doubled or changed at the edge of an active region or a tile."""
 
 from functools import cache
 
@@ -85,7 +85,7 @@ def spelt(sequence, variants):
 @pytest.mark.parametrize("genotype", [(0, 1), (1, 1)], ids=["het", "hom"])
 @pytest.mark.parametrize("deleted", [0, 1, 6])
 def test_a_snp_at_any_distance_after_another_variant(deleted, genotype):
-    """The two share a span, then a flank, then nothing."""
+    """The two share an active region, then a flank, then nothing."""
     sequence = random_bases(150, seed=2) + "CTAGTCA" + random_bases(150, seed=3)
     first = Variant(CONTIG, 151, sequence[150 : 151 + deleted], "C" if deleted else "G", genotype)
     for position in range(161, 195):
@@ -96,7 +96,7 @@ def test_a_snp_at_any_distance_after_another_variant(deleted, genotype):
 
 
 @pytest.mark.parametrize("spacing", [5, 8, 12, 20])
-def test_a_chain_of_variants_longer_than_any_span_spells_its_haplotype(spacing):
+def test_a_chain_of_variants_longer_than_any_region_spells_its_haplotype(spacing):
     genome = {CONTIG: random_bases(1500, seed=spacing)}
     scattered = scatter_variants(genome, spacing, seed=spacing, longest_indel=spacing // 4)
     variants = [variant._replace(genotype=(1, 1)) for variant in scattered if 100 < variant.position < 1400]

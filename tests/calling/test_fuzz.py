@@ -19,8 +19,8 @@ def odd_tile(chance):
     ploidies = tuple(chance.choices([0, 1, 2, 3, 8], [1, 2, 8, 2, 1], k=chance.choice([1, 1, 2, 3])))
     samples = [sample for sample in range(len(ploidies)) for _ in range(chance.choice([1, 1, 2]))]
     extent = chance.choice([None, tuple(sorted(chance.sample(range(len(sequence) + 1), 2)))])
-    tracks = [odd_reads(chance, sequence) for _ in samples]
-    return sequence, make_tile(sequence, tracks, samples, ploidies, extent, halo=chance.choice([0, 10, 50]))
+    read_sets = [odd_reads(chance, sequence) for _ in samples]
+    return sequence, make_tile(sequence, read_sets, samples, ploidies, extent, halo=chance.choice([0, 10, 50]))
 
 
 def check_call(call, ploidy, alleles):
@@ -55,7 +55,7 @@ def test_odd_reads_give_valid_records(seed):
     for _ in range(TILES_PER_SEED):
         sequence, tile = odd_tile(chance)
         # A model learnt from such reads explains most of them away, and one that has seen none trusts them.
-        models = chance.choice([learn(tile), [Learner().model()] * len(tile.tracks)])
+        models = chance.choice([learn(tile), [Learner().model()] * len(tile.read_sets)])
         records = call_tile(tile, models, Settings(max_indel=chance.choice([1, 10, 100, 500])))
         positions = [record.position for record in records]
         assert positions == sorted(positions)

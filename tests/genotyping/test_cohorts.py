@@ -1,4 +1,4 @@
-"""Ploidies other than two, several samples, and several tracks of one sample."""
+"""Ploidies other than two, several samples, and several read sets of one sample."""
 
 import numpy as np
 import pytest
@@ -94,21 +94,21 @@ def test_an_indel_that_one_sample_shows_explains_the_read_ends_of_another():
     assert calls == ["13 CAGGTA>C 1/1 1/1"]
 
 
-def test_the_tracks_of_a_sample_are_pooled():
+def test_the_read_sets_of_a_sample_are_pooled():
     (record,) = records_drawn("""
         ref  GCGTAGCTGATCCAGGCATCGTCAGT
-        7x   ............T.............  track=short
-        5x   ..........................  track=long
+        7x   ............T.............  read set=short
+        5x   ..........................  read set=long
     """)
     (call,) = record.calls
     assert (call.genotype, call.allele_depths) == ((0, 1), (5, 7))
 
 
-def test_each_track_is_read_by_its_own_model():
+def test_each_read_set_is_read_by_its_own_model():
     picture = """
         ref  GCGTAGCTGATCCAGGCATCGTCAGT
-        3x   ............T.............  track=1
-        5x   ..........................  track=2
+        3x   ............T.............  read set=1
+        5x   ..........................  read set=2
     """
     clean = Learner().model()
     noisy = clean._replace(mismatch=np.full_like(clean.mismatch, 0.3))

@@ -11,7 +11,7 @@ from phv.candidates.haplotypes import Candidates
 from phv.genotyping.genotype_likelihoods import UNPHASED, log_likelihoods
 from phv.genotyping.priors import all_genotypes, lone_log_priors
 from phv.likelihoods.read_likelihoods import Evidence
-from phv.likelihoods.segments import PIECE
+from phv.likelihoods.segments import SEGMENT
 
 NO_SUSPECTS = 0
 CARRIES = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 1], [1, 1, 0]], np.bool_)
@@ -21,10 +21,10 @@ HAPLOTYPES = range(len(CARRIES))
 
 def random_evidence(reads, seed):
     chance = np.random.default_rng(seed)
-    pieces = np.zeros(reads, PIECE)
-    pieces["leader"], pieces["to_end"], pieces["starts"] = np.arange(reads), 50, 100
+    segments = np.zeros(reads, SEGMENT)
+    segments["leader"], segments["to_end"], segments["starts"] = np.arange(reads), 50, 100
     likelihoods = 10 ** -chance.uniform(0, 6, (len(HAPLOTYPES), reads))
-    return Evidence(likelihoods / likelihoods.max(axis=0), pieces)
+    return Evidence(likelihoods / likelihoods.max(axis=0), segments)
 
 
 def by_genotype(genotypes, logs):

@@ -5,7 +5,7 @@
     2x      ..G**...--....  mapq=20   a mismatch and a deletion
     1x   ttg...**.....      strand=-  clipped bases, in lower case
 
-Other options are `quality`, `sample`, `track`, and `pair`: lines with the same `pair` are mates.
+Other options are `quality`, `sample`, `read_set`, and `pair`: lines with the same `pair` are mates.
 Copies alternate between the strands unless `strand` is given.
 """
 
@@ -38,10 +38,10 @@ def read_drawn(reference, marks):
 
 
 def parse(picture):
-    """The contig, and the reads of each sample and track."""
+    """The contig, and the reads of each sample and read set."""
     top, *lines = dedent(picture).strip("\n").rstrip().splitlines()
     reference = top.split()[1]
-    margin, tracks = top.index(reference), defaultdict(list)
+    margin, read_sets = top.index(reference), defaultdict(list)
     for number, line in enumerate(lines):
         options = dict(OPTION.findall(line))
         start, cigar, bases = read_drawn(reference, OPTION.sub("", line)[margin:])
@@ -49,14 +49,14 @@ def parse(picture):
         for copy in range(int(line[: line.index("x")])):
             name, strand = f"{options.get('pair', number)}.{copy}", options.get("strand", "+-"[copy % 2])
             read = Read(name, CONTIG, start, cigar, bases, qualities, REVERSE * (strand == "-"))
-            key = int(options.get("sample", 1)) - 1, options.get("track", "")
-            tracks[key].append(read._replace(mapq=int(options.get("mapq", 60))))
-    return reference.replace(EMPTY, ""), dict(sorted(tracks.items()))
+            key = int(options.get("sample", 1)) - 1, options.get("read_set", "")
+            read_sets[key].append(read._replace(mapq=int(options.get("mapq", 60))))
+    return reference.replace(EMPTY, ""), dict(sorted(read_sets.items()))
 
 
 def records_drawn(picture, **options):
-    sequence, tracks = parse(picture)
-    return call_reads(sequence, *tracks.values(), samples=[sample for sample, _ in tracks], **options)
+    sequence, read_sets = parse(picture)
+    return call_reads(sequence, *read_sets.values(), samples=[sample for sample, _ in read_sets], **options)
 
 
 def call_drawn(picture, **options):

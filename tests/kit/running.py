@@ -133,8 +133,8 @@ class Seen(NamedTuple):
     mapq: int
 
 
-def spell_out(tile, track=0):
-    reads, found = tile.reads[track], []
+def spell_out(tile, read_set=0):
+    reads, found = tile.reads[read_set], []
     for index, (start, end) in enumerate(zip(reads.start.tolist(), reads.end.tolist(), strict=True)):
         bases = slice(*reads.base_offsets[index : index + 2])
         words = reads.cigar[slice(*reads.cigar_offsets[index : index + 2])].tolist()

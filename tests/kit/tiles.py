@@ -7,7 +7,7 @@ import numpy as np
 from phv.base.arrays import encode
 from phv.base.reads import Reads
 from phv.base.settings import Settings
-from phv.base.tile import Tile, Track
+from phv.base.tile import ReadSet, Tile
 from phv.calling.caller import call_tile
 from phv.learn.fit import Learner
 
@@ -41,9 +41,9 @@ def flatten(reads, origin=0):
     )
 
 
-def make_tile(sequence, tracks, samples=None, ploidy=2, extent=None, halo=0):
-    """`tracks` holds the reads of each track, and `samples` its sample. By default each is a sample of its own."""
-    samples = samples or range(len(tracks))
+def make_tile(sequence, read_sets, samples=None, ploidy=2, extent=None, halo=0):
+    """`read_sets` holds lists of reads, and `samples` the sample of each. By default each is a sample of its own."""
+    samples = samples or range(len(read_sets))
     start, end = extent or (0, len(sequence))
     origin, stop = max(start - halo, 0), min(end + halo, len(sequence))
     return Tile(
@@ -52,24 +52,25 @@ def make_tile(sequence, tracks, samples=None, ploidy=2, extent=None, halo=0):
         end=end,
         origin=origin,
         reference=encode(sequence[origin:stop].encode()),
-        tracks=tuple(Track(sample, f"track {number}") for number, sample in enumerate(samples)),
+        read_sets=tuple(ReadSet(sample, f"read set {number}") for number, sample in enumerate(samples)),
         reads=tuple(
-            flatten([read for read in reads if read.start < stop and end_of(read) > origin], origin) for reads in tracks
+            flatten([read for read in reads if read.start < stop and end_of(read) > origin], origin)
+            for reads in read_sets
         ),
         ploidies=ploidy if isinstance(ploidy, tuple) else (ploidy,) * (max(samples) + 1),
     )
 
 
 def learn(tile):
-    """The error model of each track."""
-    learners = [Learner() for _ in tile.tracks]
+    """The error model of each read set."""
+    learners = [Learner() for _ in tile.read_sets]
     for learner, reads in zip(learners, tile.reads, strict=True):
         learner.observe(tile.reference, reads)
     return [learner.model() for learner in learners]
 
 
-def call_reads(sequence, *tracks, samples=None, ploidy=2, models=None, **settings):
-    tile = make_tile(sequence, tracks, samples, ploidy)
+def call_reads(sequence, *read_sets, samples=None, ploidy=2, models=None, **settings):
+    tile = make_tile(sequence, read_sets, samples, ploidy)
     return call_tile(tile, models or learn(tile), Settings(**settings))
 
 

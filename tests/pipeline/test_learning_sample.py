@@ -27,7 +27,7 @@ def lessons(monkeypatch):
     def learn(*files, **options):
         shown.clear()
         with analyse(*files, **options) as analysis:
-            assert len(analysis.models) == len(analysis.dataset.tracks)
+            assert len(analysis.models) == len(analysis.dataset.read_sets)
         return list(shown)
 
     return learn
@@ -55,7 +55,7 @@ def visits(monkeypatch):
     return places
 
 
-def test_a_track_without_reads_ends_the_search_at_a_limit(wide, tmp_path, lessons, visits, monkeypatch):
+def test_a_read_set_without_reads_ends_the_search_at_a_limit(wide, tmp_path, lessons, visits, monkeypatch):
     monkeypatch.setattr(models, "MAX_TILES", 4)
     reads = [read._replace(group="a") for read in wide.reads[::10]]
     lessons(

@@ -1,4 +1,4 @@
-"""Samples, tracks and ploidy."""
+"""Samples, read sets and ploidy."""
 
 import pytest
 
@@ -86,7 +86,7 @@ def test_a_read_that_could_be_any_samples_is_refused(small, tmp_path):
     assert "reads of no read group" in outcome.refusal
 
 
-def test_platforms_and_read_lengths_get_tracks_of_their_own(tmp_path):
+def test_platforms_and_read_lengths_get_read_sets_of_their_own(tmp_path):
     reference = write_fasta(tmp_path / "ref.fa", GENOME)
     reads = reads_with((0, 1), group="a") + reads_with((0, 1), group="b", seed=1)
     short = write_alignments(tmp_path / "a.bam", GENOME, reads, groups=["ID:a\tSM:s", "ID:b\tSM:s\tPL:ONT"])
@@ -97,7 +97,7 @@ def test_platforms_and_read_lengths_get_tracks_of_their_own(tmp_path):
         assert analysis.dataset.grid == SHORT_READ_GRID  # whatever PL says
     with analyse(reference, short, long) as analysis:
         assert analysis.dataset.grid == LONG_READ_GRID
-        names = [track.name for track in analysis.dataset.tracks]
+        names = [read_set.name for read_set in analysis.dataset.read_sets]
     assert names == ["s (no platform, short reads)", "s (no platform, long reads)", "s (ONT, short reads)"]
     assert genotypes(phv_call(reference, short, long)) == ["0/1"] * 4
 

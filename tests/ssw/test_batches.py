@@ -23,7 +23,7 @@ def calls(monkeypatch):
     """The size of the cells in each call of a kernel in lanes."""
     sizes = []
     for name in "block_peaks", "score_targets":
-        kernel = getattr(exact, name)
+        kernel = getattr(dispatch, name)
         monkeypatch.setattr(
             dispatch, name, lambda *given, kernel=kernel: sizes.append(given[-1].itemsize) or kernel(*given)
         )

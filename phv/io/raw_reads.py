@@ -1,4 +1,4 @@
-"""A stream of one contig's usable reads from one file, in batches of raw records."""
+"""A stream of one contig's usable reads from one file, in buffers of raw records."""
 
 from collections.abc import Iterator
 
@@ -6,27 +6,27 @@ import numpy as np
 
 from phv.base.errors import PhvError
 from phv.io.alignments import AlignmentFile
-from phv.io.bam_records import FINE, MALFORMED, NAME, ROW, UNSORTED, Batch, Rules, scan_records
+from phv.io.bam_records import FINE, MALFORMED, NAME, ROW, UNSORTED, RawReads, Rules, scan_records
 from phv.io.files import corrupt
 from phv.io.header import unsorted
 
-BATCH_BYTES = 1 << 19  # enough to hide Python's costs, and little enough to stay in the CPU's cache
+BUFFER_BYTES = 1 << 19  # enough to hide Python's costs, and little enough to stay in the CPU's cache
 
 
-def read_batches(
+def stream_reads(
     file: AlignmentFile, contig: str, start: int, min_mapq: int, needs_groups: bool
-) -> Iterator[tuple[Batch, int]]:
-    """Batches that hold every read that ends after `start`, each with a position that no later read starts before."""
+) -> Iterator[tuple[RawReads, int]]:
+    """Buffers that hold every read that ends after `start`, each with a position that no later read starts before."""
     number, pieces = file.records(contig, start)
     rules, reached, rest = Rules(number, min_mapq, needs_groups), -1, b""
-    while more := take_bytes(pieces, max(BATCH_BYTES, len(rest))):
+    while more := take_bytes(pieces, max(BUFFER_BYTES, len(rest))):
         data = np.frombuffer(bytearray().join([rest, *more]), np.uint8)
         rows = np.empty(len(data) // NAME + 1, ROW)
         verdict, count, used, reached = scan_records(data, rules, reached, rows)
         if verdict != FINE:
             raise refusal(verdict, file.name, f"{contig}:{max(reached, start) + 1:,}")
         rest = data[used:].tobytes()
-        yield Batch(data, rows[:count]), reached
+        yield RawReads(data, rows[:count]), reached
     if rest:
         raise refusal(MALFORMED, file.name, f"{contig}:{max(reached, start) + 1:,}")
 
