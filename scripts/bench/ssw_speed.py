@@ -1,30 +1,30 @@
 #!/usr/bin/env python3
 """The exact aligner's speed on one core, beside SSW, parasail and pyopal.
 
-    scripts/bench_ssw.py chr20.fa                        # every row
-    scripts/bench_ssw.py chr20.fa --row pairs --scale 0.1
+    scripts/bench/ssw_speed.py chr20.fa                        # every row
+    scripts/bench/ssw_speed.py chr20.fa --row pairs --scale 0.1
 
 It needs `ssw-align` on the PATH, and the parasail and pyopal packages. Times are CPU seconds, with the
 kernels compiled beforehand. Each row also checks that both sides give the same scores.
 """
 
-import argparse
 import random
 import re
-import resource
-import subprocess
-import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from command_line import BenchError, parser_for, run_script
+from markdown_table import print_table
+from processes import PHV, quoted, require, run
+
 from phv_ssw import Aligner, Database, Scoring, align_pairs
 from phv_ssw.files.sequence_files import read_records
 
-PHV_SSW = [sys.executable, "-m", "phv_cli", "ssw"]
+PHV_SSW = f"{PHV} ssw"
 MEGABASE = 1_000_000
 ERROR_RATE = 0.02
 AMINO_ACIDS = "ARNDCQEGHILKMFPSTWYV"
@@ -45,17 +45,12 @@ class Race(NamedTuple):
 
 
 def read_reference(path: Path) -> str:
-    return next(read_records(str(path), dna=True)).sequence.upper()
-
-
-def cpu_seconds(command: Sequence[str | Path], output: Path) -> float:
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    with output.open("w") as file:
-        finished = subprocess.run(command, stdout=file, stderr=subprocess.PIPE, text=True)
-    if finished.returncode:
-        sys.exit(f"{command[0]} failed: {finished.stderr}")
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    try:
+        return next(read_records(str(path), dna=True)).sequence.upper()
+    except StopIteration:
+        raise BenchError(f"{path} holds no sequence") from None
+    except ValueError as error:
+        raise BenchError(str(error)) from None
 
 
 def timed(function: Callable[[], Iterable[int]], runs: int = 2) -> Timing:
@@ -65,13 +60,6 @@ def timed(function: Callable[[], Iterable[int]], runs: int = 2) -> Timing:
         start, scores = time.process_time(), function()
         timings.append(Timing(time.process_time() - start, list(scores)))
     return min(timings)
-
-
-def print_table(heads: list[str], rows: Iterable[list[str]]) -> None:
-    print("| " + " | ".join(heads) + " |\n" + "|---" * len(heads) + "|")
-    for row in rows:
-        print("| " + " | ".join(row) + " |", flush=True)
-    print()
 
 
 def draw_read(rng: random.Random, source: str, length: int) -> str:
@@ -84,20 +72,21 @@ def draw_read(rng: random.Random, source: str, length: int) -> str:
 
 
 def race_commands(target: str, scale: float, length: int, flags: str, goal: float) -> Race:
+    require("ssw-align")
     rng, count = random.Random(length), max(1, round(1000 * scale))
     reads = [f"@{n}\n{draw_read(rng, target, length)}\n+\n{'I' * length}\n" for n in range(count)]
     with tempfile.TemporaryDirectory() as name:
         fasta, fastq, sam = (Path(name) / file for file in ("target.fa", "reads.fq", "out.sam"))
         fasta.write_text(f">target\n{target}\n")
+        fastq.write_text("".join(reads))
 
-        def run(program: list[str], records: list[str]) -> Timing:
-            fastq.write_text("".join(records))
-            seconds = cpu_seconds([*program, *flags.split(), fasta, fastq], sam)
+        def align(program: str) -> Timing:
+            seconds = run(f"{program} {flags} {quoted(fasta)} {quoted(fastq)}", output=sam).cpu
             return Timing(seconds, [int(score) for score in re.findall(r"\tAS:i:(\d+)", sam.read_text())])
 
-        run(PHV_SSW, reads)  # to compile each kernel that they need
+        align(PHV_SSW)  # to compile each kernel that they need
         work = f"{count:,} reads of {length} bases x 1 Mb, `{flags}`, whole process"
-        return Race(work, "ssw-align", run(PHV_SSW, reads), run(["ssw-align"], reads), goal)
+        return Race(work, "ssw-align", align(PHV_SSW), align("ssw-align"), goal)
 
 
 def race_long_query(target: str, scale: float) -> Race:
@@ -165,7 +154,7 @@ def describe(race: Race) -> list[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("reference", type=Path, help="FASTA; the target is the second megabase of its first sequence")
     parser.add_argument("--row", action="append", choices=ROWS)
     parser.add_argument("--scale", type=float, default=1, help="the share of each row's work to do")
@@ -178,4 +167,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)
