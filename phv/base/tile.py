@@ -1,5 +1,6 @@
 """A tile: the stretch of a contig that is called in one go, with all that calling it needs."""
 
+from itertools import accumulate
 from typing import NamedTuple
 
 from phv.base.arrays import Bytes
@@ -25,3 +26,13 @@ class Tile(NamedTuple):
     reads: tuple[Reads, ...]  # for each read set, those that overlap `reference`
     ploidies: tuple[int, ...]  # for each sample
     names: tuple[list[str], ...] = ()  # of each read set's reads, if they were asked for
+
+    @property
+    def called_read_sets(self) -> list[int]:
+        """Those whose sample has a ploidy here."""
+        return [number for number, read_set in enumerate(self.read_sets) if self.ploidies[read_set.sample]]
+
+    @property
+    def first_fragments(self) -> list[int]:
+        """Fragments are numbered through the tile, from one read set to the next. The last entry counts them all."""
+        return list(accumulate((len(reads.start) for reads in self.reads), initial=0))

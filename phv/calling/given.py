@@ -4,37 +4,51 @@ Each is set into the haplotypes that the sample was found to have, so that its n
 """
 
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from math import comb
 from typing import NamedTuple
 
 import numpy as np
 
 from phv.base.arrays import encode
-from phv.base.error_model import ErrorModel
+from phv.base.edits import Edit, spell
 from phv.base.records import GivenSite, Record
 from phv.base.settings import PASS_QUALITY, Settings
 from phv.base.tile import Tile
-from phv.calling.caller import TileCaller, in_order
-from phv.calling.refine import Search
-from phv.calling.sites import Site, judge_site, make_record
-from phv.candidates.haplotypes import Candidates, Haplotype, spell, substitutions_apart
-from phv.genotyping.locus import Belief, Locus
-from phv.genotyping.phase import Fragments
-from phv.genotyping.population import share_frequencies
-from phv.genotyping.priors import MAX_GENOTYPES, lone_prior, most_haplotypes
+from phv.calling.sites import Site, call_site, make_record
+from phv.candidates.haplotypes import Candidates, Haplotype, substitutions_apart
+from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods, genotype_likelihoods
+from phv.genotyping.genotypes import MAX_GENOTYPES, most_haplotypes
+from phv.genotyping.locus import Genotyped, Locus
+from phv.genotyping.phase import phase
+from phv.genotyping.population import population
+from phv.likelihoods.read_likelihoods import Evidence
+from phv.likelihoods.region_reads import RegionReads
 from phv.likelihoods.sample_reads import SampleReads
-from phv.scan.active_regions import Edit, region_at
+from phv.scan.active_regions import region_at
 from phv.scan.long_indels import MAX_TAIL, over_its_slide
 
 KNOWN_PRIOR = 0.02  # an allele that someone has seen is far likelier than one that nobody has
 
 
-class Trial(NamedTuple):
-    """A given site, and each sample's belief over haplotypes made for it."""
+class PlacedSite(NamedTuple):
+    site: GivenSite
+    edits: list[Edit]  # one for each ALT; none if the site cannot be genotyped
 
+
+class Trial(NamedTuple):
+    """A given site, genotyped over haplotypes that were made for each sample."""
+
+    site: int  # its number in the tile
     locus: Locus
     alleles: dict[int, list[int]]  # for each sample, the allele of each of its haplotypes
+
+
+def place_sites(sites: Sequence[GivenSite], tile: Tile, max_indel: int) -> list[PlacedSite]:
+    """Those of the sites that lie in the tile."""
+    reference = tile.reference.tobytes()
+    first, stop = (bisect_right(sites, edge, key=lambda site: site.position) for edge in (tile.start, tile.end))
+    return [PlacedSite(site, edits_of(site, tile, reference, max_indel)) for site in sites[first:stop]]
 
 
 def edits_of(site: GivenSite, tile: Tile, reference: bytes, max_indel: int) -> list[Edit]:
@@ -63,9 +77,9 @@ def surroundings(haplotype: Haplotype, edits: list[Edit]) -> tuple[Edit, ...]:
 
 
 def weigh_site(
-    search: Search, sample: SampleReads, found: list[Haplotype], edits: list[Edit]
-) -> tuple[Belief, list[int]]:
-    reference, listed = search.haplotypes[0].sequence, len(edits) + 1
+    reference: bytes, sample: SampleReads, found: list[Haplotype], edits: list[Edit], artefacts: bool
+) -> tuple[Evidence, GenotypeLikelihoods, list[int]]:
+    listed = len(edits) + 1
     contexts = list(dict.fromkeys(surroundings(haplotype, edits) for haplotype in found))
     contexts = contexts[: max(most_haplotypes(sample.ploidy) // listed, 1)]
     haplotypes = [
@@ -78,11 +92,10 @@ def weigh_site(
         carries=np.equal.outer(alleles, range(1, listed)),
         growths=np.array([len(haplotype.sequence) - len(reference) for haplotype in haplotypes]),
         priors=np.full(len(edits), KNOWN_PRIOR),
-        sites=np.full(len(edits), -1),
+        indel_starts=np.full(len(edits), -1),
     )
-    return Belief(
-        sample.evidence(haplotypes), lone_prior(candidates, sample.ploidy), search.settings.artefacts
-    ), alleles
+    evidence = sample.evidence(haplotypes)
+    return evidence, genotype_likelihoods(evidence, candidates, sample.ploidy, artefacts), alleles
 
 
 def made_of(sequence: bytes, edits: list[Edit]) -> Haplotype:
@@ -91,63 +104,61 @@ def made_of(sequence: bytes, edits: list[Edit]) -> Haplotype:
     return Haplotype(sequence, codes, tuple(sorted(edits)), (int(shifts.min()), int(shifts.max())))
 
 
-def try_site(search: Search, found: Locus | None, edits: list[Edit]) -> Trial:
-    trial, moved = Trial(Locus(search.origin, [], {}), {}), [edit.moved(-search.origin) for edit in edits]
-    for number, sample in search.samples.items():
-        own = [found.haplotypes[member] for member in found.beliefs[number].members] if found else search.haplotypes[:1]
-        trial.locus.beliefs[number], trial.alleles[number] = weigh_site(search, sample, own, moved)
-    if len(search.samples) > 1:
-        share_frequencies(list(trial.locus.beliefs.values()))
-    return trial
+def try_region(
+    number: int, region: RegionReads, found: Locus | None, sites: dict[int, list[Edit]], artefacts: bool
+) -> Iterator[Trial]:
+    reference = region.reference.tobytes()
+    samples = {sample: SampleReads(region, sample) for sample in region.samples}
+    for site, edits in sites.items():
+        moved, evidence, likelihoods, alleles = [edit.moved(-region.origin) for edit in edits], {}, {}, {}
+        for sample, reads in samples.items():
+            own = (
+                [found.haplotypes[each] for each in found.samples[sample].called] if found else [made_of(reference, [])]
+            )
+            evidence[sample], likelihoods[sample], alleles[sample] = weigh_site(reference, reads, own, moved, artefacts)
+        genotyped = {sample: Genotyped(evidence[sample], each) for sample, each in population(likelihoods).items()}
+        yield Trial(site, Locus(number, region.origin, [], genotyped), alleles)
 
 
-class SiteCaller(TileCaller):
-    """A tile's caller that writes one record for each given site, and no others."""
+def try_sites(
+    sites: Sequence[PlacedSite], regions: Sequence[RegionReads], found: Sequence[Locus], artefacts: bool
+) -> Iterator[Trial]:
+    extents, loci = [each.region for each in regions], {locus.region: locus for locus in found}
+    by_region: dict[int, dict[int, list[Edit]]] = {}
+    for index, (_, edits) in enumerate(sites):
+        if edits:
+            number = region_at(extents, edits[0].start)
+            if all(extents[number].start <= edit.start and edit.end <= extents[number].end for edit in edits):
+                by_region.setdefault(number, {})[index] = edits
+    for number in sorted(by_region):
+        yield from try_region(number, regions[number], loci.get(number), by_region[number], artefacts)
 
-    def __init__(
-        self, tile: Tile, models: Sequence[ErrorModel], settings: Settings, sites: Sequence[GivenSite]
-    ) -> None:
-        reference = tile.reference.tobytes()
-        first, stop = (bisect_right(sites, edge, key=lambda site: site.position) for edge in (tile.start, tile.end))
-        self.sites = sites[first:stop]
-        self.edits = [edits_of(site, tile, reference, settings.max_indel) for site in self.sites]
-        self.trials: dict[int, Trial] = {}
-        super().__init__(tile, models, settings, [edit for edits in self.edits for edit in edits])
 
-    def loci(self) -> list[Locus]:
-        by_region: dict[int, list[int]] = {}
-        for index, edits in enumerate(self.edits):
-            if edits:
-                by_region.setdefault(region_at(self.regions, edits[0].start), []).append(index)
-        loci = []
-        for number, (region, search) in enumerate(self.searches()):
-            found = search.run()
-            loci += [found] if found else []
-            for index in by_region.get(number, ()):
-                if all(region.start <= edit.start and edit.end <= region.end for edit in self.edits[index]):
-                    self.trials[index] = try_site(search, found, self.edits[index])
-        return loci
+def phase_trials(trials: list[Trial], found: Sequence[Locus], tile: Tile, settings: Settings) -> list[Trial]:
+    """The given sites are phased with the variants that were found elsewhere."""
+    tried = {trial.locus.region for trial in trials}
+    loci = [*(trial.locus for trial in trials), *(locus for locus in found if locus.region not in tried)]
+    order = sorted(range(len(loci)), key=lambda index: loci[index].origin)
+    phased = dict(zip(order, phase([loci[index] for index in order], tile, settings)[0], strict=True))
+    return [trial._replace(locus=phased[index]) for index, trial in enumerate(trials)]
 
-    def phase(self, loci: Sequence[Locus]) -> dict[int, Fragments]:
-        """The given sites are phased with the variants that were found elsewhere."""
-        tried = [trial.locus for trial in self.trials.values()]
-        origins = {locus.origin for locus in tried}
-        return super().phase(
-            sorted([*tried, *(locus for locus in loci if locus.origin not in origins)], key=lambda locus: locus.origin)
-        )
 
-    def records(self, loci: Iterable[Locus]) -> list[Record]:
-        return in_order(self.record(site, self.trials.get(index)) for index, site in enumerate(self.sites))
+def given_record(site: GivenSite, trial: Trial | None, tile: Tile) -> Record:
+    calls = {}
+    if trial:
+        start = site.position - 1 - tile.origin - trial.locus.origin
+        for sample, each in trial.locus.samples.items():
+            calls[sample] = call_site(Site(start, list(site.alleles), trial.alleles[sample]), each, trial.locus.origin)
+    record = make_record(tile, site.position - 1, site.alleles, calls)
+    # Here a sure 0/0 is as good an answer as any, though its QUAL is 0.
+    is_sure = record.quality >= PASS_QUALITY or any(call.quality >= PASS_QUALITY for call in record.calls)
+    return record._replace(filter="PASS" if is_sure else "LowQual", id=site.id)
 
-    def record(self, site: GivenSite, trial: Trial | None) -> Record:
-        verdicts = {}
-        if trial:
-            start = site.position - 1 - self.tile.origin - trial.locus.origin
-            for sample, belief in trial.locus.beliefs.items():
-                verdicts[sample] = judge_site(
-                    Site(start, list(site.alleles), trial.alleles[sample]), belief, trial.locus.origin
-                )
-        record = make_record(self.tile, site.position - 1, site.alleles, verdicts)
-        # Here a sure 0/0 is as good an answer as any, though its QUAL is 0.
-        is_sure = record.quality >= PASS_QUALITY or any(call.quality >= PASS_QUALITY for call in record.calls)
-        return record._replace(filter="PASS" if is_sure else "LowQual", id=site.id)
+
+def given_records(
+    sites: Sequence[PlacedSite], regions: Sequence[RegionReads], found: Sequence[Locus], tile: Tile, settings: Settings
+) -> Iterator[Record]:
+    """One record for each site."""
+    trials = phase_trials(list(try_sites(sites, regions, found, settings.artefacts)), found, tile, settings)
+    by_site = {trial.site: trial for trial in trials}
+    return (given_record(site, by_site.get(index), tile) for index, (site, _) in enumerate(sites))

@@ -11,10 +11,9 @@ from phv.base.error_model import SHORTER, ErrorModel
 from phv.base.records import Call, Record
 from phv.base.settings import GQ_BANDS
 from phv.base.tile import Tile
-from phv.calling.caller import TileCaller, in_order
-from phv.calling.sites import MAX_GENOTYPE_QUALITY, PHRED, Site, Verdict, judge_site, records_of
+from phv.calling.sites import MAX_GENOTYPE_QUALITY, PHRED, SampleCall, Site, call_site, site_records
 from phv.candidates.haplotypes import substitutions_apart
-from phv.genotyping.locus import Belief, Locus
+from phv.genotyping.locus import Genotyped, Locus
 from phv.scan.pileup import Pileup, depth_over, pile_up
 from phv.scan.signal import CHANNELS, GAPS, pool_events, surprise_of
 from phv_ssw.simd.jit import kernel
@@ -28,29 +27,22 @@ def genotypes_in_vcf_order(alleles: int, ploidy: int) -> Ints:
     return np.array(sorted(combinations_with_replacement(range(alleles), ploidy), key=lambda row: row[::-1]))
 
 
-def judge_with_unseen(site: Site, belief: Belief, origin: int) -> Verdict:
+def call_with_unseen(site: Site, genotyped: Genotyped, origin: int) -> SampleCall:
     """Add an allele that each read fits as badly as the worst of those listed."""
-    verdict = judge_site(site, belief, origin)
-    call, listed, owners = verdict.call, len(site.alleles), np.array(site.of_haplotypes)
-    fits = np.array([belief.evidence.likelihoods[owners == allele].max(axis=0) for allele in range(listed)])
+    known_call = call_site(site, genotyped, origin)
+    call, listed, owners = known_call.call, len(site.alleles), np.array(site.of_haplotypes)
+    fits = np.array([genotyped.evidence.likelihoods[owners == allele].max(axis=0) for allele in range(listed)])
     genotypes = genotypes_in_vcf_order(listed + 1, len(call.genotype))
     logs = np.log(np.vstack([fits, fits.min(axis=0)])[genotypes].mean(axis=1)).sum(axis=1)
     known = len(call.likelihoods)
     unseen = np.maximum(np.rint(PHRED * (logs[:known].max() - logs[known:])), 0).astype(int).tolist()
-    return verdict._replace(call=call._replace(likelihoods=(*call.likelihoods, *unseen)))
+    return known_call._replace(call=call._replace(likelihoods=(*call.likelihoods, *unseen)))
 
 
-class GenomicCaller(TileCaller):
-    """A tile's caller whose records have the unseen allele. MNPs are split, as other samples may have parts of them."""
-
-    def records(self, loci: Iterable[Locus]) -> list[Record]:
-        records: list[Record] = []
-        for locus in loci:
-            apart = [each._replace(variants=tuple(substitutions_apart(each.variants))) for each in locus.haplotypes]
-            records += records_of(
-                locus._replace(haplotypes=apart), self.tile, self.settings.max_indel, judge_with_unseen
-            )
-        return in_order(map(with_unseen, records))
+def genomic_records(locus: Locus, tile: Tile, max_indel: int) -> Iterator[Record]:
+    """Records that have the unseen allele. MNPs are split, as other samples may have parts of them."""
+    apart = [each._replace(variants=tuple(substitutions_apart(each.variants))) for each in locus.haplotypes]
+    return map(with_unseen, site_records(locus._replace(haplotypes=apart), tile, max_indel, call_with_unseen))
 
 
 def with_unseen(record: Record) -> Record:

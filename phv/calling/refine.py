@@ -1,8 +1,8 @@
-"""The search for an active region's haplotypes: a mixture of profiles, one for each haplotype of the best genotype.
+"""Refining an active region's haplotypes: a mixture of profiles, one for each haplotype of the best genotype.
 
 Each round trains a profile on every haplotype that is new to the best genotype, with the reads
 shared out by their posteriors. What the profile shows is spliced into its backbone and weighed.
-The search ends when the best genotype holds.
+It ends when the best genotype holds.
 """
 
 from collections.abc import Iterable, Iterator
@@ -10,138 +10,159 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from phv.base.arrays import Ints, Singles
+from phv.base.edits import Edit, spell
 from phv.base.settings import Settings
-from phv.candidates.haplotypes import Haplotype, Haplotypes, crossed, spell
+from phv.candidates.haplotypes import Haplotype, Haplotypes, crossed
 from phv.candidates.propose import propose, slips
-from phv.genotyping.locus import Belief, Locus
-from phv.genotyping.population import share_frequencies
-from phv.genotyping.priors import lone_prior, most_haplotypes
+from phv.genotyping.genotype_likelihoods import genotype_likelihoods
+from phv.genotyping.genotypes import most_haplotypes
+from phv.genotyping.locus import Genotyped, Locus
+from phv.genotyping.population import population
+from phv.genotyping.posterior import GenotypeModel, lone_samples
 from phv.genotyping.responsibilities import least_support, mapping_weights, misfit_share, most_wanted, read_weights
 from phv.likelihoods.read_likelihoods import Evidence
+from phv.likelihoods.region_reads import RegionReads
 from phv.likelihoods.sample_reads import SampleReads
-from phv.scan.active_regions import Edit
 
 MAX_ROUNDS = 10
 MAX_TOGGLED = 8  # variants of a genotype that are each tried on and off its haplotypes
 MAX_PLAIN = 5  # more substitutions on a haplotype may hide a gap
-SURE_READS = 6  # on each haplotype, with which a substitution needs no trying
+MIN_SUPPORT = 6  # on each haplotype, with which a substitution needs no trying
 MIN_MISFIT_SHARE = 0.3  # if fewer of one copy's reads differ from their haplotype, training on it has nothing to find
 MIN_SHARED_LOG_ODDS = -4.0  # log odds of a variant in the samples with signal, which the others will not make up for
 VERY_LONG_GAP = 20  # training would sooner explain the reads that have one by other changes
 FINALISTS = 8  # less likely haplotypes change no figure that is reported
 
 
-class Search:
-    def __init__(
-        self, haplotypes: Haplotypes, origin: int, samples: dict[int, SampleReads], settings: Settings
-    ) -> None:
-        self.haplotypes, self.origin = haplotypes, origin
-        self.samples, self.settings = samples, settings
+def refine(number: int, region: RegionReads, settings: Settings, model: GenotypeModel = population) -> Locus | None:
+    """The locus of a tile's region; None if nothing but the reference was found.
 
-    def run(self) -> Locus | None:
-        """Gives None if nothing but the reference was found.
-
-        Only samples with signal take part in the search. Errors open active regions in proportion to the number
-        of samples, so the others are weighed only if something is found, or time would grow as its square.
-        """
-        seekers = {
-            number: sample
-            for number, sample in self.samples.items()
-            if any(read_set.has_signal for read_set in sample.read_sets)
-        }
-        # Reads that carry a long gap would train nonsense into the reference, so they are shared out first.
-        if not (self.settings.mixture and any(high - low >= VERY_LONG_GAP for *_, (low, high) in self.haplotypes)):
-            for sample in seekers.values():
-                self.explore(sample, self.haplotypes[0], mapping_weights(sample.segments))
-        if len(self.haplotypes) == 1 or not seekers:
+    Only samples with signal take part in refining. Errors open regions in proportion to the number
+    of samples, so the others are weighed only if something is found, or time would grow as its square.
+    """
+    samples = {sample: SampleReads(region, sample) for sample in region.samples}
+    seekers = {sample: reads for sample, reads in samples.items() if any(each.has_signal for each in reads.read_sets)}
+    if not seekers:
+        return None
+    mixture = Mixture(number, region, seekers, settings)
+    if len(mixture.haplotypes) == 1:
+        return None
+    locus, is_final = mixture.climb()
+    if len(seekers) < len(samples):
+        if all(each.posterior.variant_log_odds < MIN_SHARED_LOG_ODDS for each in locus.samples.values()):
             return None
-        locus, is_final = self.climb(seekers)
-        if len(seekers) < len(self.samples):
-            if all(
-                belief.scores[1:].max() - belief.scores[0] < MIN_SHARED_LOG_ODDS for belief in locus.beliefs.values()
-            ):
-                return None
-            is_final = False
-        if not is_final:
-            locus = self.judge(finalists(locus), self.samples, self.settings.artefacts)
-        if len(locus.beliefs) > 1:
-            share_frequencies(list(locus.beliefs.values()))
+        is_final = False
+    if is_final and len(samples) == 1:
         return locus
+    return mixture.genotype(locus.haplotypes if is_final else finalists(locus), samples, settings.artefacts, model)
 
-    def climb(self, samples: dict[int, SampleReads]) -> tuple[Locus, bool]:
-        """Add haplotypes until the best genotypes hold. Also says if the last judgement allowed for artefacts."""
+
+class Mixture:
+    """The haplotypes of a region, as they grow from those of a first training."""
+
+    def __init__(self, number: int, region: RegionReads, samples: dict[int, SampleReads], settings: Settings) -> None:
+        self.number, self.origin, self.samples, self.settings = number, region.origin, samples, settings
+        self.most_haplotypes = most_haplotypes(max(region.ploidies[sample] for sample in region.samples))
+        self.explored: set[tuple[SampleReads, bytes]] = set()
+        start, end = region.region.interval
+        interval = start - self.origin, end - self.origin
+        self.haplotypes = haplotypes = Haplotypes(region.reference, interval, region.priors, settings.max_gap)
+        haplotypes.offer(
+            [spell(haplotypes[0].sequence, [indel.moved(-self.origin)]) for indel in region.region.long_indels]
+        )
+        # Reads that carry a long gap would train nonsense into the reference, so they are shared out first.
+        if not (settings.mixture and any(high - low >= VERY_LONG_GAP for *_, (low, high) in haplotypes)):
+            for sample in samples.values():
+                self.train(sample, haplotypes[0], mapping_weights(sample.segments))
+
+    def climb(self) -> tuple[Locus, bool]:
+        """Add haplotypes until the best genotypes hold. Also says if the last genotyping allowed for artefacts."""
         for _ in range(MAX_ROUNDS):
             # Substitutions alone leave no doubt about the alignments, and need no mixture.
             known = len(self.haplotypes)
             is_plain = known <= FINALISTS and all(
                 each.shifts == (0, 0) and len(each.variants) <= MAX_PLAIN for each in self.haplotypes
             )
-            locus = self.judge(self.shortlist(samples), samples, is_plain and self.settings.artefacts)
-            for number, belief in locus.beliefs.items():
-                self.advance(samples[number], locus.haplotypes, belief, is_plain)
+            locus = self.genotype(self.shortlist(), self.samples, is_plain and self.settings.artefacts, lone_samples)
+            for number, genotyped in locus.samples.items():
+                self.advance(self.samples[number], locus.haplotypes, genotyped, is_plain)
             if len(self.haplotypes) == known:
                 break
         return locus, is_plain
 
-    def judge(self, haplotypes: list[Haplotype], samples: dict[int, SampleReads], artefacts: bool) -> Locus:
+    def genotype(
+        self, haplotypes: list[Haplotype], samples: dict[int, SampleReads], artefacts: bool, model: GenotypeModel
+    ) -> Locus:
         candidates = self.haplotypes.candidates(haplotypes)
-        priors = {ploidy: lone_prior(candidates, ploidy) for ploidy in {each.ploidy for each in samples.values()}}
-        beliefs = {
-            number: Belief(sample.evidence(haplotypes), priors[sample.ploidy], artefacts)
-            for number, sample in samples.items()
-        }
-        return Locus(self.origin, haplotypes, beliefs)
+        evidence = {number: sample.evidence(haplotypes) for number, sample in samples.items()}
+        posteriors = model(
+            {
+                number: genotype_likelihoods(evidence[number], candidates, sample.ploidy, artefacts)
+                for number, sample in samples.items()
+            }
+        )
+        genotyped = {number: Genotyped(evidence[number], posteriors[number]) for number in samples}
+        return Locus(self.number, self.origin, haplotypes, genotyped)
 
-    def advance(self, sample: SampleReads, haplotypes: list[Haplotype], belief: Belief, is_plain: bool) -> None:
-        members = belief.genotypes.members[belief.called]
+    def advance(self, sample: SampleReads, haplotypes: list[Haplotype], genotyped: Genotyped, is_plain: bool) -> None:
+        members = genotyped.posterior.members[genotyped.posterior.called]
         copies = members.tolist()
         best = {index: haplotypes[index] for index in copies}
         for index, haplotype in best.items():
-            if self.settings.mixture and not is_plain and haplotype.sequence not in sample.explored:
-                weights = read_weights(belief.evidence, members, index)
+            if self.settings.mixture and not is_plain and (sample, haplotype.sequence) not in self.explored:
+                weights = read_weights(sample.segments, genotyped.evidence, members, index)
                 misfits = misfit_share(sample.log_odds[haplotype.sequence], sample.segments, weights)
-                self.explore(sample, haplotype, weights if misfits * copies.count(index) >= MIN_MISFIT_SHARE else None)
-        near = self.recombinations(list(best.values()), haplotypes, belief.evidence, members)
+                if misfits * copies.count(index) >= MIN_MISFIT_SHARE:
+                    self.train(sample, haplotype, weights)
+                else:
+                    self.slip(sample, haplotype)
+        near = self.recombinations(list(best.values()), haplotypes, genotyped.evidence, members)
         self.haplotypes.offer(spell(self.haplotypes[0].sequence, variants) for variants in near)
 
     def recombinations(
-        self, best: list[Haplotype], judged: list[Haplotype], evidence: Evidence, members: Ints
+        self, best: list[Haplotype], weighed: list[Haplotype], evidence: Evidence, members: Ints
     ) -> Iterator[Iterable[Edit]]:
         """Sets of variants near those of the best genotype."""
-        # Each variant is tried on and off, so that it is judged by itself.
+        # Each variant is tried on and off, so that it is weighed by itself.
         variants = {variant: None for haplotype in best for variant in haplotype.variants}
         if len(variants) > 1:
             doubtful = [
                 variant
                 for variant in variants
-                if variant.growth or least_support(evidence, members, variant.start + self.origin) < SURE_READS
+                if variant.growth or least_support(evidence, members, variant.start + self.origin) < MIN_SUPPORT
             ]
             for variant in sorted(doubtful, key=self.haplotypes.variant_priors.__getitem__)[:MAX_TOGGLED]:
                 yield from ({*haplotype.variants} ^ {variant} for haplotype in best)
         # Reads that prefer a haplotype outside the genotype may want only a part of it.
-        if variants and len(judged) > 2 and (wanted := most_wanted(evidence, members)) > 0:
-            yield from (crossed(haplotype, judged[wanted]) for haplotype in best)
+        if variants and len(weighed) > 2 and (wanted := most_wanted(evidence, members)) > 0:
+            yield from (crossed(haplotype, weighed[wanted]) for haplotype in best)
 
-    def explore(self, sample: SampleReads, backbone: Haplotype, weights: Singles | None) -> None:
-        """Offer a backbone's slips and, given a weight for each of the sample's segments, what training on it finds."""
-        sample.explored.add(backbone.sequence)
-        (start, end), rounds = self.haplotypes.interval, self.settings.training_rounds
-        interval, first = (start, end + len(backbone.sequence) - len(self.haplotypes[0].sequence)), 0
+    def interval_on(self, backbone: Haplotype) -> tuple[int, int]:
+        start, end = self.haplotypes.interval
+        return start, end + len(backbone.sequence) - len(self.haplotypes[0].sequence)
+
+    def slip(self, sample: SampleReads, backbone: Haplotype) -> None:
+        """Offer a backbone with each doubtful tract a unit longer and shorter."""
+        self.explored.add((sample, backbone.sequence))
         for read_set in sample.read_sets:
             if read_set.has_signal:
-                self.haplotypes.offer(slips(backbone, interval, read_set.model))
-                if weights is not None:
-                    own = weights[first : first + len(read_set.segments)]
-                    self.haplotypes.offer(propose(backbone, interval, read_set.batches, own, read_set.model, rounds))
-            first += len(read_set.segments)
+                self.haplotypes.offer(slips(backbone, self.interval_on(backbone), read_set.model))
 
-    def shortlist(self, samples: dict[int, SampleReads]) -> list[Haplotype]:
+    def train(self, sample: SampleReads, backbone: Haplotype, weights: Singles) -> None:
+        """Offer its slips, and what training on it finds, given a weight for each of the sample's segments."""
+        self.slip(sample, backbone)
+        interval, rounds, first = self.interval_on(backbone), self.settings.training_rounds, 0
+        for read_set, batches in zip(sample.read_sets, sample.batches, strict=True):
+            own, first = weights[first : first + len(read_set.segments)], first + len(read_set.segments)
+            if read_set.has_signal:
+                self.haplotypes.offer(propose(backbone, interval, batches, own, read_set.model, rounds))
+
+    def shortlist(self) -> list[Haplotype]:
         """As many haplotypes as can be genotyped: the reference, then those that the reads most need."""
-        haplotypes = list(self.haplotypes)
-        size = most_haplotypes(max(sample.ploidy for sample in self.samples.values()))
+        haplotypes, size = list(self.haplotypes), self.most_haplotypes
         if len(haplotypes) <= size:
             return haplotypes
-        fits = np.log(np.hstack([sample.evidence(haplotypes).likelihoods for sample in samples.values()]))
+        fits = np.log(np.hstack([sample.evidence(haplotypes).likelihoods for sample in self.samples.values()]))
         chosen, explained = [0], fits[0]
         tie_break = 1e-3 * np.logaddexp(fits, explained).sum(axis=1)
         while len(chosen) < size:
@@ -157,8 +178,8 @@ def finalists(locus: Locus) -> list[Haplotype]:
     if len(locus.haplotypes) <= FINALISTS:
         return locus.haplotypes
     leads = np.full(len(locus.haplotypes), -np.inf)
-    for belief in locus.beliefs.values():
-        np.maximum.at(leads, belief.genotypes.members, (belief.scores - belief.scores[belief.called])[:, None])
+    for _, posterior, *_ in locus.samples.values():
+        np.maximum.at(leads, posterior.members, (posterior.log_joint - posterior.log_joint[posterior.called])[:, None])
     leads[0] = 1
     ranked = np.argsort(-leads, kind="stable")[: max(FINALISTS, np.count_nonzero(leads >= 0))]
     return [locus.haplotypes[index] for index in sorted(ranked)]

@@ -1,20 +1,21 @@
-"""Stage 8: cut a locus's haplotypes into VCF's sites, and sum its posteriors for each."""
+"""Cut a locus's haplotypes into VCF's sites, and sum its posteriors for each."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from math import log, sqrt
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from phv.base.arrays import TO_LETTERS, Floats, Ints, N
+from phv.base.edits import Edit, spell
 from phv.base.logspace import log_add
 from phv.base.records import Call, Record
 from phv.base.settings import MIN_QUALITY, PASS_QUALITY
 from phv.base.tile import Tile
-from phv.candidates.haplotypes import Haplotype, spell
-from phv.genotyping.locus import Belief, Locus
+from phv.candidates.haplotypes import Haplotype
+from phv.genotyping.locus import Genotyped, Locus
 from phv.likelihoods.read_likelihoods import Evidence
-from phv.scan.active_regions import Edit
 from phv.scan.long_indels import LONG_GAP
 from phv_ssw.simd.jit import hot_kernel, inline
 
@@ -113,7 +114,7 @@ def genotype_index(members: Ints, alleles: Alleles) -> int:
 
 @hot_kernel
 def sum_genotypes(
-    members: Ints, scores: Floats, log_priors: Floats, called: int, alleles: Alleles
+    members: Ints, log_joint: Floats, log_priors: Floats, called: int, alleles: Alleles
 ) -> tuple[float, float, Ints]:
     """The log posteriors that the sample has no ALT and that its call is wrong, and PL."""
     size = 1
@@ -122,7 +123,7 @@ def sum_genotypes(
     posteriors, priors = np.full(size, -np.inf), np.full(size, -np.inf)
     total = absent = wrong = -np.inf
     own = genotype_index(members[called], alleles)
-    for genotype, score in enumerate(scores):
+    for genotype, score in enumerate(log_joint):
         index, has_alt = genotype_index(members[genotype], alleles), False
         for member in members[genotype]:
             has_alt |= 0 < alleles.of_haplotypes[member] <= alleles.alts
@@ -145,8 +146,8 @@ def count_depths(evidence: Evidence, alleles: Alleles, start: int, end: int) -> 
     """Of the fragments over [start, end): those by strand and allele, all, and the sum of their squared MAPQs."""
     listed = alleles.listed
     depths, fits, depth, squares = np.zeros((2, listed), np.int64), np.empty(listed), 0, 0
-    for row, segment in enumerate(evidence.segments):
-        if segment.leader != row or segment.end <= start or segment.start >= end:
+    for row, fragment in enumerate(evidence.fragments):
+        if fragment.end <= start or fragment.start >= end:
             continue
         for allele in range(listed):
             fits[allele] = 0.0
@@ -157,12 +158,12 @@ def count_depths(evidence: Evidence, alleles: Alleles, start: int, end: int) -> 
         for allele in range(1, listed):
             runner_up = max(runner_up, min(fits[allele], fits[best]))
             best = allele if fits[allele] > fits[best] else best
-        depths[segment.reverse, best] += fits[best] > INFORMATIVE * runner_up
-        depth, squares = depth + 1, squares + segment.mapq**2
+        depths[fragment.reverse, best] += fits[best] > INFORMATIVE * runner_up
+        depth, squares = depth + 1, squares + fragment.mapq**2
     return depths, depth, squares
 
 
-class Verdict(NamedTuple):
+class SampleCall(NamedTuple):
     """A sample's call, and its part in the figures of the record."""
 
     call: Call
@@ -170,35 +171,35 @@ class Verdict(NamedTuple):
     mapq_squares: int
 
 
-def judge_site(site: Site, belief: Belief, origin: int) -> Verdict:
-    listed = len(site.alleles)
+def call_site(site: Site, genotyped: Genotyped, origin: int) -> SampleCall:
+    listed, posterior = len(site.alleles), genotyped.posterior
     alleles = Alleles(np.array(site.of_haplotypes), listed, listed - 1 - (site.alleles[-1] == SPANNING))
     absent, wrong, likelihoods = sum_genotypes(
-        belief.genotypes.members, belief.scores, belief.log_priors, belief.called, alleles
+        posterior.members, posterior.log_joint, posterior.log_priors, posterior.called, alleles
     )
     start = origin + site.start
-    depths, depth, squares = count_depths(belief.evidence, alleles, start, start + len(site.alleles[0]))
-    genotype = [site.of_haplotypes[member] for member in belief.members]
-    phase_set = belief.phase_set if genotype[0] != genotype[-1] else None
+    depths, depth, squares = count_depths(genotyped.evidence, alleles, start, start + len(site.alleles[0]))
+    genotype = [site.of_haplotypes[member] for member in genotyped.called]
+    phase_set = genotyped.phase_set if genotype[0] != genotype[-1] else None
     if phase_set is None:
         genotype.sort()
     forward, reverse = depths.tolist()
     quality = int(min(-PHRED * wrong, MAX_GENOTYPE_QUALITY))
     call = Call(tuple(genotype), phase_set, quality, depth, tuple(forward), tuple(reverse), tuple(likelihoods.tolist()))
-    return Verdict(call, -PHRED * absent, squares)
+    return SampleCall(call, -PHRED * absent, squares)
 
 
-def make_record(tile: Tile, position: int, alleles: Sequence[str], verdicts: dict[int, Verdict]) -> Record:
-    """The record at a position on the contig, counted from 0. Samples with no verdict or no depth get no call."""
+def make_record(tile: Tile, position: int, alleles: Sequence[str], sample_calls: dict[int, SampleCall]) -> Record:
+    """The record at a position on the contig, counted from 0. Samples with no depth get no call."""
     calls, quality, squares, depth = [], 0.0, 0, 0
     for sample, ploidy in enumerate(tile.ploidies):
-        verdict = verdicts.get(sample)
-        if verdict and verdict.call.depth:
-            calls.append(verdict.call)
+        own = sample_calls.get(sample)
+        if own and own.call.depth:
+            calls.append(own.call)
             quality, squares, depth = (
-                quality + verdict.quality,
-                squares + verdict.mapq_squares,
-                depth + verdict.call.depth,
+                quality + own.quality,
+                squares + own.mapq_squares,
+                depth + own.call.depth,
             )
         else:
             calls.append(Call((None,) * ploidy, None, 0, 0, (0,) * len(alleles), (0,) * len(alleles), ()))
@@ -206,27 +207,32 @@ def make_record(tile: Tile, position: int, alleles: Sequence[str], verdicts: dic
     return Record(tile.contig, position + 1, alleles[0], tuple(alleles[1:]), quality, status, mapq, tuple(calls))
 
 
-def called_haplotypes(beliefs: Collection[Belief]) -> list[int]:
-    """The haplotypes of the calls. Where all are the reference, the likeliest other genotype is called, as a doubt."""
-    if not any(belief.called for belief in beliefs):
-        nearest = max(beliefs, key=lambda belief: belief.scores[1:].max() - belief.scores[0])
-        runner_up = 1 + int(nearest.scores[1:].argmax())
-        if nearest.scores[runner_up] - nearest.scores[0] < MIN_LOG_ODDS:
-            return []
-        nearest.called = runner_up
-    return sorted({member for belief in beliefs for member in belief.members})
+def with_doubtful_call(locus: Locus) -> Locus:
+    """Where all calls are the reference, the likeliest other genotype is called, so that it is written as a doubt."""
+    if any(each.posterior.called for each in locus.samples.values()):
+        return locus
+    sample, nearest = max(locus.samples.items(), key=lambda item: item[1].posterior.variant_log_odds)
+    if nearest.posterior.variant_log_odds < MIN_LOG_ODDS:
+        return locus
+    posterior = nearest.posterior._replace(called=1 + int(nearest.posterior.log_joint[1:].argmax()))
+    return locus._replace(samples={**locus.samples, sample: nearest._replace(posterior=posterior)})
 
 
-def records_of(
-    locus: Locus, tile: Tile, max_indel: int, judge: Callable[[Site, Belief, int], Verdict] = judge_site
+def site_records(
+    locus: Locus, tile: Tile, max_indel: int, call: Callable[[Site, Genotyped, int], SampleCall] = call_site
 ) -> Iterator[Record]:
-    for site in find_sites(locus.haplotypes, called_haplotypes(locus.beliefs.values()), max_indel):
+    called = sorted({member for each in locus.samples.values() for member in each.called})
+    for site in find_sites(locus.haplotypes, called, max_indel):
         position = tile.origin + locus.origin + site.start
         if tile.start <= position < tile.end:
-            verdicts = {sample: judge(site, belief, locus.origin) for sample, belief in locus.beliefs.items()}
-            record = make_record(tile, position, site.alleles, verdicts)
+            calls = {sample: call(site, each, locus.origin) for sample, each in locus.samples.items()}
+            record = make_record(tile, position, site.alleles, calls)
             if record.quality >= MIN_QUALITY:
                 yield record
+
+
+def in_order(records: Iterable[Record]) -> list[Record]:
+    return name_phase_sets(sorted(records, key=attrgetter("position")))
 
 
 def name_phase_sets(records: list[Record]) -> list[Record]:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import Bytes, Flags, Floats, Ints, N
+from phv.base.edits import Edit
 from phv.base.error_model import Priors
 from phv.candidates.variant_priors import find_variants
-from phv.scan.active_regions import Edit
 
 MAX_SLIDE = 5  # out of the callable interval, for a gap in a repeat; the reads cannot judge one that slides further
 
@@ -26,18 +26,7 @@ class Candidates(NamedTuple):
     carries: Flags  # by haplotype and variant
     growths: Ints  # by haplotype
     priors: Floats  # by variant
-    sites: Ints  # by variant: where an indel starts, or -1
-
-
-def spell(sequence: bytes, edits: Iterable[Edit]) -> bytes:
-    """Apply edits, leaving out any that overlaps an earlier one."""
-    parts: list[bytes] = []
-    position = 0
-    for start, end, bases in sorted(edits):
-        if start >= position:
-            parts += sequence[position:start], bases
-            position = end
-    return b"".join(parts) + sequence[position:]
+    indel_starts: Ints  # by variant; -1 for one that is no plain indel
 
 
 def crossed(host: Haplotype, donor: Haplotype) -> list[Edit]:

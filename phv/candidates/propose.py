@@ -1,4 +1,4 @@
-"""Stages 4 and 5: train a profile on a backbone, and read off the changes to it that the reads want.
+"""Train a profile on a backbone, and read off the changes to it that the reads want.
 
 The expected counts say which substitutions exist. Viterbi paths spell the gaps, sum each over the
 repeat that it lies in, and show which changes go together.
@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 
 from phv.base.arrays import Bytes, Floats, Ints, N, Singles
+from phv.base.edits import Edit, spell
 from phv.base.error_model import LONGER, SHORTER, ErrorModel
 from phv.base.repeats import PLAIN, context_of, find_tracts, gap_extent, unit_of
-from phv.candidates.haplotypes import Haplotype, spell
+from phv.candidates.haplotypes import Haplotype
 from phv.candidates.variant_priors import gap_prior
 from phv.candidates.viterbi_edits import CHANGE, Findings, follow_paths
 from phv.hmm.baum_welch import train
 from phv.hmm.lanes import Batches
 from phv.hmm.profile import DD, DM, EMIT, MD, MI, starting_profile
 from phv.hmm.viterbi import viterbi
-from phv.scan.active_regions import Edit
 from phv.scan.signal import gap_surprise, log_odds
 from phv_ssw.simd.jit import hot_kernel, inline, subroutine
 

@@ -7,21 +7,23 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import LETTERS, Bytes, Ints, N, Singles, decode
+from phv.base.edits import Edit
 from phv.base.error_model import LONGER, SHORTER, ErrorModel
 from phv.base.records import Record
 from phv.base.settings import PASS_QUALITY, Settings
 from phv.base.tile import Tile
-from phv.calling.caller import TileCaller
-from phv.calling.refine import Search
-from phv.calling.sites import INFORMATIVE, anchor
+from phv.calling.caller import call_tile
+from phv.calling.sites import INFORMATIVE, anchor, site_records
 from phv.candidates.haplotypes import Haplotype
-from phv.explain.realigned import in_sequence, mapped_positions, place_segments
-from phv.genotyping.locus import Belief, Locus
+from phv.explain.realigned import Placement, in_sequence, mapped_positions, place_segments
+from phv.genotyping.locus import Genotyped, Locus
 from phv.genotyping.responsibilities import mapping_weights
 from phv.hmm.baum_welch import train
 from phv.hmm.lanes import Batches
 from phv.hmm.profile import starting_profile
-from phv.scan.active_regions import FLANK, Edit
+from phv.likelihoods.region_reads import RegionReads
+from phv.likelihoods.sample_reads import SampleReads
+from phv.scan.active_regions import FLANK
 from phv.scan.pileup import MISMATCH, pile_up
 from phv_ssw.simd.jit import kernel
 
@@ -79,10 +81,10 @@ def describe_change(variant: Edit, reference: Bytes, origin: int) -> str:
     return f"{origin + start + 1} {decode(reference[start:end])}>{decode(np.array(new, np.uint8))}"
 
 
-def describe_pileup(caller: TileCaller, read_sets: list[int], position: int) -> str:
+def describe_pileup(tile: Tile, read_sets: list[int], position: int) -> str:
     depth, seen = 0, Counter[str]()
     for read_set in read_sets:
-        pileup = pile_up(caller.tile.reads[read_set], caller.tile.reference)
+        pileup = pile_up(tile.reads[read_set], tile.reference)
         depth += int(pileup.opened[position] - pileup.closed[position])
         for event in pileup.events:
             kind = event["kind"]
@@ -100,27 +102,26 @@ def name_of(index: int) -> str:
 
 
 def weigh_up(
-    haplotypes: list[Haplotype], belief: Belief, origin: int
+    haplotypes: list[Haplotype], genotyped: Genotyped, origin: int
 ) -> tuple[list[Candidate], list[tuple[str, float]]]:
-    posteriors, fits = np.exp(belief.scores - np.logaddexp.reduce(belief.scores)), belief.evidence.likelihoods
+    log_joint, members = genotyped.posterior.log_joint, genotyped.posterior.members
+    posteriors, fits = np.exp(log_joint - np.logaddexp.reduce(log_joint)), genotyped.evidence.likelihoods
     candidates = []
     for index, haplotype in enumerate(haplotypes):
-        rival = fits[0] if index else fits[[member for member in belief.members if member] or [1]].max(axis=0)
+        rival = fits[0] if index else fits[[member for member in genotyped.called if member] or [1]].max(axis=0)
         changes = ", ".join(describe_change(variant, haplotypes[0].codes, origin) for variant in haplotype.variants)
-        posterior = posteriors[(belief.genotypes.members == index).any(axis=1)].sum()
+        posterior = posteriors[(members == index).any(axis=1)].sum()
         candidates.append(Candidate(name_of(index), changes, int(np.sum(fits[index] > INFORMATIVE * rival)), posterior))
     likeliest = np.argsort(-posteriors, kind="stable")[:GENOTYPES_SHOWN]
-    return candidates, [("/".join(map(name_of, belief.genotypes.members[row])), posteriors[row]) for row in likeliest]
+    return candidates, [("/".join(map(name_of, members[row])), posteriors[row]) for row in likeliest]
 
 
-def shown_reads(caller: TileCaller, read_sets: list[int], window: range, locus: Locus | None) -> list[ShownRead]:
-    sample, shown = caller.tile.read_sets[read_sets[0]].sample, []
-    placed = place_segments(caller, locus, sample) if locus else ()
-    placements = {(placement.read_set, int(placement.segment["read"])): placement for placement in placed}
+def shown_reads(tile: Tile, read_sets: list[int], window: range, placed: list[Placement] | None) -> list[ShownRead]:
+    placements, shown = {(each.read_set, int(each.segment["read"])): each for each in placed or ()}, []
     for read_set in read_sets:
-        reads = caller.tile.reads[read_set]
+        reads = tile.reads[read_set]
         overlapping = np.flatnonzero((reads.start < window.stop) & (reads.end > window.start)).tolist()
-        for read in sorted(read for own, read in placements if own == read_set) if locus else overlapping:
+        for read in sorted(read for own, read in placements if own == read_set) if placed else overlapping:
             group, mapped = "as mapped", mapped_positions(reads, read)
             realigned = mapped.copy()
             if placement := placements.get((read_set, read)):
@@ -135,20 +136,18 @@ def shown_reads(caller: TileCaller, read_sets: list[int], window: range, locus: 
     return sorted(shown, key=lambda read: (read.group == UNDECIDED, read.group == name_of(0), read.group))
 
 
-def profile_counts(search: Search, sample: int, window: range) -> Singles:
-    reference, parts = search.haplotypes[0].codes, []
-    for read_set in search.samples[sample].read_sets:
-        weights = mapping_weights(read_set.segments)
-        parts.append(
-            trained_counts(reference, read_set.batches, weights, read_set.model, search.settings.training_rounds)
-        )
-    return np.sum(parts, axis=0)[1 + window.start - search.origin : 1 + window.stop - search.origin]
+def profile_counts(region: RegionReads, sample: int, window: range, rounds: int) -> Singles:
+    reads = SampleReads(region, sample)
+    parts = [
+        trained_counts(region.reference, batches, mapping_weights(read_set.segments), read_set.model, rounds)
+        for read_set, batches in zip(reads.read_sets, reads.batches, strict=True)
+    ]
+    return np.sum(parts, axis=0)[1 + window.start - region.origin : 1 + window.stop - region.origin]
 
 
 def give_verdict(
-    caller: TileCaller, position: int, search: Search | None, locus: Locus | None, records: list[Record]
+    tile: Tile, position: int, region: RegionReads | None, locus: Locus | None, records: list[Record], max_indel: int
 ) -> str:
-    tile = caller.tile
     here = [record for record in records if 0 <= tile.origin + position + 1 - record.position < len(record.ref)]
     if here and here[-1].filter == "PASS":
         return f"Called, with QUAL {here[-1].quality:.1f}."
@@ -158,14 +157,14 @@ def give_verdict(
         return "Not called: the reference has no base here."
     if not any(np.any((reads.start <= position) & (reads.end > position)) for reads in tile.reads):
         return "Not called. It dropped out at reading: no usable read covers it."
-    if not search:
+    if not region:
         return "Not called. It dropped out at the scan: sequencing error explains what the reads show."
     if not locus:
         return "Not called. It dropped out at training: the profile held no allele but the reference."
     if records:
         return "Not called here. Once realigned, the reads are explained by the call nearby."
-    called = (locus.haplotypes[member] for belief in locus.beliefs.values() for member in belief.members)
-    if any(abs(variant.growth) > caller.settings.max_indel for each in called for variant in each.variants):
+    called = (locus.haplotypes[member] for each in locus.samples.values() for member in each.called)
+    if any(abs(variant.growth) > max_indel for each in called for variant in each.variants):
         return "Not called. It dropped out at writing: the indel is longer than --max-indel."
     return "Not called. It dropped out at genotyping: the reference is likelier than any candidate."
 
@@ -175,26 +174,27 @@ def explain_position(
 ) -> Explanation:
     """Call a tile as usual, keeping what was found around a position on its contig, counted from 0."""
     position -= tile.origin
-    caller, loci = TileCaller(tile, models, settings), []
-    search, locus, extent = None, None, (position - CONTEXT, position + CONTEXT + 1)
-    for region, each in caller.searches():
-        found = each.run()
-        loci += [found] if found else []
-        if region.interval[0] <= position < region.interval[1]:
-            search, locus, extent = each, found, (region.start - FLANK, region.end + FLANK)
-    caller.phase(loci)
+    calling = call_tile(tile, models, settings)
+    region, locus, extent = None, None, (position - CONTEXT, position + CONTEXT + 1)
+    for number, each in enumerate(calling.regions):
+        if position in range(*each.region.interval):
+            region, extent = each, (each.region.start - FLANK, each.region.end + FLANK)
+            locus = next((locus for locus in calling.loci if locus.region == number), None)
     window = range(max(extent[0], 0), min(extent[1], len(tile.reference)))
-    own = {record.position for record in caller.records([locus])} if locus else set()
-    records = [record for record in caller.records(loci) if record.position in own]
+    own = {record.position for record in site_records(locus, tile, settings.max_indel)} if locus else set()
+    records = [record for record in calling.records if record.position in own]
 
     stories = []
     for sample, name in samples.items():
-        if read_sets := [read_set for read_set in caller.read_sets if tile.read_sets[read_set].sample == sample]:
-            judged = locus if locus and sample in locus.beliefs else None
-            tables = (
-                weigh_up(judged.haplotypes, judged.beliefs[sample], tile.origin + judged.origin) if judged else ([], [])
-            )
-            counts = profile_counts(search, sample, window) if search and sample in search.samples else None
-            reads = shown_reads(caller, read_sets, window, judged)
-            stories.append(SampleStory(name, describe_pileup(caller, read_sets, position), reads, *tables, counts))
-    return Explanation(tile, position, window, give_verdict(caller, position, search, locus, records), records, stories)
+        if read_sets := [number for number in tile.called_read_sets if tile.read_sets[number].sample == sample]:
+            tables: tuple[list[Candidate], list[tuple[str, float]]] = ([], [])
+            counts, placed = None, None
+            if region and sample in region.samples:
+                counts = profile_counts(region, sample, window, settings.training_rounds)
+                if locus:
+                    tables = weigh_up(locus.haplotypes, locus.samples[sample], tile.origin + locus.origin)
+                    placed = list(place_segments(region, locus, sample))
+            reads = shown_reads(tile, read_sets, window, placed)
+            stories.append(SampleStory(name, describe_pileup(tile, read_sets, position), reads, *tables, counts))
+    verdict = give_verdict(tile, position, region, locus, records, settings.max_indel)
+    return Explanation(tile, position, window, verdict, records, stories)

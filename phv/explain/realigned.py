@@ -5,21 +5,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phv.base.arrays import Bytes, Ints, Table
+from phv.base.arrays import Bytes, Floats, Ints
 from phv.base.error_model import ErrorModel
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
-from phv.calling.caller import Calling, TileCaller
+from phv.base.tile import Tile
+from phv.calling.caller import Calling
 from phv.calling.sites import INFORMATIVE
 from phv.candidates.haplotypes import Haplotype
-from phv.genotyping.locus import Belief, Locus
+from phv.genotyping.locus import Locus
 from phv.hmm.lanes import BEGIN, LANES, Batches
 from phv.hmm.profile import starting_profile
 from phv.hmm.viterbi import OFF_PATH, viterbi
-from phv.likelihoods.segments import lay_out
+from phv.likelihoods.layout import lay_out
+from phv.likelihoods.region_reads import ReadSetSegments, RegionReads
 from phv_ssw.simd.jit import kernel
 
 INSERTED, CLIPPED = -(1 << 40), -(1 << 41)  # in place of a base's position
-SURE_VOTES = 2.0  # the log odds at which a read is tagged with a haplotype
+MIN_TAG_LOG_ODDS = 2.0  # at which a read is tagged with a haplotype
 
 
 class Placement(NamedTuple):
@@ -65,32 +67,28 @@ def best_paths(haplotype: Bytes, shifts: tuple[int, int], batches: Batches, mode
     return viterbi(starting_profile(haplotype, model), batches, shifts)
 
 
-def place_read_set(caller: TileCaller, locus: Locus, belief: Belief, read_set: int, rows: Ints) -> Iterator[Placement]:
-    segments: Table = belief.evidence.segments[rows]
-    members = sorted(set(belief.members))
-    fits = belief.evidence.likelihoods[members][:, segments["leader"]]
-    batches = lay_out(segments, caller.tile.reads[read_set], caller.models[read_set], locus.origin)
+def place_read_set(read_set: ReadSetSegments, locus: Locus, members: list[int], fits: Floats) -> Iterator[Placement]:
+    """`fits` are the likelihoods of the `members`, for each segment."""
+    batches = lay_out(read_set.segments, read_set.reads, read_set.model, locus.origin)
     first_rows = batches.rows[:, :, BEGIN].argmax(axis=1)
     for rank, member in enumerate(members):
         haplotype = locus.haplotypes[member]
-        paths = best_paths(haplotype.codes, haplotype.shifts, batches, caller.models[read_set])
+        paths = best_paths(haplotype.codes, haplotype.shifts, batches, read_set.model)
         of_columns = np.array([CLIPPED, *reference_positions(haplotype, locus.origin)])
         for index in np.flatnonzero(fits.argmax(axis=0) == rank):
-            segment = segments[index]
+            segment = read_set.segments[index]
             path = paths[index, first_rows[divmod(index, LANES)] :][: segment["stop"] - segment["first"]]
             positions = np.where(path == OFF_PATH, CLIPPED, np.where(path & 1, INSERTED, of_columns[path // 2]))
             is_informative = np.count_nonzero(fits[:, index] * INFORMATIVE > fits[rank, index]) == 1
-            yield Placement(read_set, segment, member, is_informative, positions)
+            yield Placement(read_set.number, segment, member, is_informative, positions)
 
 
-def place_segments(caller: TileCaller, locus: Locus, sample: int) -> Iterator[Placement]:
-    belief = locus.beliefs[sample]
-    for read_set in caller.read_sets:
-        if caller.tile.read_sets[read_set].sample == sample:
-            own = belief.evidence.segments["fragment"] - caller.first_fragments[read_set]
-            rows = np.flatnonzero((own >= 0) & (own < len(caller.tile.reads[read_set].start)))
-            if len(rows):
-                yield from place_read_set(caller, locus, belief, read_set, rows)
+def place_segments(region: RegionReads, locus: Locus, sample: int) -> Iterator[Placement]:
+    members, first = sorted(set(locus.samples[sample].called)), 0
+    fits = locus.samples[sample].evidence.likelihoods[members]
+    for read_set in region.samples[sample]:
+        yield from place_read_set(read_set, locus, members, fits[:, first + read_set.segments["fragment"]])
+        first += len(read_set.fragments)
 
 
 def in_sequence(positions: Ints) -> Ints:
@@ -110,20 +108,18 @@ class RealignedRead(NamedTuple):
     haplotype: int | None  # 1 or 2, by the phased genotypes
 
 
-def realigned_reads(caller: TileCaller, calling: Calling) -> Iterator[RealignedRead]:
+def realigned_reads(tile: Tile, calling: Calling) -> Iterator[RealignedRead]:
     """Every read of the tile. It leaves the mapper's path only over loci at which its sample has a variant."""
-    tile = caller.tile
     patches: dict[tuple[int, int], list[Placement]] = {}
     for locus in calling.loci:
-        for sample in (sample for sample, belief in locus.beliefs.items() if belief.called):
-            for placement in place_segments(caller, locus, sample):
+        for sample in (sample for sample, each in locus.samples.items() if each.posterior.called):
+            for placement in place_segments(calling.regions[locus.region], locus, sample):
                 patches.setdefault((placement.read_set, placement.segment["read"]), []).append(placement)
-    for read_set in caller.read_sets:
-        reads, fragments = tile.reads[read_set], calling.fragments.get(tile.read_sets[read_set].sample)
-        for read in range(len(reads.start)):
+    for read_set in tile.called_read_sets:
+        reads = tile.reads[read_set]
+        for read, log_odds in enumerate(calling.fragment_log_odds[tile.first_fragments[read_set] + reads.fragment]):
             positions = mapped_positions(reads, read)
             for placement in patches.get((read_set, read), ()):
                 positions[placement.segment["first"] : placement.segment["stop"]] = placement.positions
-            votes = fragments.votes[caller.first_fragments[read_set] + reads.fragment[read]] if fragments else 0.0
-            haplotype = None if abs(votes) < SURE_VOTES else 1 if votes > 0 else 2
+            haplotype = None if abs(log_odds) < MIN_TAG_LOG_ODDS else 1 if log_odds > 0 else 2
             yield RealignedRead(read_set, read, in_sequence(positions), haplotype)

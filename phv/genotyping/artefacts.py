@@ -54,13 +54,13 @@ def artefact_odds(candidates: Candidates, members: Ints, artefact: int) -> float
 
 
 @inline
-def log_gains(segments: Table, ratios: Floats, share: float, reach: int) -> tuple[float, float]:
+def log_gains(fragments: Table, ratios: Floats, share: float, reach: int) -> tuple[float, float]:
     """For each strand, what the likelihood gains if this share of the reads that end within `reach` are wrong."""
     logged = (0.0, 0.0)
     forward = reverse = 1.0
-    for row, segment in enumerate(segments):
-        gain = 1 + share * (ratios[row] - 1) * (segment.to_end < reach)
-        forward, reverse = forward * (1.0 if segment.reverse else gain), reverse * (gain if segment.reverse else 1.0)
+    for row, fragment in enumerate(fragments):
+        gain = 1 + share * (ratios[row] - 1) * (fragment.to_end < reach)
+        forward, reverse = forward * (1.0 if fragment.reverse else gain), reverse * (gain if fragment.reverse else 1.0)
         if max(forward, reverse) > 1e200 or min(forward, reverse) < 1e-200:
             logged, forward, reverse = (logged[0] + np.log(forward), logged[1] + np.log(reverse)), 1.0, 1.0
     return logged[0] + np.log(forward), logged[1] + np.log(reverse)
@@ -83,16 +83,16 @@ def log_noise(
         if odds > 0:
             for row, fit in enumerate(evidence.likelihoods[suspect]):
                 ratios[row] = fit / mixed[row]
-            faint = log_gains(evidence.segments, ratios, FAINT_SHARE, ANYWHERE)
+            faint = log_gains(evidence.fragments, ratios, FAINT_SHARE, ANYWHERE)
             both = log_add(both, np.log(odds * FAINT_ARTEFACTS) + faint[0] + faint[1])
             for share, on_both, on_one in ARTEFACTS:
-                gains = log_gains(evidence.segments, ratios, share, ANYWHERE)
+                gains = log_gains(evidence.fragments, ratios, share, ANYWHERE)
                 if on_both:
                     both = log_add(both, np.log(odds * on_both) + gains[0] + gains[1])
                 alone = np.log(odds * on_one)
                 forward, reverse = log_add(forward, alone + gains[0]), log_add(reverse, alone + gains[1])
                 both = log_add(both, alone + np.log(LEAKY) + log_add(gains[0] + faint[1], faint[0] + gains[1]))
-            gains = log_gains(evidence.segments, ratios, END_SHARE, READ_END)
+            gains = log_gains(evidence.fragments, ratios, END_SHARE, READ_END)
             both = log_add(both, np.log(odds * END_ARTEFACTS) + gains[0] + gains[1])
 
             # A strand that has turned to junk shows several artefacts, for the price of the least likely.
@@ -103,6 +103,6 @@ def log_noise(
                     blend_in(ratios, evidence.likelihoods[other], mixed, 1 / blended)
             if blended > 1:
                 for share, _, on_one in ARTEFACTS:
-                    gains, alone = log_gains(evidence.segments, ratios, share, ANYWHERE), np.log(odds * on_one * MIXED)
+                    gains, alone = log_gains(evidence.fragments, ratios, share, ANYWHERE), np.log(odds * on_one * MIXED)
                     forward, reverse = log_add(forward, alone + gains[0]), log_add(reverse, alone + gains[1])
     return log_add(both, forward + reverse)

@@ -1,7 +1,7 @@
 """Read-backed phasing of one diploid sample, and genotyping again in its light.
 
-An error falls on both haplotypes and a variant on one. So each heterozygous locus votes on which
-haplotype each of its fragments came from, and every locus is judged again by the votes of the others.
+An error falls on both haplotypes and a variant on one. So each heterozygous locus gives odds on which
+haplotype each of its fragments came from, and every locus is genotyped again by the odds that the others give.
 """
 
 from collections.abc import Sequence
@@ -10,118 +10,162 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import Floats, Ints
-from phv.genotyping.locus import Belief
+from phv.base.settings import Settings
+from phv.base.tile import Tile
+from phv.genotyping.genotype_likelihoods import genotype_likelihoods
+from phv.genotyping.locus import Genotyped, Locus
+from phv.genotyping.posterior import posterior_of
 from phv.likelihoods.read_likelihoods import Evidence
-from phv_ssw.simd.jit import hot_kernel, inline
+from phv_ssw.simd.jit import hot_kernel, inline, kernel
 
 ROUNDS = 2
-NEAR = 10  # loci to each side that are judged again when a genotype has changed
+NEAR = 10  # loci to each side that are genotyped again when a genotype has changed
 MIN_LINK = np.log(100)  # the log odds of one phase against the other that joins a locus to a set
-SWITCHED = 0.01  # the chance that a fragment's votes mislead: a chimera, or a wrong phase between them
+SWITCHED = 0.01  # the chance that a fragment's odds mislead: a chimera, or a wrong phase between its loci
 MAX_DOUBT = 0.01  # a locus less sure of its genotype carries no set onwards
-MIN_PHASE_LOG_ODDS = 1.0  # a weaker vote says little of which haplotype a fragment is from
+MIN_PHASE_LOG_ODDS = 1.0  # less says little of which haplotype a fragment is from
 NO_SET = -1
-NO_VOTES = np.empty(0)
+MAX_PHASE_GAIN = 7.0  # log odds, about a thousand to one
 
 
-class Fragments(NamedTuple):
-    votes: Floats  # the log odds of the first haplotype
+class FragmentPhases(NamedTuple):
+    log_odds: Floats  # of the first haplotype
     phase_sets: Ints  # the set of the last confident locus that each covers
 
 
-@inline
-def lean_of(votes: float) -> float:
-    return SWITCHED + (1 - 2 * SWITCHED) / (1 + np.exp(-votes))
+class Link(NamedTuple):
+    """A locus's part in the phasing."""
+
+    log_odds: Floats  # of the first haplotype, for each of its fragments
+    swapped: bool
+    phase_set: int | None
+
+
+UNLINKED = Link(np.empty(0), False, None)
 
 
 @inline
-def link_odds(fragments: Fragments, evidence: Evidence, votes: Floats, phase_set: int) -> float:
+def first_chance(log_odds: float) -> float:
+    return SWITCHED + (1 - 2 * SWITCHED) / (1 + np.exp(-log_odds))
+
+
+@inline
+def link_odds(phases: FragmentPhases, evidence: Evidence, log_odds: Floats, phase_set: int) -> float:
     """The log odds that a locus is in phase with the fragments of one set, or with all for NO_SET."""
     total = 0.0
-    for row, segment in enumerate(evidence.segments):
-        if fragments.votes[segment.fragment] and phase_set in (NO_SET, fragments.phase_sets[segment.fragment]):
-            lean, odds = lean_of(fragments.votes[segment.fragment]), np.exp(votes[row])
-            total += np.log((lean * odds + 1 - lean) / (lean + (1 - lean) * odds))
+    for row, fragment in enumerate(evidence.fragments):
+        if phases.log_odds[fragment.number] and phase_set in (NO_SET, phases.phase_sets[fragment.number]):
+            chance, odds = first_chance(phases.log_odds[fragment.number]), np.exp(log_odds[row])
+            total += np.log((chance * odds + 1 - chance) / (chance + (1 - chance) * odds))
     return total
 
 
 @hot_kernel
 def join(
-    fragments: Fragments, evidence: Evidence, members: Ints, scores: Floats, called: int, new_set: int
+    phases: FragmentPhases, evidence: Evidence, members: Ints, log_joint: Floats, called: int, new_set: int
 ) -> tuple[Floats, bool, int]:
-    """Add a heterozygous locus's votes. Returns them, whether its haplotypes are swapped, and its set."""
+    """Add a heterozygous locus's log odds. Returns them, whether its haplotypes are swapped, and its set."""
     total = 0.0
-    for score in scores:
-        total += np.exp(score - scores[called])
+    for score in log_joint:
+        total += np.exp(score - log_joint[called])
     doubt = 1 - 1 / total
     first, second = evidence.likelihoods[members[called, 0]], evidence.likelihoods[members[called, 1]]
-    votes, phase_set = np.empty(len(first)), NO_SET
-    for row, segment in enumerate(evidence.segments):
+    log_odds, phase_set = np.empty(len(first)), NO_SET
+    for row, fragment in enumerate(evidence.fragments):
         blur = doubt * (second[row] - first[row]) / 2
-        votes[row] = np.log((first[row] + blur) / (second[row] - blur))
-        if abs(votes[row]) > MIN_PHASE_LOG_ODDS:
-            phase_set = max(phase_set, fragments.phase_sets[segment.fragment])
-    odds = link_odds(fragments, evidence, votes, phase_set)
+        log_odds[row] = np.log((first[row] + blur) / (second[row] - blur))
+        if abs(log_odds[row]) > MIN_PHASE_LOG_ODDS:
+            phase_set = max(phase_set, phases.phase_sets[fragment.number])
+    odds = link_odds(phases, evidence, log_odds, phase_set)
     if phase_set == NO_SET or abs(odds) < MIN_LINK:
-        phase_set, odds = new_set, link_odds(fragments, evidence, votes, NO_SET)
-    for row, segment in enumerate(evidence.segments):
-        votes[row] *= -1 if odds < 0 else 1
-        fragments.votes[segment.fragment] += votes[row]
-        if abs(votes[row]) > MIN_PHASE_LOG_ODDS and doubt < MAX_DOUBT:
-            fragments.phase_sets[segment.fragment] = phase_set
-    return votes, odds < 0, phase_set
+        phase_set, odds = new_set, link_odds(phases, evidence, log_odds, NO_SET)
+    for row, fragment in enumerate(evidence.fragments):
+        log_odds[row] *= -1 if odds < 0 else 1
+        phases.log_odds[fragment.number] += log_odds[row]
+        if abs(log_odds[row]) > MIN_PHASE_LOG_ODDS and doubt < MAX_DOUBT:
+            phases.phase_sets[fragment.number] = phase_set
+    return log_odds, odds < 0, phase_set
 
 
 @hot_kernel
-def leans_without(fragments: Fragments, evidence: Evidence, own: Floats) -> Floats:
-    """By the votes of the other loci, each segment's chance of the first haplotype; nothing if they have no say.
+def origins_without(phases: FragmentPhases, evidence: Evidence, own: Floats) -> Floats:
+    """By the other loci, each fragment's chance of the first haplotype; nothing if they have no say.
 
     There is a row for each way that the locus, and a second phase set that reaches it, can be turned.
     """
-    leans, first_set, ways = np.empty((4, len(evidence.segments))), NO_SET, 0
-    for row, segment in enumerate(evidence.segments):
-        votes = fragments.votes[segment.fragment] - (own[segment.leader] if len(own) else 0.0)
-        lean, own_set = lean_of(votes), fragments.phase_sets[segment.fragment]
+    origins, first_set, ways = np.empty((4, len(evidence.fragments))), NO_SET, 0
+    for row, fragment in enumerate(evidence.fragments):
+        log_odds = phases.log_odds[fragment.number] - (own[row] if len(own) else 0.0)
+        chance, own_set = first_chance(log_odds), phases.phase_sets[fragment.number]
         first_set = own_set if first_set == NO_SET else first_set
-        turned = lean if own_set in (first_set, NO_SET) else 1 - lean
-        leans[0, row], leans[1, row], leans[2, row], leans[3, row] = lean, 1 - lean, turned, 1 - turned
-        if abs(votes) > MIN_PHASE_LOG_ODDS:
-            ways = max(ways, 2 if turned == lean else 4)
-    return leans[:ways]
+        turned = chance if own_set in (first_set, NO_SET) else 1 - chance
+        origins[0, row], origins[1, row], origins[2, row], origins[3, row] = chance, 1 - chance, turned, 1 - turned
+        if abs(log_odds) > MIN_PHASE_LOG_ODDS:
+            ways = max(ways, 2 if turned == chance else 4)
+    return origins[:ways]
 
 
-def link(beliefs: Sequence[Belief], fragments: Fragments) -> list[Floats]:
-    """Orient the heterozygous loci from left to right, and return the votes of each."""
-    fragments.votes.fill(0)
-    fragments.phase_sets.fill(NO_SET)
-    cast = []
-    for index, belief in enumerate(beliefs):
-        members = belief.genotypes.members
-        if members[belief.called, 0] == members[belief.called, 1]:
-            votes, belief.swapped, belief.phase_set = NO_VOTES, False, None
-        else:
-            votes, belief.swapped, belief.phase_set = join(
-                fragments, belief.evidence, members, belief.scores, belief.called, index
-            )
-        cast.append(votes)
-    return cast
+@kernel
+def limit_gain(phased: Floats, unphased: Floats, members: Ints, most: float) -> None:
+    """Bad reads are bad at neighbouring loci too, which looks like a haplotype. So phase proves only so much."""
+    best_before = best_after = -np.inf
+    for genotype, (first, second) in enumerate(members):
+        if first != second:
+            best_before, best_after = max(best_before, unphased[genotype]), max(best_after, phased[genotype])
+    for genotype, (first, second) in enumerate(members):
+        if first != second:
+            phased[genotype] -= max(best_after - best_before - most, 0.0)
 
 
-def phase(beliefs: Sequence[Belief], fragment_count: int) -> Fragments:
-    """Genotype a sample's loci again, and give each heterozygous one its phase."""
-    fragments = Fragments(np.empty(fragment_count), np.empty(fragment_count, np.int64))
-    cast = link(beliefs, fragments)
-    judged: Sequence[int] = range(len(beliefs))
+def given_origins(unphased: Genotyped, origins: Floats, artefacts: bool) -> Genotyped:
+    """Genotype again, knowing which haplotype each fragment is likely from."""
+    before = unphased.posterior.likelihoods
+    after = genotype_likelihoods(unphased.evidence, before.candidates, 2, artefacts, origins)
+    limit_gain(after.logs, before.logs, before.genotypes.members, MAX_PHASE_GAIN)
+    return Genotyped(unphased.evidence, posterior_of(after, unphased.posterior.log_priors))
+
+
+def link(loci: Sequence[Genotyped], fragment_count: int) -> tuple[FragmentPhases, list[Link]]:
+    """Orient the heterozygous loci from left to right."""
+    phases, links = FragmentPhases(np.zeros(fragment_count), np.full(fragment_count, NO_SET)), []
+    for index, (evidence, posterior, *_) in enumerate(loci):
+        members, called = posterior.members, posterior.called
+        is_heterozygous = members[called, 0] != members[called, 1]
+        links.append(
+            Link(*join(phases, evidence, members, posterior.log_joint, called, index)) if is_heterozygous else UNLINKED
+        )
+    return phases, links
+
+
+def phase_sample(unphased: Sequence[Genotyped], fragment_count: int, artefacts: bool) -> tuple[list[Genotyped], Floats]:
+    """A sample's loci genotyped again and phased, and each fragment's log odds of the first haplotype."""
+    loci = list(unphased)
+    phases, links = link(loci, fragment_count)
+    pending: Sequence[int] = range(len(loci))
     for _ in range(ROUNDS):
-        before = [belief.called for belief in beliefs]
-        for index in judged:
-            if len(leans := leans_without(fragments, beliefs[index].evidence, cast[index])):
-                beliefs[index].update(leans)
-        changed = [index for index, belief in enumerate(beliefs) if belief.called != before[index]]
+        before = [each.posterior.called for each in loci]
+        for index in pending:
+            if len(origins := origins_without(phases, loci[index].evidence, links[index].log_odds)):
+                loci[index] = given_origins(unphased[index], origins, artefacts)
+        changed = [index for index, each in enumerate(loci) if each.posterior.called != before[index]]
         if not changed:
             break
-        cast = link(beliefs, fragments)
-        judged = sorted(
-            {near for index in changed for near in range(max(index - NEAR, 0), min(index + NEAR + 1, len(beliefs)))}
+        phases, links = link(loci, fragment_count)
+        pending = sorted(
+            {near for index in changed for near in range(max(index - NEAR, 0), min(index + NEAR + 1, len(loci)))}
         )
-    return fragments
+    phased = [Genotyped(*each[:2], own.phase_set, own.swapped) for each, own in zip(loci, links, strict=True)]
+    return phased, phases.log_odds
+
+
+def phase(loci: Sequence[Locus], tile: Tile, settings: Settings) -> tuple[list[Locus], Floats]:
+    """The loci with every diploid sample phased, and for each fragment the log odds of its first haplotype."""
+    samples, log_odds = [dict(locus.samples) for locus in loci], np.zeros(tile.first_fragments[-1])
+    for sample, ploidy in enumerate(tile.ploidies):
+        if ploidy == 2 and settings.phasing:
+            having = [each for each in samples if sample in each]
+            phased, own = phase_sample([each[sample] for each in having], len(log_odds), settings.artefacts)
+            log_odds += own
+            for each, genotyped in zip(having, phased, strict=True):
+                each[sample] = genotyped
+    return [Locus(*locus[:3], own) for locus, own in zip(loci, samples, strict=True)], log_odds

@@ -17,14 +17,14 @@ def mapping_weights(segments: Table) -> Singles:
 
 
 @hot_kernel
-def read_weights(evidence: Evidence, members: Ints, haplotype: int) -> Singles:
+def read_weights(segments: Table, evidence: Evidence, members: Ints, haplotype: int) -> Singles:
     """For each segment, the chance of coming from one haplotype of a genotype."""
-    weights = np.empty(len(evidence.segments), np.float32)
-    for index, segment in enumerate(evidence.segments):
+    weights = np.empty(len(segments), np.float32)
+    for index, segment in enumerate(segments):
         own = total = 0.0
         for member in members:
-            total += evidence.likelihoods[member, segment.leader]
-            own += evidence.likelihoods[member, segment.leader] * (member == haplotype)
+            total += evidence.likelihoods[member, segment.fragment]
+            own += evidence.likelihoods[member, segment.fragment] * (member == haplotype)
         weights[index] = own / total * TRUST[segment.mapq]
     return weights
 
@@ -46,8 +46,8 @@ def least_support(evidence: Evidence, members: Ints, position: int) -> float:
     least = np.inf
     for member in members:
         support = 0.0
-        for row, segment in enumerate(evidence.segments):
-            if segment.leader == row and segment.start <= position < segment.end:
+        for row, fragment in enumerate(evidence.fragments):
+            if fragment.start <= position < fragment.end:
                 is_clear = evidence.likelihoods[member, row] > 0.5
                 for other in members:
                     is_clear &= other == member or evidence.likelihoods[other, row] < 0.1

@@ -10,8 +10,9 @@ from phv.base.errors import PhvError
 from phv.base.reads import Reads
 from phv.base.repeats import CONTEXTS, PLAIN
 from phv.hmm.lanes import MARGIN
+from phv.likelihoods.layout import lay_out
 from phv.likelihoods.read_likelihoods import segment_log_odds
-from phv.likelihoods.segments import SEGMENT, lay_out
+from phv.likelihoods.segments import SEGMENT
 
 MAX_LENGTH = 1_000_000
 MAX_WIDTH = 50_000  # diagonals

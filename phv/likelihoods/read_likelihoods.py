@@ -1,4 +1,4 @@
-"""Stage 6: the likelihood of each fragment under each haplotype. Genotyping knows nothing else of the reads."""
+"""The likelihood of each fragment under each haplotype. Genotyping knows nothing else of the reads."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,15 +15,15 @@ from phv_ssw.simd.jit import hot_kernel
 
 # The chance that a read does not belong to the locus, by MAPQ. No mapper is surer than the floor.
 MISMAPPED = np.minimum(10 ** (-np.arange(256) / 10) + 1e-4, 1.0)
-MISMAPPED_LIKENESS = 0.15  # a foreign read is from a similar place, so its fit still says something: this power of it
+MISMAPPED_LIKENESS = 0.15  # such a read is from a similar place, so its fit still says something: this power of it
 WORST_FIT = -300.0
 
 
 class Evidence(NamedTuple):
     """One sample at one active region."""
 
-    likelihoods: Floats  # by haplotype and segment; the best is 1, as are all for a segment that does not lead
-    segments: Table
+    likelihoods: Floats  # by haplotype and fragment; the best is 1
+    fragments: Table
 
 
 def pack(haplotypes: Sequence[Haplotype]) -> tuple[Bytes, Ints]:
@@ -49,23 +49,23 @@ def segment_log_odds(bases: Bytes, shapes: Ints, batches: Batches, model: ErrorM
 
 
 @hot_kernel
-def fragment_likelihoods(log_odds: Floats, segments: Table) -> Floats:
+def fragment_likelihoods(log_odds: Floats, segments: Table, fragments: Table) -> Floats:
     """Mates share the errors made before sequencing, so a fragment is as sure as its surer mate, and no more."""
-    likelihoods = np.zeros(log_odds.shape)
+    likelihoods = np.zeros((len(log_odds), len(fragments)))
     haplotypes = range(len(log_odds))
     for index, segment in enumerate(segments):
         best = -np.inf
         for haplotype in haplotypes:
             best = max(best, log_odds[haplotype, index])
         for haplotype in haplotypes:
-            likelihoods[haplotype, segment.leader] = min(
-                likelihoods[haplotype, segment.leader], log_odds[haplotype, index] - best
+            likelihoods[haplotype, segment.fragment] = min(
+                likelihoods[haplotype, segment.fragment], log_odds[haplotype, index] - best
             )
-    for index, segment in enumerate(segments):
-        best, foreign = -np.inf, MISMAPPED[segment.mapq]
+    for row, fragment in enumerate(fragments):
+        best, mismapped = -np.inf, MISMAPPED[fragment.mapq]
         for haplotype in haplotypes:
-            best = max(best, likelihoods[haplotype, index])
+            best = max(best, likelihoods[haplotype, row])
         for haplotype in haplotypes:
-            fit = max(likelihoods[haplotype, index] - best, WORST_FIT)
-            likelihoods[haplotype, index] = (1 - foreign) * np.exp(fit) + foreign * np.exp(fit * MISMAPPED_LIKENESS)
+            fit = max(likelihoods[haplotype, row] - best, WORST_FIT)
+            likelihoods[haplotype, row] = (1 - mismapped) * np.exp(fit) + mismapped * np.exp(fit * MISMAPPED_LIKENESS)
     return likelihoods

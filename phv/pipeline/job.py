@@ -9,9 +9,8 @@ from phv.base.error_model import ErrorModel
 from phv.base.records import Record
 from phv.base.settings import Settings
 from phv.base.tile import Tile
-from phv.calling.caller import TileCaller
-from phv.calling.given import SiteCaller
-from phv.calling.gvcf import GenomicCaller, with_blocks
+from phv.calling.caller import call_tile
+from phv.calling.gvcf import with_blocks
 from phv.explain.realigned import realigned_reads
 from phv.explain.realigned_sam import sam_lines
 from phv.pipeline.chunks import Chunk, Run
@@ -52,18 +51,12 @@ class Job(Generic[Result]):
                 if any(ploidies) or wants_all:
                     yield tile._replace(start=start, end=end, ploidies=ploidies)
 
-    def caller(self, tile: Tile, run: Run) -> TileCaller:
-        if run.sites:
-            return SiteCaller(tile, self.models, self.settings, run.sites)
-        return (GenomicCaller if self.gvcf else TileCaller)(tile, self.models, self.settings)
-
     def call(self, tile: Tile, run: Run, sam: list[str]) -> list[Record]:
         """The records in the run's regions. Realigned reads are added to `sam`."""
         wanted = [(start, end) for _, start, end in run.regions if start < tile.end and end > tile.start]
         edges = [edge for stretch in wanted for edge in stretch]
-        caller = self.caller(tile, run)
-        calling = caller.call()
+        calling = call_tile(tile, self.models, self.settings, self.gvcf, run.sites)
         if self.keeps_reads:
-            sam += sam_lines(tile, realigned_reads(caller, calling), wanted)
+            sam += sam_lines(tile, realigned_reads(tile, calling), wanted)
         records = [record for record in calling.records if bisect_right(edges, record.position - 1) % 2]
         return with_blocks(records, tile, self.models, wanted) if self.gvcf else records

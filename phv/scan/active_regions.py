@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import Flags, Ints, Table
+from phv.base.edits import Edit
 from phv.scan.pileup import MISMATCH
 from phv_ssw.simd.jit import kernel
 
@@ -19,25 +20,10 @@ LONG_TRACT = 6  # a tract so long makes no anchor, and an active region that tou
 MAX_SLACK = 25  # reads place a long gap differently; an active region gives it half its length to each side, up to this
 
 
-class Edit(NamedTuple):
-    """A change to a sequence: `bases`, as codes, in place of [start, end)."""
-
-    start: int
-    end: int
-    bases: bytes
-
-    @property
-    def growth(self) -> int:
-        return len(self.bases) - (self.end - self.start)
-
-    def moved(self, distance: int) -> "Edit":
-        return Edit(self.start + distance, self.end + distance, self.bases)
-
-
 class ActiveRegion(NamedTuple):
     start: int
     end: int
-    interval: tuple[int, int]  # the stretch that its variants must touch: itself, and its share of the flanks
+    interval: tuple[int, int]  # callable: its variants must touch this, which is itself and a share of the flanks
     long_indels: list[Edit]  # gaps that a band around the reads' own paths might not find
 
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from phv.base.arrays import N, words_of
-from phv.scan.active_regions import Edit
+from phv.base.edits import Edit
 
 WORD_SIZES = (10, 17, 31)  # short words join reads that barely overlap; long ones get through repeats
 COMPANY = 6  # further bases that must match where a path leaves the reference or returns

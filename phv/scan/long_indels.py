@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import Bytes, N, Table, words_of
+from phv.base.edits import Edit
 from phv.base.error_model import LONGER, SHORTER, ErrorModel
 from phv.base.reads import Reads
 from phv.base.settings import Settings
-from phv.scan.active_regions import Edit
 from phv.scan.assemble import assemble
 from phv.scan.pileup import MISMATCH, RAGGED_TAIL
 from phv.scan.realign_clips import realign

@@ -1,9 +1,9 @@
-"""Stage 3: realign a ragged end by Smith-Waterman, to find the gap that its mapper would not pay for."""
+"""Realign a ragged end by Smith-Waterman, to find the gap that its mapper would not pay for."""
 
 import re
 
 from phv.base.arrays import TO_LETTERS
-from phv.scan.active_regions import Edit
+from phv.base.edits import Edit
 from phv_ssw import Aligner, Scoring
 
 # Gaps are cheap to extend, so that a short tail can pay for a long one.

@@ -1,4 +1,4 @@
-"""Stage 2: find the events that sequencing error explains badly."""
+"""Find the events that sequencing error explains badly."""
 
 from typing import Any
 

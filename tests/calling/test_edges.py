@@ -43,7 +43,7 @@ def call_across(density, border, settings):
     tiles = [
         make_tile(sequence, [reads], extent=(start, start + GRID.size), halo=GRID.halo) for start in (0, GRID.size)
     ]
-    return [shifted_back(record, shift) for tile in tiles for record in call_tile(tile, models, settings)]
+    return [shifted_back(record, shift) for tile in tiles for record in call_tile(tile, models, settings).records]
 
 
 def telling_borders(records):

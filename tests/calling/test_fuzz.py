@@ -56,7 +56,7 @@ def test_odd_reads_give_valid_records(seed):
         sequence, tile = odd_tile(chance)
         # A model learnt from such reads explains most of them away, and one that has seen none trusts them.
         models = chance.choice([learn(tile), [Learner().model()] * len(tile.read_sets)])
-        records = call_tile(tile, models, Settings(max_indel=chance.choice([1, 10, 100, 500])))
+        records = call_tile(tile, models, Settings(max_indel=chance.choice([1, 10, 100, 500]))).records
         positions = [record.position for record in records]
         assert positions == sorted(positions)
         for record in records:

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 from phv.candidates.haplotypes import Candidates
-from phv.genotyping.genotype_likelihoods import UNPHASED, log_likelihoods
-from phv.genotyping.priors import all_genotypes, lone_log_priors
+from phv.genotyping.genotype_likelihoods import UNPHASED, genotype_logs
+from phv.genotyping.genotypes import all_genotypes
+from phv.genotyping.priors import lone_log_priors
+from phv.likelihoods.fragments import FRAGMENT
 from phv.likelihoods.read_likelihoods import Evidence
-from phv.likelihoods.segments import SEGMENT
 
 NO_SUSPECTS = 0
 CARRIES = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 1], [1, 1, 0]], np.bool_)
@@ -21,10 +22,10 @@ HAPLOTYPES = range(len(CARRIES))
 
 def random_evidence(reads, seed):
     chance = np.random.default_rng(seed)
-    segments = np.zeros(reads, SEGMENT)
-    segments["leader"], segments["to_end"], segments["starts"] = np.arange(reads), 50, 100
+    fragments = np.zeros(reads, FRAGMENT)
+    fragments["to_end"], fragments["starts"] = 50, 100
     likelihoods = 10 ** -chance.uniform(0, 6, (len(HAPLOTYPES), reads))
-    return Evidence(likelihoods / likelihoods.max(axis=0), segments)
+    return Evidence(likelihoods / likelihoods.max(axis=0), fragments)
 
 
 def by_genotype(genotypes, logs):
@@ -41,7 +42,7 @@ def test_genotypes_are_the_orderings_of_haplotypes_counted_together(ploidy):
 @pytest.mark.parametrize("ploidy", [1, 2, 3, 4])
 def test_likelihoods_sum_over_the_copy_that_each_read_came_from(ploidy):
     evidence, genotypes, reads = random_evidence(5, ploidy), all_genotypes(len(HAPLOTYPES), ploidy), range(5)
-    found = by_genotype(genotypes, log_likelihoods(evidence, genotypes, UNPHASED, SNPS, NO_SUSPECTS))
+    found = by_genotype(genotypes, genotype_logs(evidence, genotypes, UNPHASED, SNPS, NO_SUSPECTS))
     for members, likelihood in found.items():
         origins = np.array(list(product(members, repeat=len(reads))))
         assert likelihood == pytest.approx(evidence.likelihoods[origins, reads].prod(axis=1).mean(), rel=1e-9, abs=0)
@@ -50,11 +51,11 @@ def test_likelihoods_sum_over_the_copy_that_each_read_came_from(ploidy):
 @pytest.mark.parametrize("seed", range(3))
 def test_phased_likelihoods_sum_over_both_orders_too(seed):
     evidence, genotypes, reads = random_evidence(5, seed), all_genotypes(len(HAPLOTYPES), 2), range(5)
-    leans = np.random.default_rng(seed).random(len(reads))
+    origins = np.random.default_rng(seed).random(len(reads))
     copies = np.array(list(product((0, 1), repeat=len(reads))))
-    chances = np.where(copies, 1 - leans, leans).prod(axis=1)
+    chances = np.where(copies, 1 - origins, origins).prod(axis=1)
     found = by_genotype(
-        genotypes, log_likelihoods(evidence, genotypes, np.array([leans, 1 - leans]), SNPS, NO_SUSPECTS)
+        genotypes, genotype_logs(evidence, genotypes, np.array([origins, 1 - origins]), SNPS, NO_SUSPECTS)
     )
     for members, likelihood in found.items():
         orders = np.array([members, members[::-1]])
@@ -65,7 +66,7 @@ def test_phased_likelihoods_sum_over_both_orders_too(seed):
 def test_likelihoods_of_a_deep_locus_do_not_underflow():
     evidence, genotypes = random_evidence(5000, seed=0), all_genotypes(len(HAPLOTYPES), 2)
     expected = np.log(evidence.likelihoods[genotypes.members].mean(axis=1)).sum(axis=1)
-    assert log_likelihoods(evidence, genotypes, UNPHASED, SNPS, NO_SUSPECTS) == pytest.approx(expected)
+    assert genotype_logs(evidence, genotypes, UNPHASED, SNPS, NO_SUSPECTS) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("ploidy", [1, 2, 3, 6])

@@ -71,7 +71,7 @@ def learn(tile):
 
 def call_reads(sequence, *read_sets, samples=None, ploidy=2, models=None, **settings):
     tile = make_tile(sequence, read_sets, samples, ploidy)
-    return call_tile(tile, models or learn(tile), Settings(**settings))
+    return call_tile(tile, models or learn(tile), Settings(**settings)).records
 
 
 def describe_call(call):

@@ -1,0 +1,45 @@
+"""Fragments: the segments of one molecule in one region, which count as one piece of evidence."""
+
+import numpy as np
+
+from phv.base.arrays import Ints, Table
+from phv_ssw.simd.jit import kernel
+
+# Its extent takes in all its segments. The rest is that of the segment farthest from its read's end.
+FRAGMENT = np.dtype(
+    [
+        ("number", np.int32),  # in the tile
+        ("start", np.int32),
+        ("end", np.int32),
+        ("to_end", np.int32),
+        ("starts", np.int32),
+        ("mapq", np.int16),
+        ("reverse", np.int16),
+    ]
+)
+
+
+@kernel
+def collapse_mates(segments: Table, borders: Ints, fragment_of_read: Ints, first_number: int) -> tuple[Table, Ints]:
+    """The fragments of all regions and the borders between regions. Each segment is told its fragment's row."""
+    fragments, fragment_borders = np.empty(len(segments), FRAGMENT), np.zeros(len(borders), np.int64)
+    leaders, count = np.full(len(fragment_of_read), -1, np.int64), 0
+    for region in range(len(borders) - 1):
+        members = range(borders[region], borders[region + 1])
+        for index in members:
+            number, segments[index].fragment = fragment_of_read[segments[index].read], -1
+            if leaders[number] < members.start or segments[index].to_end > segments[leaders[number]].to_end:
+                leaders[number] = index
+        for segment in segments[members.start : members.stop]:
+            leader = segments[leaders[fragment_of_read[segment.read]]]
+            if leader.fragment < 0:
+                fragment = fragments[count]
+                fragment.number = first_number + fragment_of_read[leader.read]
+                fragment.start, fragment.end, fragment.to_end = leader.start, leader.end, leader.to_end
+                fragment.starts, fragment.mapq, fragment.reverse = leader.starts, leader.mapq, leader.reverse
+                leader.fragment, count = count - fragment_borders[region], count + 1
+            segment.fragment = leader.fragment
+            fragment = fragments[fragment_borders[region] + segment.fragment]
+            fragment.start, fragment.end = min(fragment.start, segment.start), max(fragment.end, segment.end)
+        fragment_borders[region + 1] = count
+    return fragments[:count], fragment_borders

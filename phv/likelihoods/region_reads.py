@@ -1,0 +1,65 @@
+"""Each active region with the reads that lie over it: all that refining it needs."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from phv.base.arrays import Bytes, Table
+from phv.base.error_model import ErrorModel, Priors
+from phv.base.reads import Reads
+from phv.base.tile import Tile
+from phv.likelihoods.fragments import collapse_mates
+from phv.likelihoods.segments import cut_segments
+from phv.scan.active_regions import FLANK, ActiveRegion
+from phv.scan.scanning import Scan
+
+PADDING = 10  # reference beyond the flanks, for the bands to lie in
+
+
+class ReadSetSegments(NamedTuple):
+    """One read set at one region."""
+
+    number: int
+    reads: Reads
+    model: ErrorModel
+    segments: Table
+    fragments: Table
+    has_signal: bool
+
+
+class RegionReads(NamedTuple):
+    region: ActiveRegion
+    origin: int  # where `reference`, and so every haplotype, begins in the tile
+    reference: Bytes
+    priors: Priors
+    ploidies: tuple[int, ...]
+    samples: dict[int, list[ReadSetSegments]]  # those that have reads here
+
+
+def gather_reads(tile: Tile, models: Sequence[ErrorModel], scan: Scan, max_gap: int) -> list[RegionReads]:
+    priors = Priors(*(np.mean(each, axis=0) for each in zip(*(model.priors for model in models), strict=True)))
+    gathered = []
+    for region in scan.regions:
+        reach = FLANK + PADDING + max([0, *(abs(indel.growth) for indel in region.long_indels)])
+        origin = max(region.start - reach, 0)
+        gathered.append(
+            RegionReads(region, origin, tile.reference[origin : region.end + reach], priors, tile.ploidies, {})
+        )
+    first_fragments = tile.first_fragments
+    for number in tile.called_read_sets if gathered else ():
+        reads, sample = tile.reads[number], tile.read_sets[number].sample
+        segments, borders = cut_segments(reads, scan.regions, max_gap)
+        fragments, fragment_borders = collapse_mates(segments, borders, reads.fragment, first_fragments[number])
+        for each, own, rows in zip(
+            gathered, pairwise(borders.tolist()), pairwise(fragment_borders.tolist()), strict=True
+        ):
+            if own[0] < own[1]:
+                has_signal = b"\1" in scan.marks[number, each.region.start : each.region.end].tobytes()
+                each.samples.setdefault(sample, []).append(
+                    ReadSetSegments(
+                        number, reads, models[number], segments[slice(*own)], fragments[slice(*rows)], has_signal
+                    )
+                )
+    return gathered
