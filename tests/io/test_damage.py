@@ -4,8 +4,7 @@ import os
 import subprocess
 import sys
 
-import fuzzing
-
+from kit import fuzzing
 from kit.running import phv_call
 
 
