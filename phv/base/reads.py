@@ -2,10 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from phv.base.arrays import Bytes, Flags, Ints
+from phv.base.arrays import Bytes, Cigar, Flags, Ints
 
 # BAM's codes for CIGAR operations. Reads hold no others: = and X become MATCH; H and P are dropped.
 MATCH, INSERTION, DELETION, SKIP, CLIP = range(5)
@@ -26,4 +23,4 @@ class Reads(NamedTuple):
     bases: Bytes
     qualities: Bytes  # phred, at most 93
     cigar_offsets: Ints
-    cigar: NDArray[np.uint32]  # length << 4 | operation
+    cigar: Cigar

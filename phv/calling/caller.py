@@ -16,11 +16,13 @@ from phv.genotyping.locus import Locus
 from phv.genotyping.phase import phase
 from phv.likelihoods.region_reads import RegionReads, gather_reads
 from phv.scan.scanning import scan_tile
+from phv.scan.trim import trim_tile
 
 
 class Calling(NamedTuple):
     """What each stage made of a tile."""
 
+    tile: Tile  # with its reads trimmed
     regions: list[RegionReads]
     loci: list[Locus]
     fragment_log_odds: Floats  # of its sample's first haplotype
@@ -31,6 +33,7 @@ def call_tile(
     tile: Tile, models: Sequence[ErrorModel], settings: Settings, gvcf: bool = False, sites: Sequence[GivenSite] = ()
 ) -> Calling:
     """If any `sites` are given, the records are of them alone."""
+    tile = trim_tile(tile)
     given = place_sites(sites, tile, settings.max_indel)
     scan = scan_tile(tile, models, settings, [edit for site in given for edit in site.edits])
     regions = gather_reads(tile, models, scan, settings.max_gap)
@@ -42,4 +45,4 @@ def call_tile(
     else:
         records_of = genomic_records if gvcf else site_records
         records = (record for locus in loci for record in records_of(locus, tile, settings.max_indel))
-    return Calling(regions, loci, fragment_log_odds, in_order(records))
+    return Calling(tile, regions, loci, fragment_log_odds, in_order(records))

@@ -16,7 +16,7 @@ from phv.base.records import GivenSite, Record
 from phv.base.settings import PASS_QUALITY, Settings
 from phv.base.tile import Tile
 from phv.calling.sites import Site, call_site, make_record
-from phv.candidates.haplotypes import Candidates, Haplotype, substitutions_apart
+from phv.candidates.haplotypes import Candidates, Haplotype, joined_sequences, made_of, substitutions_apart
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods, genotype_likelihoods
 from phv.genotyping.genotypes import MAX_GENOTYPES, most_haplotypes
 from phv.genotyping.locus import Genotyped, Locus
@@ -77,9 +77,9 @@ def surroundings(haplotype: Haplotype, edits: list[Edit]) -> tuple[Edit, ...]:
 
 
 def weigh_site(
-    reference: bytes, sample: SampleReads, found: list[Haplotype], edits: list[Edit], artefacts: bool
+    region: RegionReads, sample: SampleReads, found: list[Haplotype], edits: list[Edit], artefacts: bool
 ) -> tuple[Evidence, GenotypeLikelihoods, list[int]]:
-    listed = len(edits) + 1
+    reference, listed = region.reference.tobytes(), len(edits) + 1
     contexts = list(dict.fromkeys(surroundings(haplotype, edits) for haplotype in found))
     contexts = contexts[: max(most_haplotypes(sample.ploidy) // listed, 1)]
     haplotypes = [
@@ -89,19 +89,14 @@ def weigh_site(
     ]
     alleles = list(range(listed)) * len(contexts)
     candidates = Candidates(
+        *joined_sequences(haplotypes),
         carries=np.equal.outer(alleles, range(1, listed)),
-        growths=np.array([len(haplotype.sequence) - len(reference) for haplotype in haplotypes]),
         priors=np.full(len(edits), KNOWN_PRIOR),
         indel_starts=np.full(len(edits), -1),
+        heterozygosity=region.priors,
     )
     evidence = sample.evidence(haplotypes)
     return evidence, genotype_likelihoods(evidence, candidates, sample.ploidy, artefacts), alleles
-
-
-def made_of(sequence: bytes, edits: list[Edit]) -> Haplotype:
-    shifts = np.cumsum([0, *(edit.growth for edit in sorted(edits))])
-    codes = np.frombuffer(bytearray(sequence), np.uint8)
-    return Haplotype(sequence, codes, tuple(sorted(edits)), (int(shifts.min()), int(shifts.max())))
 
 
 def try_region(
@@ -115,7 +110,7 @@ def try_region(
             own = (
                 [found.haplotypes[each] for each in found.samples[sample].called] if found else [made_of(reference, [])]
             )
-            evidence[sample], likelihoods[sample], alleles[sample] = weigh_site(reference, reads, own, moved, artefacts)
+            evidence[sample], likelihoods[sample], alleles[sample] = weigh_site(region, reads, own, moved, artefacts)
         genotyped = {sample: Genotyped(evidence[sample], each) for sample, each in population(likelihoods).items()}
         yield Trial(site, Locus(number, region.origin, [], genotyped), alleles)
 

@@ -47,14 +47,14 @@ def refine(number: int, region: RegionReads, settings: Settings, model: Genotype
     mixture = Mixture(number, region, seekers, settings)
     if len(mixture.haplotypes) == 1:
         return None
-    locus, is_final = mixture.climb()
-    if len(seekers) < len(samples):
-        if all(each.posterior.variant_log_odds < MIN_SHARED_LOG_ODDS for each in locus.samples.values()):
-            return None
-        is_final = False
-    if is_final and len(samples) == 1:
+    locus = mixture.climb()
+    if len(seekers) < len(samples) and all(
+        each.posterior.variant_log_odds < MIN_SHARED_LOG_ODDS for each in locus.samples.values()
+    ):
+        return None
+    if len(samples) == 1 and len(locus.haplotypes) <= FINALISTS:
         return locus
-    return mixture.genotype(locus.haplotypes if is_final else finalists(locus), samples, settings.artefacts, model)
+    return mixture.genotype(finalists(locus), samples, model)
 
 
 class Mixture:
@@ -75,29 +75,27 @@ class Mixture:
             for sample in samples.values():
                 self.train(sample, haplotypes[0], mapping_weights(sample.segments))
 
-    def climb(self) -> tuple[Locus, bool]:
-        """Add haplotypes until the best genotypes hold. Also says if the last genotyping allowed for artefacts."""
+    def climb(self) -> Locus:
+        """Add haplotypes until the best genotypes hold."""
         for _ in range(MAX_ROUNDS):
             # Substitutions alone leave no doubt about the alignments, and need no mixture.
             known = len(self.haplotypes)
             is_plain = known <= FINALISTS and all(
                 each.shifts == (0, 0) and len(each.variants) <= MAX_PLAIN for each in self.haplotypes
             )
-            locus = self.genotype(self.shortlist(), self.samples, is_plain and self.settings.artefacts, lone_samples)
+            locus = self.genotype(self.shortlist(), self.samples, lone_samples)
             for number, genotyped in locus.samples.items():
                 self.advance(self.samples[number], locus.haplotypes, genotyped, is_plain)
             if len(self.haplotypes) == known:
                 break
-        return locus, is_plain
+        return locus
 
-    def genotype(
-        self, haplotypes: list[Haplotype], samples: dict[int, SampleReads], artefacts: bool, model: GenotypeModel
-    ) -> Locus:
+    def genotype(self, haplotypes: list[Haplotype], samples: dict[int, SampleReads], model: GenotypeModel) -> Locus:
         candidates = self.haplotypes.candidates(haplotypes)
         evidence = {number: sample.evidence(haplotypes) for number, sample in samples.items()}
         posteriors = model(
             {
-                number: genotype_likelihoods(evidence[number], candidates, sample.ploidy, artefacts)
+                number: genotype_likelihoods(evidence[number], candidates, sample.ploidy, self.settings.artefacts)
                 for number, sample in samples.items()
             }
         )

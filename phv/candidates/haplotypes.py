@@ -1,6 +1,7 @@
 """The candidate haplotypes of an active region."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from phv.base.arrays import Bytes, Flags, Floats, Ints, N
 from phv.base.edits import Edit
 from phv.base.error_model import Priors
 from phv.candidates.variant_priors import find_variants
+from phv_ssw.simd.jit import inline
 
 MAX_SLIDE = 5  # out of the callable interval, for a gap in a repeat; the reads cannot judge one that slides further
 
@@ -23,10 +25,28 @@ class Haplotype(NamedTuple):
 class Candidates(NamedTuple):
     """What genetics needs to know of some haplotypes."""
 
+    bases: Bytes  # of all the haplotypes, end to end
+    offsets: Ints
     carries: Flags  # by haplotype and variant
-    growths: Ints  # by haplotype
     priors: Floats  # by variant
     indel_starts: Ints  # by variant; -1 for one that is no plain indel
+    heterozygosity: Priors
+
+
+@inline
+def growth_of(candidates: Candidates, haplotype: int) -> int:
+    return candidates.offsets[haplotype + 1] - candidates.offsets[haplotype] - candidates.offsets[1]
+
+
+def joined_sequences(haplotypes: Sequence[Haplotype]) -> tuple[Bytes, Ints]:
+    bases = np.frombuffer(bytearray().join([each.sequence for each in haplotypes]), np.uint8)
+    return bases, np.array([*accumulate((len(each.sequence) for each in haplotypes), initial=0)])
+
+
+def made_of(sequence: bytes, edits: list[Edit]) -> Haplotype:
+    shifts = np.cumsum([0, *(edit.growth for edit in sorted(edits))])
+    codes = np.frombuffer(bytearray(sequence), np.uint8)
+    return Haplotype(sequence, codes, tuple(sorted(edits)), (int(shifts.min()), int(shifts.max())))
 
 
 def crossed(host: Haplotype, donor: Haplotype) -> list[Edit]:
@@ -83,8 +103,9 @@ class Haplotypes(list[Haplotype]):
     def candidates(self, members: Sequence[Haplotype]) -> Candidates:
         variants = list({variant: None for member in members for variant in member.variants})
         return Candidates(
+            *joined_sequences(members),
             np.array([[variant in member.variants for variant in variants] for member in members], np.bool_),
-            np.array([len(member.sequence) - len(self[0].sequence) for member in members]),
             np.array([self.variant_priors[variant] for variant in variants]),
             np.array([start if start == end or not bases else -1 for start, end, bases in variants], np.int64),
+            self.priors,
         )

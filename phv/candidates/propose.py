@@ -13,7 +13,7 @@ import numpy as np
 
 from phv.base.arrays import Bytes, Floats, Ints, N, Singles
 from phv.base.edits import Edit, spell
-from phv.base.error_model import LONGER, SHORTER, ErrorModel
+from phv.base.error_model import LONGER, NO_MOTIF, SHORTER, ErrorModel
 from phv.base.repeats import PLAIN, context_of, find_tracts, gap_extent, unit_of
 from phv.candidates.haplotypes import Haplotype
 from phv.candidates.variant_priors import gap_prior
@@ -87,7 +87,9 @@ def score_change(change: Any, new: Bytes, backbone: Bytes, counts: Singles, mode
     left, right = gap_extent(backbone, change.start, gap)
     unit = unit_of(gap)
     context = context_of(unit, right - left)
-    surprise = gap_surprise(model, LONGER if len(new) else SHORTER, context, len(gap) // (unit if context else 1))
+    surprise = gap_surprise(
+        model, LONGER if len(new) else SHORTER, context, NO_MOTIF, len(gap) // (unit if context else 1)
+    )
     score = log_odds(change.support, change.support * surprise, depth_at(change, counts), MIN_SHARE * 3)
     score += np.log(gap_prior(model.priors, context, len(gap), unit))
     return score if score > MIN_GAP_SCORE else -np.inf

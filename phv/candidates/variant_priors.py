@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from phv.base.arrays import Bytes, Floats, Ints
-from phv.base.error_model import Priors
+from phv.base.arrays import Bytes, Floats, Ints, N
+from phv.base.error_model import LONGER, SHORTER, TRANSITION_SHARE, Priors
 from phv.base.repeats import PLAIN, context_of, gap_extent, unit_of
+from phv.base.spread import gap_class, substitution_class
 from phv_ssw.simd.jit import hot_kernel, inline, subroutine
 
 # Alignment costs, in about tenths of minus the log prior.
@@ -13,7 +14,6 @@ FIRST_COST = (0, 70, 110, 100)  # by kind of step
 FURTHER_COST = (0, 35, 14, 2)
 UNREACHED = 1 << 28
 
-TRANSITION_SHARE = 2 / 3  # of SNPs, those between A and G or between C and T
 MNP_ODDS = 0.01  # that a change takes in the next base too, whatever it becomes
 COMPLEX_ODDS = 0.02  # that an indel also changes bases
 SLIP_EXTENSION = 0.5  # that a tract changes by a further unit
@@ -40,20 +40,23 @@ def gap_prior(priors: Priors, context: int, size: int, unit: int) -> float:
 
 
 @inline
-def appraise(priors: Priors, reference: Bytes, start: int, end: int, new: Bytes) -> tuple[float, int]:
-    """A variant's prior, and how far to the right it can slide."""
+def appraise(priors: Priors, reference: Bytes, start: int, end: int, new: Bytes) -> tuple[float, float, int, int]:
+    """A variant's prior, that of the commonest change of its class, the class, and how far right it can slide."""
     old = reference[start:end]
     if len(old) == len(new):
-        return snp_prior(priors, old[0], new[0]) * (MNP_ODDS * 0.2 ** (len(old) - 2) if len(old) > 1 else 1.0), end
-    size = abs(len(old) - len(new))
+        left, right = reference[max(start - 1, 0)], reference[min(start + 1, len(reference) - 1)]
+        snp, further = snp_prior(priors, old[0], new[0]), MNP_ODDS * 0.2 ** (len(old) - 2) if len(old) > 1 else 1.0
+        return snp * further, snp, substitution_class(left, old[0], right, new[0]), end
+    size, direction = abs(len(old) - len(new)), LONGER if len(new) > len(old) else SHORTER
     if len(old) and len(new):
-        return gap_prior(priors, PLAIN, size, 1) * COMPLEX_ODDS * 0.2 ** (min(len(old), len(new)) - 1), end
+        prior = gap_prior(priors, PLAIN, size, 1) * COMPLEX_ODDS * 0.2 ** (min(len(old), len(new)) - 1)
+        return prior, gap_prior(priors, PLAIN, 1, 1), gap_class(direction, PLAIN), end
     gap = old if len(old) else new
     left, right = gap_extent(reference, start, gap)
     unit = unit_of(gap)
-    is_novel = len(new) > right - left
-    spellings = min(4 * size, MAX_SPELLINGS) if is_novel else 1
-    return gap_prior(priors, context_of(unit, right - left), size, unit) / spellings, right
+    context, spellings = context_of(unit, right - left), min(4 * size, MAX_SPELLINGS) if len(new) > right - left else 1
+    commonest = gap_prior(priors, context, 1 if context == PLAIN else unit, unit)
+    return gap_prior(priors, context, size, unit) / spellings, commonest, gap_class(direction, context), right
 
 
 @inline
@@ -95,14 +98,25 @@ def changed_stretches(old: Bytes, new: Bytes) -> Ints:
     return stretches[:count]
 
 
+@inline
+def shared_ends(old: Bytes, new: Bytes) -> tuple[int, int]:
+    """The bases that two sequences share at their starts and at their ends, which take all that they can."""
+    shorter, prefix, suffix = min(len(old), len(new)), 0, 0
+    while suffix < shorter and old[-1 - suffix] == new[-1 - suffix]:
+        suffix += 1
+    while prefix < shorter - suffix and old[prefix] == new[prefix]:
+        prefix += 1
+    return prefix, suffix
+
+
 @hot_kernel
 def find_variants(reference: Bytes, haplotype: Bytes, priors: Priors) -> tuple[Ints, Floats, int]:
     """The left-aligned variants as changed stretches, last first; their priors; and how far right they reach."""
-    shorter, prefix, suffix = min(len(reference), len(haplotype)), 0, 0
-    while suffix < shorter and reference[-1 - suffix] == haplotype[-1 - suffix]:
-        suffix += 1
-    while prefix < shorter - suffix and reference[prefix] == haplotype[prefix]:
-        prefix += 1
+    prefix, suffix = shared_ends(reference, haplotype)
+    # A gap beside a substitution is two variants, if it can slide away.
+    longer, size = reference if len(reference) > len(haplotype) else haplotype, abs(len(reference) - len(haplotype))
+    while size and prefix and longer[prefix - 1] == longer[prefix - 1 + size] != N:
+        prefix -= 1
     stretches = changed_stretches(
         reference[prefix : len(reference) - suffix], haplotype[prefix : len(haplotype) - suffix]
     )
@@ -115,6 +129,6 @@ def find_variants(reference: Bytes, haplotype: Bytes, priors: Priors) -> tuple[I
             )
             start, end, first, stop = start - slide, end - slide, first - slide, stop - slide
         stretch[0], stretch[1], stretch[2], stretch[3] = start, end, first, stop
-        chances[index], right = appraise(priors, reference, start, end, haplotype[first:stop])
+        chances[index], _, _, right = appraise(priors, reference, start, end, haplotype[first:stop])
         reach = max(reach, right)
     return stretches, chances, reach

@@ -85,7 +85,7 @@ def describe_pileup(tile: Tile, read_sets: list[int], position: int) -> str:
     depth, seen = 0, Counter[str]()
     for read_set in read_sets:
         pileup = pile_up(tile.reads[read_set], tile.reference)
-        depth += int(pileup.opened[position] - pileup.closed[position])
+        depth += int(np.sum(pileup.opened[position] - pileup.closed[position]))
         for event in pileup.events:
             kind = event["kind"]
             if kind == MISMATCH and event["start"] == position:
@@ -175,6 +175,7 @@ def explain_position(
     """Call a tile as usual, keeping what was found around a position on its contig, counted from 0."""
     position -= tile.origin
     calling = call_tile(tile, models, settings)
+    tile = calling.tile
     region, locus, extent = None, None, (position - CONTEXT, position + CONTEXT + 1)
     for number, each in enumerate(calling.regions):
         if position in range(*each.region.interval):

@@ -8,7 +8,6 @@ import numpy as np
 from phv.base.arrays import Bytes, Floats, Ints
 from phv.base.error_model import ErrorModel
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
-from phv.base.tile import Tile
 from phv.calling.caller import Calling
 from phv.calling.sites import INFORMATIVE
 from phv.candidates.haplotypes import Haplotype
@@ -108,8 +107,9 @@ class RealignedRead(NamedTuple):
     haplotype: int | None  # 1 or 2, by the phased genotypes
 
 
-def realigned_reads(tile: Tile, calling: Calling) -> Iterator[RealignedRead]:
+def realigned_reads(calling: Calling) -> Iterator[RealignedRead]:
     """Every read of the tile. It leaves the mapper's path only over loci at which its sample has a variant."""
+    tile = calling.tile
     patches: dict[tuple[int, int], list[Placement]] = {}
     for locus in calling.loci:
         for sample in (sample for sample, each in locus.samples.items() if each.posterior.called):

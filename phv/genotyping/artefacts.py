@@ -1,108 +1,156 @@
-"""Noisy loci: some reads may show a haplotype that the sample does not have."""
+"""Artefacts: at some places, a share of the reads shows a haplotype that they do not come from."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from phv.base.arrays import Floats, Ints, Table
-from phv.base.logspace import log_add
+from phv.base.spread import END_SHARE, NEAR_END, SHARES
 from phv.candidates.haplotypes import Candidates
+from phv.candidates.variant_priors import appraise, shared_ends
 from phv.likelihoods.read_likelihoods import Evidence
-from phv_ssw.simd.jit import inline, subroutine
+from phv_ssw.simd.jit import inline
 
-# The ways in which a locus can be noisy: the share of reads that show the artefact, and how often
-# noise is of that kind on both strands, and on either strand alone.
-ARTEFACTS = np.array([(0.17, 0.15, 0.04), (0.4, 0.0, 0.04), (0.75, 0.0, 0.02)])
-FAINT_SHARE, FAINT_ARTEFACTS = 0.06, 0.5  # most noise is faint, and on both strands
-LEAKY = 0.2  # of the artefacts of one strand, those that show faintly on the other
-MIXED = 0.2  # and those that come with others
-END_SHARE, END_ARTEFACTS = 0.6, 0.05  # and some is near the ends of reads alone
-READ_END, ANYWHERE = 10, 1 << 30
-ARTEFACTS_PER_VARIANT = 0.03  # of those that the reads could be mistaken for
-MAX_ARTEFACT_ODDS = 0.05  # in place of a prior, for one that adds no variant
+# A fragment's chance of showing the artefact: each of SHARES; then that for one near ends, and for one from a paralog.
+AT_ENDS, FROM_PARALOG, PATTERNS = range(len(SHARES), len(SHARES) + 3)
+EVEN = len(SHARES) // 2
+
+# Where a paralog's reads come in, or the sequencer loses its way, the bad reads are those that are in doubt anyway.
+PARALOGS_PER_VARIANT = 0.08
+MAX_DOUBT_GAIN = 3.0  # a true variant can put its reads in doubt too, so that this proves only so much
+PARALOG_DIVERGENCE = 0.03  # the chance of each further difference
+
+# Mappers favour the reference, and it is what most contaminating reads have.
+REVERSIONS = 1.5e-3 * np.array([0, 0.5, 0.3, 0.15, 0.03, 0.0, 0.0, 0.0, 0.0, 0.0])
 
 
-@subroutine
-def find_suspects(likelihoods: Floats, most: int) -> Ints:
-    """The few haplotypes that the reads need most, each given the ones before."""
-    suspects, explained = np.empty(min(most, len(likelihoods)), np.int64), np.zeros(likelihoods.shape[1])
-    for rank in range(len(suspects)):
-        best_gain = -1.0
-        for haplotype, fits in enumerate(likelihoods):
-            gain = 0.0
-            for row, fit in enumerate(fits):
-                gain += max(fit - explained[row], 0.0)
-            if gain > best_gain:
-                suspects[rank], best_gain = haplotype, gain
-        if best_gain < 1:
-            return suspects[:rank]
-        for row, fit in enumerate(likelihoods[suspects[rank]]):
-            explained[row] = max(explained[row], fit)
-    return suspects
+class Change(NamedTuple):
+    """What an artefact does to the nearest haplotype of a genotype."""
+
+    kind: int  # its class
+    rarity: float  # against the commonest change of that class
+    paralog: float  # the chance of a paralog that differs so
+    is_reversion: bool
+
+
+class Rivalry(NamedTuple):
+    members: Ints
+    rivals: Ints  # the haplotypes of the genotype that it is compared with; none if artefacts are not allowed for
+    exposure: float  # what the rivals lose by their length, which an artefact that shows them must lose too
+
+
+class Scratch(NamedTuple):
+    mixed: Floats  # each fragment's likelihood under the genotype in hand
+    products: Floats  # by strand and pattern
 
 
 @inline
-def artefact_odds(candidates: Candidates, members: Ints, artefact: int) -> float:
-    """An artefact is likelier, the likelier the variants that it adds to the genotype."""
-    odds = 1.0
-    for variant, prior in enumerate(candidates.priors):
-        is_new = candidates.carries[artefact, variant]
-        for member in members:
-            is_new &= not candidates.carries[member, variant]
-        odds *= prior if is_new else 1.0
+def contains(members: Ints, haplotype: int) -> bool:
+    found = False
     for member in members:
-        odds *= member != artefact
-    return ARTEFACTS_PER_VARIANT * min(odds, MAX_ARTEFACT_ODDS)
+        found |= member == haplotype
+    return found
 
 
 @inline
-def log_gains(fragments: Table, ratios: Floats, share: float, reach: int) -> tuple[float, float]:
-    """For each strand, what the likelihood gains if this share of the reads that end within `reach` are wrong."""
-    logged = (0.0, 0.0)
-    forward = reverse = 1.0
+def nearest_member(carries: Any, members: Ints, artefact: int) -> int:
+    nearest, least = -1, 1 << 30
+    for member in members:
+        distance = 0
+        for variant in range(carries.shape[1]):
+            distance += carries[member, variant] != carries[artefact, variant]
+        if member != artefact and distance < least:
+            nearest, least = member, distance
+    return nearest
+
+
+@inline
+def change_of(candidates: Candidates, member: int, artefact: int, scale: float) -> Change:
+    priors, offsets = candidates.heterozygosity, candidates.offsets
+    added, paralog = 1.0, 1.0
+    for variant, prior in enumerate(candidates.priors):
+        if candidates.carries[artefact, variant] > candidates.carries[member, variant]:
+            added, paralog = added * prior, paralog * max(prior, min(prior / priors.snp, 1.0) * PARALOG_DIVERGENCE)
+    paralog = scale * PARALOGS_PER_VARIANT * max(added, paralog * min(priors.snp / PARALOG_DIVERGENCE, 1.0))
+    old = candidates.bases[offsets[member] : offsets[member + 1]]
+    new = candidates.bases[offsets[artefact] : offsets[artefact + 1]]
+    prefix, suffix = shared_ends(old, new)
+    if len(old) == len(new) == prefix + suffix:
+        return Change(0, 0.0, 0.0, False)
+    prior, commonest, kind, _ = appraise(priors, old, prefix, len(old) - suffix, new[prefix : len(new) - suffix])
+    if added == 1:
+        return Change(kind, scale * prior / commonest, paralog * PARALOG_DIVERGENCE, True)
+    is_several = min(len(old), len(new)) > prefix + suffix + (len(old) == len(new))
+    return Change(kind, scale * min(max(prior, added * is_several) / commonest, 1.0), paralog, False)
+
+
+@inline
+def weigh_patterns(fragments: Table, mixed: Floats, shown: Floats, products: Floats) -> float:
+    """By strand and pattern, the fragments' likelihood over that with no artefact, but for a factor: gives its log."""
+    for strand in range(2):
+        for pattern in range(PATTERNS):
+            products[strand, pattern] = 1.0
+    logged, factor = 0.0, 1.0
     for row, fragment in enumerate(fragments):
-        gain = 1 + share * (ratios[row] - 1) * (fragment.to_end < reach)
-        forward, reverse = forward * (1.0 if fragment.reverse else gain), reverse * (gain if fragment.reverse else 1.0)
-        if max(forward, reverse) > 1e200 or min(forward, reverse) < 1e-200:
-            logged, forward, reverse = (logged[0] + np.log(forward), logged[1] + np.log(reverse)), 1.0, 1.0
-    return logged[0] + np.log(forward), logged[1] + np.log(reverse)
+        best, own = max(mixed[row], shown[row]), products[fragment.reverse]
+        without, step = mixed[row] / best, (shown[row] - mixed[row]) / best
+        for pattern in range(len(SHARES)):
+            own[pattern] *= without + SHARES[pattern] * step
+        own[AT_ENDS] *= without + END_SHARE * (fragment.to_end < NEAR_END) * step
+        own[FROM_PARALOG] *= without + fragment.doubt * step
+        factor *= without
+        if factor < 1e-200:
+            logged, factor = logged - np.log(factor), 1.0
+        if own[EVEN] < 1e-60:  # no pattern gets far ahead of an even share
+            logged -= np.log(1e60)
+            for pattern in range(PATTERNS):
+                own[pattern] *= 1e60
+    return logged - np.log(factor)
 
 
 @inline
-def blend_in(ratios: Floats, fits: Floats, mixed: Floats, share: float) -> None:
-    for row, fit in enumerate(fits):
-        ratios[row] = (1 - share) * ratios[row] + share * fit / mixed[row]
-
-
-@inline
-def log_noise(
-    evidence: Evidence, candidates: Candidates, members: Ints, suspects: Ints, mixed: Floats, ratios: Floats
+def allow_artefact(
+    fragments: Table, change: Change, strands: Floats, at_ends: float, mixed: Floats, shown: Floats, products: Floats
 ) -> float:
-    """What the log likelihood gains by allowing an artefact on both strands, or its own on each."""
-    both, forward, reverse = -np.inf, 0.0, 0.0
-    for suspect in suspects:
-        odds = artefact_odds(candidates, members, suspect)
-        if odds > 0:
-            for row, fit in enumerate(evidence.likelihoods[suspect]):
-                ratios[row] = fit / mixed[row]
-            faint = log_gains(evidence.fragments, ratios, FAINT_SHARE, ANYWHERE)
-            both = log_add(both, np.log(odds * FAINT_ARTEFACTS) + faint[0] + faint[1])
-            for share, on_both, on_one in ARTEFACTS:
-                gains = log_gains(evidence.fragments, ratios, share, ANYWHERE)
-                if on_both:
-                    both = log_add(both, np.log(odds * on_both) + gains[0] + gains[1])
-                alone = np.log(odds * on_one)
-                forward, reverse = log_add(forward, alone + gains[0]), log_add(reverse, alone + gains[1])
-                both = log_add(both, alone + np.log(LEAKY) + log_add(gains[0] + faint[1], faint[0] + gains[1]))
-            gains = log_gains(evidence.fragments, ratios, END_SHARE, READ_END)
-            both = log_add(both, np.log(odds * END_ARTEFACTS) + gains[0] + gains[1])
+    """What the log likelihood gains if some fragments may fit as `shown`. `mixed` takes in the expected share."""
+    logged, forward, reverse = weigh_patterns(fragments, mixed, shown, products), products[0], products[1]
+    near_ends = change.rarity * at_ends * forward[AT_ENDS] * reverse[AT_ENDS]
+    even = 0.0
+    for share in range(len(SHARES)):
+        even = max(even, forward[share] * reverse[share])
+    paralog = change.paralog * min(forward[FROM_PARALOG] * reverse[FROM_PARALOG], MAX_DOUBT_GAIN * even)
+    total, clean, forward_share, reverse_share = near_ends + paralog, 1 - change.rarity * at_ends, 0.0, 0.0
+    for one in range(len(SHARES)):
+        for other in range(len(SHARES)):
+            chance = change.rarity * strands[one, other] + REVERSIONS[one] * (change.is_reversion and one == other)
+            joint = chance * forward[one] * reverse[other]
+            total, clean = total + joint, clean - chance
+            forward_share, reverse_share = forward_share + joint * SHARES[one], reverse_share + joint * SHARES[other]
+    total += clean * forward[0] * reverse[0] + 1e-300
+    for row, fragment in enumerate(fragments):
+        share = reverse_share if fragment.reverse else forward_share
+        share += near_ends * END_SHARE * (fragment.to_end < NEAR_END) + paralog * fragment.doubt
+        mixed[row] += share / total * (shown[row] - mixed[row])
+    return logged + np.log(total)
 
-            # A strand that has turned to junk shows several artefacts, for the price of the least likely.
-            blended = 1
-            for other in suspects:
-                if other != suspect and artefact_odds(candidates, members, other) >= odds:
-                    blended += 1
-                    blend_in(ratios, evidence.likelihoods[other], mixed, 1 / blended)
-            if blended > 1:
-                for share, _, on_one in ARTEFACTS:
-                    gains, alone = log_gains(evidence.fragments, ratios, share, ANYWHERE), np.log(odds * on_one * MIXED)
-                    forward, reverse = log_add(forward, alone + gains[0]), log_add(reverse, alone + gains[1])
-    return log_add(both, forward + reverse)
+
+@inline
+def log_artefacts(
+    evidence: Evidence, read_set: int, candidates: Candidates, rivalry: Rivalry, scratch: Scratch
+) -> float:
+    """What one read set's log likelihood gains if each haplotype of a genotype, or of its rival, may be an artefact."""
+    first, stop = evidence.borders[read_set], evidence.borders[read_set + 1]
+    fragments, mixed, gain = evidence.fragments[first:stop], scratch.mixed[first:stop], 0.0
+    members, rivals, exposure = rivalry
+    for is_own in range(2):
+        haplotypes = members if is_own else rivals
+        for rank, artefact in enumerate(haplotypes):
+            member = nearest_member(candidates.carries, members, artefact)
+            if member >= 0 and contains(members, artefact) == is_own and not contains(haplotypes[:rank], artefact):
+                change = change_of(candidates, member, artefact, 1.0 if is_own else exposure)
+                strands, ends = evidence.spread.strands[read_set], evidence.spread.ends[read_set]
+                shown = evidence.likelihoods[artefact, first:stop]
+                gain += allow_artefact(
+                    fragments, change, strands[change.kind], ends[change.kind], mixed, shown, scratch.products
+                )
+    return gain

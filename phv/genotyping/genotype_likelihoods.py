@@ -6,14 +6,17 @@ import numpy as np
 
 from phv.base.arrays import Floats, Ints, Table
 from phv.base.logspace import log_add, log_product
-from phv.candidates.haplotypes import Candidates
-from phv.genotyping.artefacts import find_suspects, log_noise
+from phv.base.spread import BALANCES
+from phv.candidates.haplotypes import Candidates, growth_of
+from phv.genotyping.artefacts import PATTERNS, Rivalry, Scratch, contains, log_artefacts
 from phv.genotyping.genotypes import Genotypes, all_genotypes
+from phv.genotyping.priors import log_priors, lone_copy_priors
 from phv.likelihoods.read_likelihoods import Evidence
-from phv_ssw.simd.jit import hot_kernel, inline
+from phv_ssw.simd.jit import hot_kernel, inline, subroutine
 
-UNPHASED = np.empty((0, 0))
-MAX_LOG_ODDS_BEHIND = 25.0  # a genotype so far behind, with a haplotype that no read needs, is not saved by an artefact
+UNPHASED = np.empty((1, 0))
+MAX_MOVES = 4  # from the best genotype to a better
+MAX_LOG_ODDS_BEHIND = 15.0  # a genotype so far behind, and no likelier beforehand, is not saved by an artefact
 MAX_EXPOSURE = 12.0  # amplicons do not start at random, so depth must not make this term decisive
 
 
@@ -26,18 +29,39 @@ class GenotypeLikelihoods(NamedTuple):
 
 
 @inline
-def mix(likelihoods: Floats, members: Ints, origins: Floats, way: int, mixed: Floats) -> None:
-    """Each fragment's likelihood under a genotype. `origins[way]` is its chance of being from the first copy."""
-    if len(origins):
+def mix(evidence: Evidence, rows: range, members: Ints, origins: Floats, balance: float, mixed: Floats) -> float:
+    """Each fragment's likelihood under a genotype, and their log product.
+
+    In a diploid, `origins` are the fragments' chances of being from the first copy, if that has half the reads.
+    """
+    likelihoods = evidence.likelihoods
+    if len(members) == 2:
         first, second = likelihoods[members[0]], likelihoods[members[1]]
-        for row, chance in enumerate(origins[way]):
-            mixed[row] = chance * first[row] + (1 - chance) * second[row]
+        for row in rows:
+            chance = origins[row] if len(origins) else 0.5
+            one, other = chance * (1 - balance), (1 - chance) * balance
+            mixed[row] = (one * first[row] + other * second[row]) / (one + other)
     else:
-        for row in range(len(mixed)):
+        for row in rows:
             total = 0.0
             for member in members:
                 total += likelihoods[member, row]
             mixed[row] = total * (1 / len(members))
+    return log_product(mixed[rows.start : rows.stop])
+
+
+@inline
+def mix_unevenly(evidence: Evidence, read_set: int, members: Ints, origins: Floats, mixed: Floats) -> float:
+    """As `mix`, summed over the balances that a heterozygote may have. `mixed` is for the likeliest."""
+    rows = range(evidence.borders[read_set], evidence.borders[read_set + 1])
+    total, best, likeliest = -np.inf, -np.inf, 0.5
+    for index, balance in enumerate(BALANCES):
+        joint = mix(evidence, rows, members, origins, balance, mixed) + np.log(
+            evidence.spread.balances[read_set, index]
+        )
+        total, best, likeliest = log_add(total, joint), max(best, joint), balance if joint > best else likeliest
+    mix(evidence, rows, members, origins, likeliest, mixed)
+    return total
 
 
 @inline
@@ -45,7 +69,7 @@ def log_exposure(fragments: Table, candidates: Candidates, members: Ints) -> flo
     """A longer genotype offers reads more places to start, so each place is less likely."""
     growth = 0
     for member in members:
-        growth += candidates.growths[member]
+        growth += growth_of(candidates, member)
     density = 0.0
     for fragment in fragments[: len(fragments) if growth else 0]:
         density += 1 / fragment.starts
@@ -53,55 +77,93 @@ def log_exposure(fragments: Table, candidates: Candidates, members: Ints) -> flo
     return MAX_EXPOSURE * np.tanh(exposure / MAX_EXPOSURE)
 
 
-@inline
+@subroutine
 def log_likelihood(
-    evidence: Evidence, members: Ints, origins: Floats, candidates: Candidates, suspects: Ints, work: Floats
+    evidence: Evidence, members: Ints, rivals: Ints, origins: Floats, candidates: Candidates, scratch: Scratch
 ) -> float:
-    ways = len(origins) if len(origins) and members[0] != members[1] else 1
-    total, mixed = -np.inf, work[0]
+    """With no rivals, artefacts are not allowed for."""
+    is_heterozygous = len(members) == 2 and members[0] != members[1]
+    ways, total = len(origins) if is_heterozygous else 1, -np.inf
+    exposure = log_exposure(evidence.fragments, candidates, members)
+    loss = log_exposure(evidence.fragments, candidates, rivals) - exposure if len(rivals) else 0.0
+    rivalry = Rivalry(members, rivals, np.exp(min(loss, 0.0)))
     for way in range(ways):
-        mix(evidence.likelihoods, members, origins, way, mixed)
-        total = log_add(total, log_product(mixed) + log_noise(evidence, candidates, members, suspects, mixed, work[1]))
-    return total - np.log(ways) + log_exposure(evidence.fragments, candidates, members)
+        own = 0.0
+        for read_set in range(len(evidence.borders) - 1):
+            if is_heterozygous and len(rivals):
+                own += mix_unevenly(evidence, read_set, members, origins[way], scratch.mixed)
+            else:
+                rows = range(evidence.borders[read_set], evidence.borders[read_set + 1])
+                own += mix(evidence, rows, members, origins[way], 0.5, scratch.mixed)
+            if len(rivals):
+                own += log_artefacts(evidence, read_set, candidates, rivalry, scratch)
+        total = log_add(total, own)
+    return total - np.log(ways) + exposure
 
 
 @inline
-def all_needed(members: Ints, best: Ints, suspects: Ints) -> bool:
-    """Whether each haplotype of a genotype is the reference, or one that the reads need."""
-    needed = 0
+def is_within(members: Ints, best: Ints) -> bool:
+    found = True
     for member in members:
-        is_needed = member == 0
-        for others in (best, suspects):
-            for other in others:
-                is_needed |= other == member
-        needed += is_needed
-    return needed == len(members)
+        found &= contains(best, member)
+    return found
+
+
+@inline
+def is_near(members: Ints, best: Ints) -> bool:
+    """Whether a genotype brings in at most one haplotype."""
+    new = -1
+    for member in members:
+        if not contains(best, member):
+            if new >= 0 and member != new:
+                return False
+            new = member
+    return True
 
 
 @hot_kernel
 def genotype_logs(
-    evidence: Evidence, genotypes: Genotypes, origins: Floats, candidates: Candidates, most_suspects: int
+    evidence: Evidence, genotypes: Genotypes, origins: Floats, candidates: Candidates, artefacts: bool
 ) -> Floats:
-    """The log likelihood of each genotype, allowing that some haplotypes are artefacts."""
-    suspects = find_suspects(evidence.likelihoods, most_suspects)
-    result, work = np.empty(len(genotypes.members)), np.empty((2, len(evidence.fragments)))
-    best = 0
-    for genotype, members in enumerate(genotypes.members):
-        result[genotype] = log_likelihood(evidence, members, origins, candidates, suspects[:0], work)
-        best = genotype if result[genotype] > result[best] else best
-    bar = result[best] - MAX_LOG_ODDS_BEHIND
-    for genotype, members in enumerate(genotypes.members[: len(result) if len(suspects) else 0]):
-        if result[genotype] > bar or all_needed(members, genotypes.members[best], suspects):
-            result[genotype] = log_likelihood(evidence, members, origins, candidates, suspects, work)
-    return result
+    """The log likelihood of each genotype.
+
+    A locus may have any number of artefacts, but those that two genotypes share do not bear on the choice between
+    them. So each is compared with the best alone, allowing that either's haplotypes are artefacts of the other.
+    """
+    scratch = Scratch(np.empty(len(evidence.fragments)), np.empty((2, PATTERNS)))
+    plain = np.empty(len(genotypes.members))
+    for genotype in range(len(plain)):
+        members = genotypes.members[genotype]
+        plain[genotype] = log_likelihood(evidence, members, members[:0], origins, candidates, scratch)
+    if not artefacts:
+        return plain
+    priors = log_priors(genotypes, candidates, lone_copy_priors(candidates, genotypes.members.shape[1]))
+    logs, best = np.empty(len(plain)), np.argmax(plain + priors)
+    for _ in range(MAX_MOVES):
+        rivals = genotypes.members[best]
+        alone = log_likelihood(evidence, rivals, rivals, origins, candidates, scratch)
+        for genotype in range(len(plain)):
+            members = genotypes.members[genotype]
+            lead, prior_lead = plain[genotype] - plain[best], priors[genotype] - priors[best]
+            may_win = lead + prior_lead > -MAX_LOG_ODDS_BEHIND or (prior_lead > -1 and is_near(members, rivals))
+            if genotype != best and (may_win or genotype == 0):
+                lead = log_likelihood(evidence, members, rivals, origins, candidates, scratch)
+                if is_within(members, rivals):
+                    lead -= alone
+                else:
+                    lead -= log_likelihood(evidence, rivals, members, origins, candidates, scratch)
+            logs[genotype] = alone + lead
+        best, before = np.argmax(logs + priors), best
+        if best == before:
+            break
+    return logs
 
 
 def genotype_likelihoods(
     evidence: Evidence, candidates: Candidates, ploidy: int, artefacts: bool, origins: Floats = UNPHASED
 ) -> GenotypeLikelihoods:
     """`origins` are the fragments' haplotype probabilities, with a row for each way that the locus can be turned."""
-    genotypes = all_genotypes(len(candidates.growths), ploidy)
-    most_suspects = ploidy + 2 if artefacts else 0
+    genotypes = all_genotypes(len(candidates.carries), ploidy)
     return GenotypeLikelihoods(
-        candidates, genotypes, genotype_logs(evidence, genotypes, origins, candidates, most_suspects)
+        candidates, genotypes, genotype_logs(evidence, genotypes, origins, candidates, artefacts)
     )

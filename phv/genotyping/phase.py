@@ -105,16 +105,20 @@ def origins_without(phases: FragmentPhases, evidence: Evidence, own: Floats) -> 
     return origins[:ways]
 
 
+@inline
+def heterozygous_lead(logs: Floats, members: Ints) -> float:
+    het = hom = -np.inf
+    for genotype, (first, second) in enumerate(members):
+        het, hom = (het, max(hom, logs[genotype])) if first == second else (max(het, logs[genotype]), hom)
+    return het - hom
+
+
 @kernel
 def limit_gain(phased: Floats, unphased: Floats, members: Ints, most: float) -> None:
     """Bad reads are bad at neighbouring loci too, which looks like a haplotype. So phase proves only so much."""
-    best_before = best_after = -np.inf
+    excess = max(heterozygous_lead(phased, members) - heterozygous_lead(unphased, members) - most, 0.0)
     for genotype, (first, second) in enumerate(members):
-        if first != second:
-            best_before, best_after = max(best_before, unphased[genotype]), max(best_after, phased[genotype])
-    for genotype, (first, second) in enumerate(members):
-        if first != second:
-            phased[genotype] -= max(best_after - best_before - most, 0.0)
+        phased[genotype] -= excess * (first != second)
 
 
 def given_origins(unphased: Genotyped, origins: Floats, artefacts: bool) -> Genotyped:

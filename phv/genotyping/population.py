@@ -29,7 +29,7 @@ def frequency_likelihoods(alone: Posterior) -> Floats:
     posteriors = np.tensordot(
         np.exp(np.maximum(alone.log_joint - alone.log_joint.max(), -200)), copies[..., None] == np.arange(ploidy + 1), 1
     )
-    likelihoods = posteriors / np.exp(lone_copy_priors(candidates.priors, ploidy))
+    likelihoods = posteriors / np.exp(lone_copy_priors(candidates, ploidy))
     return np.log(likelihoods @ arrangement_chances(ploidy) / likelihoods[:, :1])
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from phv.base.arrays import Floats
+from phv.base.error_model import HOM_PER_HET
 from phv.candidates.haplotypes import Candidates
 from phv.genotyping.genotypes import Genotypes
 from phv_ssw.simd.jit import hot_kernel, kernel
@@ -11,17 +12,18 @@ LEAST_READY = 1e-4  # a smaller prior tells of a rare length or spelling, and no
 
 
 @kernel
-def lone_copy_priors(priors: Floats, ploidy: int) -> Floats:
+def lone_copy_priors(candidates: Candidates, ploidy: int) -> Floats:
     """By variant and k, the log prior that k given copies of a sample carry it, over that of none.
 
-    In a neutral population, k copies in any arrangement have the chance θ / k.
+    In a neutral population, k copies in any arrangement have the chance θ / k. An inbred sample has more homozygotes.
     """
-    table = np.zeros((len(priors), ploidy + 1))
-    for variant, prior in enumerate(priors):
+    table = np.zeros((len(candidates.priors), ploidy + 1))
+    for variant, prior in enumerate(candidates.priors):
         arrangements = 1.0
         for copies in range(1, ploidy + 1):
             arrangements *= (ploidy - copies + 1) / copies
             table[variant, copies] = np.log(prior / copies / arrangements)
+        table[variant, ploidy] += np.log(candidates.heterozygosity.hom_per_het / HOM_PER_HET) if ploidy == 2 else 0.0
     return table
 
 
@@ -45,4 +47,4 @@ def log_priors(genotypes: Genotypes, candidates: Candidates, copy_priors: Floats
 
 @hot_kernel
 def lone_log_priors(genotypes: Genotypes, candidates: Candidates) -> Floats:
-    return log_priors(genotypes, candidates, lone_copy_priors(candidates.priors, genotypes.members.shape[1]))
+    return log_priors(genotypes, candidates, lone_copy_priors(candidates, genotypes.members.shape[1]))

@@ -119,12 +119,12 @@ def maximise(columns: Singles, start: Singles, counts: Singles) -> None:
 
 @inline
 def settled(counts: Singles, before: Singles) -> bool:
-    """Training moves alignments only by moving gaps, so it is done when the gaps that it expects stay put."""
+    """Training is done when the gaps and the bases that it expects stay put."""
     moved = 0.0
     for column in range(len(counts)):
-        for opening in (MI, MD):
-            moved = max(moved, abs(counts[column, opening] - before[column, opening]))
-            before[column, opening] = counts[column, opening]
+        for parameter in (EMIT, EMIT + 1, EMIT + 2, EMIT + 3, MI, MD):
+            moved = max(moved, abs(counts[column, parameter] - before[column, parameter]))
+            before[column, parameter] = counts[column, parameter]
     return moved < CONVERGED
 
 

@@ -24,6 +24,7 @@ class Batches(NamedTuple):
     rows: Singles  # by batch, row, field and lane
     extents: Ints  # for each batch: its rows, and the lowest and highest reference position of row 0
     reads: int
+    forward: int  # those of the forward strand, which come first
 
 
 class Band(NamedTuple):

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phv.base.arrays import Bytes, N, Singles, Table
-from phv.base.error_model import LONGER, SHORTER, ErrorModel
-from phv.base.repeats import PLAIN, find_tracts
+from phv.base.arrays import Bytes, Ints, N, Singles, Table
+from phv.base.error_model import LONGER, MAX_SLIPPING, SHORTER, ErrorModel, gap_chance, run_motif
+from phv.base.repeats import PLAIN
 from phv_ssw.simd.jit import inline, subroutine
 
 # The parameters of a column: what M and I emit, then the transitions out of M, I and D.
@@ -77,24 +77,33 @@ def starting_profile(backbone: Bytes, model: ErrorModel) -> Profile:
 
 
 @inline
-def slip_chance(model: ErrorModel, direction: int, context: int, length: int, unit: int) -> float:
+def slip_chance(chance: float, ordinary: float) -> float:
     """The part of a tract's gap rate that ordinary gaps at each of its bases do not give already."""
-    ordinary = model.gap[direction, PLAIN] * (model.copy_share if direction == LONGER else 1.0) * length
-    excess = model.gap[direction, context] - (ordinary if unit == 1 else 0.0)
-    return excess if excess > NEGLIGIBLE * model.gap[direction, context] else 0.0
+    return chance - ordinary if chance - ordinary > NEGLIGIBLE * chance else 0.0
 
 
 @subroutine
-def haplotype_profile(haplotype: Bytes, model: ErrorModel) -> Profile:
-    """The profile that emits a haplotype as the sequencer would read it."""
+def haplotype_profile(haplotype: Bytes, tracts: Ints, model: ErrorModel, reverse: int) -> Profile:
+    """The profile that emits a haplotype as the sequencer would read one of its strands."""
     gap, extend = model.gap[:, PLAIN], model.extend[:, PLAIN]
     rates = Rates(0.0, gap[LONGER], gap[SHORTER], extend[LONGER], extend[SHORTER], model.copy_share)
-    columns, tracts = uniform_columns(haplotype, rates), find_tracts(haplotype)
+    columns = uniform_columns(haplotype, rates)
+    for index in range(len(haplotype)):
+        motif = run_motif(haplotype, index, index + 1, PLAIN, reverse)
+        columns[index + 1, MI] = gap_chance(model, LONGER, PLAIN, motif)
+        columns[index, MD] = gap_chance(model, SHORTER, PLAIN, motif)
+    for column in columns:
+        column[MM] = 1 - column[MI] - column[MD]
     slips, count = np.empty(len(tracts), SLIP), 0
     for start, end, unit, context in tracts:
-        longer = slip_chance(model, LONGER, context, end - start, unit)
-        shorter = slip_chance(model, SHORTER, context, end - start, unit)
+        motif, inserted, deleted = run_motif(haplotype, start, end, context, reverse), 0.0, 0.0
+        for index in range(start, end if unit == 1 else start):
+            inserted, deleted = inserted + columns[index + 1, MI] * model.copy_share, deleted + columns[index, MD]
+        longer = slip_chance(gap_chance(model, LONGER, context, motif), inserted)
+        shorter = slip_chance(gap_chance(model, SHORTER, context, motif), deleted)
         if longer or shorter:
+            excess = max((longer + shorter) / MAX_SLIPPING, 1.0)
+            longer, shorter = longer / excess, shorter / excess
             columns[end, MM] *= 1 - longer - shorter
             slip, count = slips[count], count + 1
             slip.end, slip.unit, slip.copies = end, unit, (end - start) // unit

@@ -15,6 +15,8 @@ MATE_CONTIG, MATE_POSITION, TEMPLATE_LENGTH, NAME = 24, 28, 32, 36
 
 PROPER_PAIR, UNMAPPED, REVERSE, SECONDARY, QC_FAILED, DUPLICATE = 0x2, 0x4, 0x10, 0x100, 0x200, 0x400
 UNUSABLE = UNMAPPED | SECONDARY | QC_FAILED | DUPLICATE
+SUPPLEMENTARY = 0x800
+MIN_SUPPLEMENTARY = 50  # bases; a shorter part is of a small inversion or a chance match, and its primary has it
 UNKNOWN_MAPQ, ASSUMED_MAPQ = 255, 60
 
 HARD_CLIP, PADDING, EQUAL, UNEQUAL = range(5, 9)
@@ -205,7 +207,9 @@ def describe_record(data: Bytes, at: int, size: int, rules: Rules, row: Row) -> 
             return MALFORMED
         if found != ABSENT:
             row["group"] = hash_between(data, found + 1, after - 1)
-    return measure_alignment(data, row)
+    verdict = measure_alignment(data, row)
+    is_scrap = uint16_at(data, at + FLAG) & SUPPLEMENTARY and row["end"] - row["start"] < MIN_SUPPLEMENTARY
+    return USELESS if verdict == FINE and is_scrap else verdict
 
 
 @kernel

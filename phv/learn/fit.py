@@ -1,194 +1,142 @@
 """Learn a read set's error model together with its genotypes, by expectation-maximisation.
 
-Each place is homozygous for the reference, so that its events are errors, or else heterozygous or
-homozygous for a variant. Every estimate is shrunk towards a prior, which rules where data is short.
+Each round fits the rates to the events that are taken for errors, and then asks of each place whether those rates, an
+artefact or a variant explain it. Every estimate is shrunk towards a prior, which rules where data is short.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from phv.base.arrays import Bytes, Floats, Ints
-from phv.base.error_model import GRADES, LONGER, QUALITIES, QUALITY_BINS, RUN_LENGTHS, SHORTER, ErrorModel, Priors
-from phv.base.reads import Reads
-from phv.base.repeats import CONTEXTS, COPIES, MAX_UNIT, MIN_OVERLAP, PLAIN
-from phv.learn.counts import EMPTY, SUBSTITUTIONS, Counts, count_errors, merge, unpack
+from phv.base.arrays import Floats, Table
+from phv.base.error_model import END_BINS, GRADES, LONGER, MOTIFS, SHORTER, ErrorModel
+from phv.learn.counts import STRIDE, Counts
+from phv.learn.gap_rates import fit_extensions, fit_gap_odds, fit_gaps, tally
+from phv.learn.mismatch_rates import MismatchRates, exposure_of, fit_mismatches, fit_read_worth, with_totals
+from phv.learn.mixture import USUAL_MIXTURE, Mixture, fit_mixture, foretold_mixture
+from phv.learn.place_likelihoods import place_likelihoods
+from phv.learn.shapes import HOM, heterozygotes_of
+from phv.learn.shrinkage import PRIOR_ERRORS, shrunk
 from phv.scan.pileup import MISMATCH
 
-ENOUGH_BASES = 10_000_000
-WRONG_REFERENCE = 0.5  # the share of bases that mismatch; unrelated sequences give 0.75
-ROUNDS = 6
-
-# Priors, from human genomes and short reads.
-HETEROZYGOSITY = 1e-3
-INDELS_PER_SNP = 0.05  # outside tracts
-GAP_RATE = 1e-4
-GAP_EXTENSION = 0.2
-RAGGED_RATE = 2e-4
-LOWEST_MISMATCH = 1e-4  # library preparation errs this often, whatever the sequencer states
-MIN_TRUSTED_QUALITY = (
-    3  # qualities below this mark bases that err alike from read to read: they are not trusted above their word
-)
-
-# What a prior is worth, counted in events.
-PRIOR_ERRORS = 10.0
-PRIOR_VARIANTS = 3.0
-
-SUSPICIOUS_SHARE = 0.35  # such a place starts as variant, or in a rare context it would explain itself as error
-HOM_PER_HET = 0.5  # as in a population at equilibrium
-VARIANT_SHOWN = 0.9  # the share of a variant's reads in which the mapper shows it
-MAX_GAP_RATE = 0.4  # in one direction, so that a tract can still be read rightly
-MAX_EXTENSION = 0.7
-LOWEST_GAP_ODDS = 0.03
-
-UNITS = np.arange(1, MAX_UNIT + 1)
-FEWEST_COPIES = np.where(UNITS == 1, 2, 1 + np.maximum(UNITS, MIN_OVERLAP) // UNITS)
-
-# Long tracts are few and differ from each other, so the rates of nearby lengths are averaged.
-LENGTHS = np.arange(COPIES)
-SMOOTHING = np.exp(-0.5 * ((LENGTHS[:, None] - LENGTHS) / np.maximum((LENGTHS - 7) / 5, 0.1)) ** 2)
-SMOOTHING /= SMOOTHING.sum(axis=0)
+ROUNDS, MIXTURE_ROUNDS = 3, 15
+SURE_MAPQ = 60.0
+RAGGED_RATE = 2e-4  # a prior, from short reads
+# By kind of event: a place with such a share starts as variant, or in a rare context it would explain itself as error.
+SUSPICIOUS_SHARES = np.array([0.35, 0.35, 0.2])
+FIRST_ARTEFACTS = 1e-4  # EM cannot raise a weight that starts at nothing
+HIDDEN_SNP, HIDDEN_INDEL = 0.005, 0.05  # the share of a variant's accurate reads in which the mapper does not show it
 
 
-class Learner:
-    """Gathers tiles of one read set, and gives its error model."""
-
-    def __init__(self) -> None:
-        self.tile_counts: list[Counts] = []
-
-    def observe(self, reference: Bytes, reads: Reads) -> None:
-        self.tile_counts.append(count_errors(reads, reference))
-
-    @property
-    def bases(self) -> float:
-        return sum(counts.bases.sum() for counts in self.tile_counts)
-
-    @property
-    def satisfied(self) -> bool:
-        return self.bases >= ENOUGH_BASES
-
-    @property
-    def disagrees(self) -> bool:
-        mismatches = sum(np.count_nonzero(counts.event_kinds == MISMATCH) for counts in self.tile_counts)
-        return bool(mismatches > WRONG_REFERENCE * self.bases + PRIOR_ERRORS)
-
-    def model(self) -> ErrorModel:
-        return fit(merge(self.tile_counts or [EMPTY]))
+class Fit(NamedTuple):
+    model: ErrorModel
+    mixture: Mixture
+    likelihoods: Floats  # by place and explanation
 
 
-def shrunk(events: Floats, trials: Floats, prior: Floats | float, worth: float = PRIOR_ERRORS) -> Floats:
-    """A rate, with the prior worth some events at that rate or, if it is higher, at the rate seen."""
-    prior_trials = worth / np.maximum(prior, events / np.maximum(trials, 1))
-    return (events + prior * prior_trials) / (trials + prior_trials)
+class Rates(NamedTuple):
+    model: ErrorModel  # with the usual mixture
+    mismatches: MismatchRates
+    gaps: Floats  # by direction and cell
 
 
-def along_tracts(events: Floats, trials: Floats, plain: float, growth: float, highest: float) -> Floats:
-    """Rates by direction and context. Long tracts are rare, so each takes its prior from one a copy shorter."""
-    events, trials = (table[:, :CONTEXTS].reshape(2, MAX_UNIT, COPIES) for table in (events, trials))
-    rates = np.empty_like(events)
-    rates[...] = shrunk(events[:, :1, :1], trials[:, :1, :1], plain)
-    for copies in range(2, COPIES):
-        prior = rates[..., copies - 1]
-        prior = prior * np.where(copies > FEWEST_COPIES, 1 + growth * (1 - prior / highest) / copies, 1)
-        rates[..., copies] = np.minimum(shrunk(events[..., copies], trials[..., copies], prior), highest)
-    return np.minimum(np.exp(np.log(rates) @ SMOOTHING).reshape(2, CONTEXTS), highest)
+class Fitter:
+    """Holds what every round needs of the counts."""
 
+    def __init__(self, counts: Counts) -> None:
+        self.counts, self.bases, errors = counts, STRIDE * len(counts.bases), counts.errors
+        self.is_gap = errors["kind"] < MISMATCH
+        self.gaps, self.mismatches = errors.compress(self.is_gap), errors.compress(~self.is_gap)
+        placed = np.flatnonzero(errors["place"] >= 0)
+        self.placed = placed[np.argsort(errors["place"][placed], kind="stable")]
+        self.exposure, weights = exposure_of(counts.bases), STRIDE / counts.bases["run"]
+        grades = counts.bases["grades"]
+        self.runs = np.array([np.bincount(grades[:, way], weights, GRADES) for way in (LONGER, SHORTER)], float)
 
-def usual_indel_priors(heterozygosity: float) -> Floats:
-    """Tracts vary no more than other bases up to about five bases, and most of those over fifteen do vary."""
-    unit, copies = np.divmod(np.arange(CONTEXTS), COPIES)
-    length = np.maximum(copies, 1) * (unit + 1)
-    slipping = 0.4 / (1 + (12 / np.maximum(length - unit, 1)) ** 8)
-    return np.minimum(INDELS_PER_SNP * heterozygosity * length + slipping, 0.5)
+    def unsuspicious(self) -> Floats:
+        places = self.counts.places
+        events = np.bincount(self.counts.errors["place"][self.placed], minlength=len(places))
+        return (events < np.maximum(SUSPICIOUS_SHARES[places["kind"]] * places["depths"].sum(axis=1), 2)).astype(float)
 
+    def sound_trials(self, sound: Floats) -> Floats:
+        """By direction and cell, the reads over places that are not variant."""
+        is_gap = self.counts.places["kind"] < MISMATCH
+        gaps = self.counts.places.compress(is_gap)
+        lost = ((1 - sound[is_gap]) * gaps["weight"])[:, None] * gaps["depths"]
+        variant = tally(np.repeat(gaps["kind"], 2), gaps["cells"].ravel(), lost.ravel())
+        return np.maximum(self.counts.gap_trials[0] - variant, 0)
 
-def variant_posteriors(depths: Ints, events: Ints, rates: Floats, priors: Floats) -> Floats:
-    """For each direction and place, the chance that its events are a variant's."""
-
-    def odds(share: Floats | float) -> Floats:
-        log_odds = events * np.log(share / rates) + (depths - events) * np.log((1 - share) / (1 - rates))
-        return np.exp(np.minimum(log_odds, 100))
-
-    variant = priors * (odds((VARIANT_SHOWN + rates) / 2) + HOM_PER_HET * odds(VARIANT_SHOWN))
-    return variant / (1 + variant)
-
-
-def fit_places(counts: Counts) -> tuple[Floats, Priors, Floats]:
-    """Gap rates, priors, and for each place the chance that it is not variant."""
-    contexts, depths, events = unpack(counts.places)
-
-    def by_context(values: Floats) -> Floats:
-        return np.bincount(contexts, values * counts.place_counts, CONTEXTS + 1).astype(float)
-
-    sound = (events.max(axis=0) < np.maximum(SUSPICIOUS_SHARE * depths, 2)).astype(float)
-    priors = Priors(HETEROZYGOSITY, usual_indel_priors(HETEROZYGOSITY))
-    places = by_context(np.ones(len(contexts)))
-    for _ in range(ROUNDS):
-        errors = np.array([by_context(sound * direction) for direction in events])
-        trials = np.array([by_context(sound * depths)] * 2)
-        gap = along_tracts(errors, trials, GAP_RATE, growth=2, highest=MAX_GAP_RATE)
-        mismatch = np.minimum(shrunk(errors[:, SUBSTITUTIONS:], trials[:, SUBSTITUTIONS:], 1e-3), MAX_GAP_RATE)
-        place_priors = np.array([np.append(priors.indel / 2, snp) for snp in (priors.snp, 0)])
-        variant = variant_posteriors(depths, events, np.hstack([gap, mismatch])[:, contexts], place_priors[:, contexts])
-        sound = np.prod(1 - variant, axis=0)
-        heterozygous = by_context(1 - sound) / (1 + HOM_PER_HET)
-        snp = float(shrunk(heterozygous[SUBSTITUTIONS], places[SUBSTITUTIONS], HETEROZYGOSITY, PRIOR_VARIANTS))
-        priors = Priors(
-            snp, shrunk(heterozygous[:CONTEXTS], places[:CONTEXTS], usual_indel_priors(snp), PRIOR_VARIANTS)
+    def rates(self, sound: Floats, before: MismatchRates | None) -> Rates:
+        """Given each place's chance of not being variant."""
+        counts, gaps, is_error = self.counts, self.gaps, np.append(sound, 1.0)[self.counts.errors["place"]]
+        of_gaps, of_mismatches = is_error[self.is_gap], is_error[~self.is_gap]
+        mismatches = fit_mismatches(self.mismatches, of_mismatches, self.exposure, before)
+        opened = tally(gaps["kind"], gaps["cell"], of_gaps)
+        gap, motif_odds, by_cell = fit_gaps(opened, self.sound_trials(sound), counts.gap_trials[1])
+        model = ErrorModel(
+            mismatch=mismatches.by_quality,
+            substitution=with_totals(mismatches.by_motif.reshape(4, 4, 4, 4)).reshape(MOTIFS, 4),
+            damage=with_totals(mismatches.by_end.reshape(END_BINS, 4, 4)),
+            read_worth=1.0,
+            gap=gap,
+            motif_odds=motif_odds,
+            extend=fit_extensions(tally(gaps["kind"], gaps["cell"], of_gaps * (gaps["steps"] > 1)), opened),
+            gap_odds=fit_gap_odds(tally(gaps["kind"], gaps["grade"], of_gaps, GRADES), self.runs),
+            copy_share=copy_share_of(gaps),
+            ragged=float(shrunk(np.array(counts.ragged_ends), np.array(self.bases), RAGGED_RATE)),
+            sure_mapq=SURE_MAPQ,
+            mean_mismatch=float(of_mismatches.sum() / max(self.bases, 1)),
+            spread=USUAL_MIXTURE.spread(),
+            priors=USUAL_MIXTURE.priors,
         )
-    return gap, priors, sound
+        return Rates(model, mismatches, by_cell)
 
-
-def fit_mismatches(errors: Floats, bases: Floats) -> Floats:
-    """True rates by stated quality. A rare quality follows its neighbours, and failing those its own word."""
-    stated = np.maximum(10 ** (-np.arange(QUALITIES) / 10), LOWEST_MISMATCH)
-    nearby = np.exp(-0.5 * (np.arange(-8, 9) / 3) ** 2)
-    seen, expected = (np.convolve(tally, nearby, "same") + PRIOR_ERRORS for tally in (errors, stated * bases))
-    rates = shrunk(errors, bases, stated * seen / expected)
-    rates[:MIN_TRUSTED_QUALITY] = np.maximum(rates, stated)[:MIN_TRUSTED_QUALITY]
-    return np.clip(rates, LOWEST_MISMATCH, 0.75)
-
-
-def fit_gap_odds(errors: Floats, runs: Floats) -> Floats:
-    errors, runs = (table.reshape(2, RUN_LENGTHS, QUALITY_BINS) for table in (errors, runs))
-    sound = np.maximum(runs - errors.sum(axis=0), runs / 10)
-    expected = errors.sum(axis=2, keepdims=True) * sound / np.maximum(sound.sum(axis=2, keepdims=True), 1)
-    odds, prior = np.empty_like(errors), np.ones((2, QUALITY_BINS))
-    for length in range(RUN_LENGTHS):  # long runs are rare, so each takes its prior from those a base shorter
-        odds[:, length] = (errors[:, length] + PRIOR_ERRORS * np.sqrt(prior)) / (
-            expected[:, length] + PRIOR_ERRORS / np.sqrt(prior)
+    def likelihoods(self, rates: Rates, ploidy: int) -> Floats:
+        places, gaps, errors = self.counts.places, self.gaps, self.counts.errors.take(self.placed)
+        chances = np.empty(len(self.is_gap))
+        chances[~self.is_gap] = np.add(*rates.mismatches.parts(self.mismatches))
+        chances[self.is_gap] = (
+            rates.gaps[gaps["kind"], gaps["cell"]] * rates.model.gap_odds[gaps["kind"], gaps["grade"]]
         )
-        prior = np.maximum(odds[:, length], LOWEST_GAP_ODDS)
-    odds = np.where(
-        odds > 1, odds, np.minimum.accumulate(odds, axis=2)
-    )  # a rare high quality is no worse than a common one
-    return np.maximum(odds, LOWEST_GAP_ODDS).reshape(2, GRADES)
+        hidden = hidden_ratios(places, rates.gaps, rates.model.noise)
+        shown = np.maximum(1 - hidden[errors["place"], errors["reverse"]], 0.5)
+        ratios = np.where(errors["is_doubted"], 1.0, shown / np.minimum(chances[self.placed], 0.9))
+        return place_likelihoods(places, errors, ratios, hidden, heterozygotes_of(ploidy))
+
+    def read_worth(self, sound: Floats, rates: MismatchRates) -> float:
+        is_error = np.append(sound, 1.0)[self.mismatches["place"]]
+        return fit_read_worth(self.counts, self.mismatches, is_error, rates.by_quality)
 
 
-def fit(counts: Counts) -> ErrorModel:
-    gap, priors, sound = fit_places(counts)
-    place_of_event = np.searchsorted(counts.places, counts.event_places)
-    is_error, contexts = sound[place_of_event], unpack(counts.places)[0][place_of_event]
+def hidden_ratios(places: Table, gap_rates: Floats, noise: float) -> Floats:
+    """By place and strand, how much likelier a read that shows no change is with the change than without."""
+    is_gap, ratios = places["kind"] < MISMATCH, np.full((len(places), 2), HIDDEN_SNP + noise)
+    directions, cells = places["kind"][is_gap, None], places["cells"][is_gap]
+    own, opposite = gap_rates[directions, cells], gap_rates[1 - directions, cells]
+    ratios[is_gap] = (HIDDEN_INDEL + noise + opposite) / (1 - own)
+    return np.minimum(ratios, 0.9)
 
-    def errors(kinds: tuple[int, ...], bins: Ints, size: int, weights: Floats = is_error) -> Floats:
-        chosen = (counts.event_kinds == kind for kind in kinds)
-        return np.array([np.bincount(bins[mask], weights[mask], size) for mask in chosen], float)
 
-    gaps = (LONGER, SHORTER)
-    (mismatches,) = errors((MISMATCH,), counts.event_grades, QUALITIES)
-    opened, extended = (
-        errors(gaps, contexts, CONTEXTS),
-        errors(gaps, contexts, CONTEXTS, is_error * (counts.event_steps > 1)),
-    )
-    plain_insertions = np.count_nonzero((counts.event_kinds == LONGER) & (contexts == PLAIN))
-    # An inserted base looks like a copy if it is one, or if it happens to equal the base after it.
-    looks_copied = (counts.copies + PRIOR_ERRORS / 2) / (plain_insertions + PRIOR_ERRORS)
-    bases = counts.bases.sum()
-    return ErrorModel(
-        mismatch=fit_mismatches(mismatches, counts.bases),
-        gap=gap,
-        extend=along_tracts(extended, opened, GAP_EXTENSION, growth=0, highest=MAX_EXTENSION),
-        gap_odds=fit_gap_odds(errors(gaps, counts.event_grades, GRADES), counts.runs),
-        copy_share=float(np.clip((3 * looks_copied - 1) / 2, 0.05, 0.9)),
-        ragged=float(shrunk(np.array(counts.ragged_ends), bases, RAGGED_RATE)),
-        mean_mismatch=float(mismatches.sum() / max(bases, 1)),
-        priors=priors,
-    )
+def copy_share_of(gaps: Table) -> float:
+    """An inserted base looks like a copy if it is one, or if it happens to equal the base after it."""
+    plain_insertions = np.count_nonzero((gaps["kind"] == LONGER) & (gaps["cell"] < MOTIFS))
+    looks_copied = (np.count_nonzero(gaps["is_copy"]) + PRIOR_ERRORS / 2) / (plain_insertions + PRIOR_ERRORS)
+    return float(np.clip((3 * looks_copied - 1) / 2, 0.05, 0.9))
+
+
+def loosened(mixture: Mixture) -> Mixture:
+    return mixture._replace(artefacts=mixture.artefacts + FIRST_ARTEFACTS)
+
+
+def fit(counts: Counts, ploidy: int) -> Fit:
+    fitter = Fitter(counts)
+    sound, likelihoods = fitter.unsuspicious(), np.empty((0, HOM + 1))
+    rates = fitter.rates(sound, None)
+    mixture = loosened(foretold_mixture(rates.model)) if len(sound) else USUAL_MIXTURE
+    for _ in range(ROUNDS if len(sound) else 0):
+        likelihoods = fitter.likelihoods(rates, ploidy)
+        mixture, sound = fit_mixture(counts.places, likelihoods, mixture, rates.model, ploidy, MIXTURE_ROUNDS, False)
+        rates = fitter.rates(sound, rates.mismatches)
+    read_worth = fitter.read_worth(sound, rates.mismatches)
+    model = rates.model._replace(read_worth=read_worth, spread=mixture.spread(), priors=mixture.priors)
+    return Fit(model, mixture, likelihoods)

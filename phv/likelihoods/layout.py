@@ -5,33 +5,43 @@ from typing import Any
 import numpy as np
 
 from phv.base.arrays import N, Singles, Table
-from phv.base.error_model import LONGER, SHORTER, ErrorModel, grade_of, run_around
+from phv.base.error_model import LONGER, SHORTER, ErrorModel, end_bin, grade_of, motif_at, run_around
 from phv.base.reads import Reads
 from phv.hmm.lanes import BEGIN, END, FIELDS, GAP_ODDS, LANES, Batches
-from phv.scan.pileup import read_of
+from phv.scan.pileup import Read, read_of
 from phv_ssw.simd.jit import hot_kernel, inline
+
+MAX_MISMATCH = 0.75
+
+
+@inline
+def fill_emissions(row: Singles, lane: int, read: Read, index: int, scale: float, model: ErrorModel) -> None:
+    flip, motif = 3 * read.reverse, motif_at(read.bases, index, index + 1, read.reverse)
+    base, end = motif >> 2 & 3, end_bin(index, len(read.bases), read.reverse)
+    rate = scale * model.mismatch[read.qualities[index]]
+    for true in range(4):
+        error = rate * model.substitution[motif, true] + model.damage[end, base, true]
+        chance = 1 - min(error, MAX_MISMATCH) if true == base else min(error, 0.5)
+        is_blank = read.bases[index] == N or rate >= MAX_MISMATCH
+        row[true ^ flip, lane] = 1.0 if is_blank else 4 * chance
 
 
 @inline
 def fill_lane(rows: Singles, lane: int, segment: Any, reads: Reads, model: ErrorModel) -> None:
-    _, bases, qualities = read_of(reads, segment.read)
-    run = (0, 0, qualities[0])
+    read = read_of(reads, segment.read)
+    run = (0, 0, read.qualities[0])
     for index in range(segment.first, segment.stop):
-        row, base, error = rows[index - segment.first], bases[index], model.mismatch[qualities[index]]
-        for true_base in range(4):
-            row[true_base, lane] = 1.0 if base == N else 4 / 3 * error
-        if base != N:
-            row[base, lane] = 4 * (1 - error)
+        row = rows[index - segment.first]
+        fill_emissions(row, lane, read, index, segment.error_scale, model)
         if index >= run[1]:
-            run = run_around(bases, qualities, index)
+            run = run_around(read.bases, read.qualities, index)
         for direction in (LONGER, SHORTER):
-            row[GAP_ODDS + direction, lane] = model.gap_odds[direction, grade_of(qualities, run, direction)]
-    # Clipped bases may be junk, from any point on.
-    size = segment.stop - segment.first
-    for skipped in range(min(segment.head, size - 1) + 1):
-        rows[skipped, BEGIN, lane] = model.ragged if skipped else 1.0
-    for skipped in range(min(segment.tail, size - 1) + 1):
-        rows[size - 1 - skipped, END, lane] = model.ragged if skipped else 1.0
+            odds = model.gap_odds[direction, grade_of(read.qualities, run, direction)]
+            row[GAP_ODDS + direction, lane] = odds * segment.error_scale
+    # A ragged end is junk as a whole, or else the haplotype must explain all of it.
+    last = segment.stop - segment.first - 1
+    rows[min(segment.head, last), BEGIN, lane] = rows[last - min(segment.tail, last), END, lane] = model.ragged
+    rows[0, BEGIN, lane] = rows[last, END, lane] = 1.0
 
 
 @hot_kernel
@@ -53,6 +63,8 @@ def lay_out(segments: Table, reads: Reads, model: ErrorModel, origin: int) -> Ba
         extents[batch, 0], extents[batch, 1], extents[batch, 2] = height, lowest - origin, highest - origin
         tallest = max(tallest, height)
     rows = np.zeros((len(extents), tallest, FIELDS, LANES), np.float32)
+    forward = 0
     for index in range(len(segments)):
+        forward += not segments[index].reverse
         fill_lane(rows[index // LANES, first_rows[index] :], index % LANES, segments[index], reads, model)
-    return Batches(rows, extents, len(segments))
+    return Batches(rows, extents, len(segments), forward)

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from phv.base.arrays import Bytes, Floats, encode
-from phv.base.error_model import GRADES, QUALITIES, ErrorModel, Priors
+from phv.base.error_model import END_BINS, GRADES, MOTIFS, NO_MOTIF, QUALITIES, ErrorModel
 from phv.base.errors import PhvError
 from phv.base.reads import Reads
 from phv.base.repeats import CONTEXTS, PLAIN
 from phv.hmm.lanes import MARGIN
+from phv.learn.mixture import USUAL_MIXTURE
 from phv.likelihoods.layout import lay_out
 from phv.likelihoods.read_likelihoods import segment_log_odds
 from phv.likelihoods.segments import SEGMENT
@@ -43,7 +44,7 @@ def log_likelihoods(
         return np.empty((len(sequences), len(backbones)))
     flat, sizes = flattened(sequences, qualities), np.array([len(sequence) for sequence in sequences])
     segments = np.zeros(len(sequences), SEGMENT)
-    segments["read"], segments["stop"] = np.arange(len(sequences)), sizes
+    segments["read"], segments["stop"], segments["error_scale"] = np.arange(len(sequences)), sizes, 1
     if starts is None:
         segments["lowest"], segments["highest"] = -sizes.max(), max(map(len, backbones))
     elif len(starts) == len(sequences) and all(abs(start) <= MAX_LENGTH for start in starts):
@@ -100,11 +101,17 @@ def plain_model(gap_open: float, gap_extend: float) -> ErrorModel:
     gap[:, PLAIN] = gap_open
     return ErrorModel(
         mismatch=np.minimum(10 ** (-np.arange(QUALITIES) / 10), 0.75),
+        substitution=np.where(np.arange(MOTIFS)[:, None] >> 2 & 3 == np.arange(4), 1.0, 1 / 3),
+        damage=np.zeros((END_BINS, 4, 4)),
+        read_worth=1.0,
         gap=gap,
+        motif_odds=np.ones((2, NO_MOTIF + 1)),
         extend=np.full((2, CONTEXTS), float(gap_extend)),
         gap_odds=np.ones((2, GRADES)),
         copy_share=0.25,
         ragged=0.0,
+        sure_mapq=0.0,
         mean_mismatch=0.0,
-        priors=Priors(0.0, np.zeros(CONTEXTS)),
+        spread=USUAL_MIXTURE.spread(),
+        priors=USUAL_MIXTURE.priors,
     )

@@ -7,6 +7,8 @@ import numpy as np
 
 from phv.base.arrays import Bytes, Floats, Ints, Table
 from phv.base.error_model import ErrorModel
+from phv.base.repeats import find_tracts
+from phv.base.spread import Spread
 from phv.candidates.haplotypes import Haplotype
 from phv.hmm.forward import forward, log_odds_of, new_matrix
 from phv.hmm.lanes import LANES, Batches, lay_band, widest_band
@@ -24,6 +26,8 @@ class Evidence(NamedTuple):
 
     likelihoods: Floats  # by haplotype and fragment; the best is 1
     fragments: Table
+    borders: Ints  # between the fragments of one read set and the next
+    spread: Spread
 
 
 def pack(haplotypes: Sequence[Haplotype]) -> tuple[Bytes, Ints]:
@@ -37,13 +41,17 @@ def segment_log_odds(bases: Bytes, shapes: Ints, batches: Batches, model: ErrorM
     """By haplotype and segment, the log odds of coming from the haplotype against at random."""
     log_odds, start = np.empty((len(shapes), batches.reads)), 0
     for index, (length, lowest, highest) in enumerate(shapes):
-        profile, shifts = haplotype_profile(bases[start : start + length], model), (lowest, highest)
-        matrix = new_matrix(profile, batches.rows.shape[1], 2, widest_band(batches, shifts))
-        for batch in range(len(batches.rows)):
-            band = lay_band(batches, batch, shifts)
-            forward(profile, batches.rows[batch], band, matrix)
-            for lane in range(min(LANES, batches.reads - batch * LANES)):
-                log_odds[index, batch * LANES + lane] = log_odds_of(matrix, band, lane)
+        haplotype, shifts = bases[start : start + length], (lowest, highest)
+        tracts = find_tracts(haplotype)
+        for reverse, (first, stop) in enumerate(((0, batches.forward), (batches.forward, batches.reads))):
+            if first < stop:
+                profile = haplotype_profile(haplotype, tracts, model, reverse)
+                matrix = new_matrix(profile, batches.rows.shape[1], 2, widest_band(batches, shifts))
+                for batch in range(first // LANES, (stop + LANES - 1) // LANES):
+                    band = lay_band(batches, batch, shifts)
+                    forward(profile, batches.rows[batch], band, matrix)
+                    for read in range(max(batch * LANES, first), min((batch + 1) * LANES, stop)):
+                        log_odds[index, read] = log_odds_of(matrix, band, read % LANES)
         start += length
     return log_odds
 

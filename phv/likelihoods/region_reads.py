@@ -48,9 +48,9 @@ def gather_reads(tile: Tile, models: Sequence[ErrorModel], scan: Scan, max_gap: 
             RegionReads(region, origin, tile.reference[origin : region.end + reach], priors, tile.ploidies, {})
         )
     first_fragments = tile.first_fragments
-    for number in tile.called_read_sets if gathered else ():
+    for number in scan.notes if gathered else ():
         reads, sample = tile.reads[number], tile.read_sets[number].sample
-        segments, borders = cut_segments(reads, scan.regions, max_gap)
+        segments, borders = cut_segments(reads, scan.notes[number], scan.regions, max_gap)
         fragments, fragment_borders = collapse_mates(segments, borders, reads.fragment, first_fragments[number])
         for each, own, rows in zip(
             gathered, pairwise(borders.tolist()), pairwise(fragment_borders.tolist()), strict=True

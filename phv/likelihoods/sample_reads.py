@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
 from phv.base.arrays import Floats, Table
+from phv.base.spread import Spread
 from phv.candidates.haplotypes import Haplotype
 from phv.hmm.lanes import Batches
 from phv.likelihoods.layout import lay_out
@@ -17,6 +19,9 @@ class SampleReads:
     def __init__(self, region: RegionReads, sample: int) -> None:
         self.read_sets, self.ploidy, self.origin = region.samples[sample], region.ploidies[sample], region.origin
         self.segments, self.fragments = joined(self.read_sets)
+        self.borders = np.array([*accumulate((len(each.fragments) for each in self.read_sets), initial=0)])
+        spreads = [each.model.spread for each in self.read_sets]
+        self.spread = spreads[0] if len(spreads) == 1 else Spread(*map(np.concatenate, zip(*spreads, strict=True)))
         self.log_odds: dict[bytes, Floats] = {}
 
     @cached_property
@@ -35,7 +40,8 @@ class SampleReads:
             self.log_odds.update({each.sequence: log_odds[index] for index, each in enumerate(new)})
         if len(new) < len(haplotypes):
             log_odds = np.array([self.log_odds[each.sequence] for each in haplotypes])
-        return Evidence(fragment_likelihoods(log_odds, self.segments, self.fragments), self.fragments)
+        likelihoods = fragment_likelihoods(log_odds, self.segments, self.fragments)
+        return Evidence(likelihoods, self.fragments, self.borders, self.spread)
 
 
 def joined(read_sets: Sequence[ReadSetSegments]) -> tuple[Table, Table]:

@@ -7,7 +7,8 @@ import numpy as np
 from phv.base.arrays import Ints, Table
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.scan.active_regions import FLANK, ActiveRegion
-from phv.scan.pileup import filled_table, unpack_operation
+from phv.scan.pileup import cigar_of, filled_table, unpack_operation
+from phv.scan.read_notes import CLIPPED_DOUBT, MIN_DOUBTED_CLIP
 from phv_ssw.simd.jit import inline, kernel
 
 SEGMENT = np.dtype(
@@ -17,7 +18,7 @@ SEGMENT = np.dtype(
         ("fragment", np.int32),  # its row among the fragments of the region
         ("first", np.int32),  # its bases in the read
         ("stop", np.int32),
-        ("head", np.int32),  # of those, how many are clipped at each end
+        ("head", np.int32),  # of those, how many are ragged or clipped at each end
         ("tail", np.int32),
         ("start", np.int32),  # where it lies on the reference, clips included
         ("end", np.int32),
@@ -25,6 +26,8 @@ SEGMENT = np.dtype(
         ("highest", np.int32),
         ("to_end", np.int32),  # from the middle of the active region to the nearer end of the read
         ("starts", np.int32),  # the places at which a read of its length would touch the active region
+        ("error_scale", np.float32),
+        ("doubt", np.float32),
         ("mapq", np.int16),
         ("reverse", np.int16),
     ]
@@ -50,16 +53,13 @@ def first_at(values: Ints, first: int, stop: int, value: int) -> int:
 
 
 @inline
-def place_segment(segment: Any, positions: Ints, stretch: Stretch, region: Ints) -> None:
+def place_segment(segment: Any, positions: Ints, stretch: Stretch, length: int, region: Ints) -> None:
     start, end, insertion = region
     first = first_at(positions, stretch.first, stretch.stop, start - FLANK)
     stop = first_at(positions, first, stretch.stop, end + FLANK)
     # Clipped bases may be an insertion, and then reach less far than they seem to.
     segment.first = max(first - insertion, stretch.first) if first < stretch.aligned_first else first
     segment.stop = min(stop + insertion, stretch.stop) if stop > stretch.aligned_stop else stop
-    size = segment.stop - segment.first
-    segment.head = min(max(stretch.aligned_first - segment.first, 0), size)
-    segment.tail = min(max(segment.stop - stretch.aligned_stop, 0), size)
     segment.start, segment.end = positions[segment.first], positions[max(segment.stop - 1, segment.first)] + 1
     lowest = highest = positions[segment.first]
     for index, position in enumerate(positions[segment.first : segment.stop]):
@@ -67,7 +67,8 @@ def place_segment(segment: Any, positions: Ints, stretch: Stretch, region: Ints)
     segment.lowest, segment.highest = lowest, highest
     segment.starts = stretch.stop - stretch.first + end - start
     middle = (start + end) // 2
-    segment.to_end = min(middle - positions[stretch.first], positions[stretch.stop - 1] - middle)
+    before, after = middle - positions[stretch.first], positions[stretch.stop - 1] - middle
+    segment.to_end = min(before + stretch.first, after + length - stretch.stop)
 
 
 @inline
@@ -80,10 +81,12 @@ def cut_stretch(
         if regions[region, 0] > positions[stretch.stop - 1]:
             break
         segment = segments[min(count, len(segments) - 1)]
-        place_segment(segment, positions, stretch, regions[region])
+        place_segment(
+            segment, positions, stretch, reads.base_offsets[read + 1] - reads.base_offsets[read], regions[region]
+        )
         segment.region, segment.read = region, read
         segment.mapq, segment.reverse = reads.mapq[read], reads.reverse[read]
-        count += segment.stop > segment.first
+        count += min(segment.stop, stretch.aligned_stop) > max(segment.first, stretch.aligned_first)
     return count
 
 
@@ -91,7 +94,7 @@ def cut_stretch(
 def cut_read(segments: Table, count: int, reads: Reads, read: int, positions: Ints, regions: Ints, max_gap: int) -> int:
     position = reads.start[read]
     offset = first = aligned_first = aligned_stop = 0
-    for packed in reads.cigar[reads.cigar_offsets[read] : reads.cigar_offsets[read + 1]]:
+    for packed in cigar_of(reads, read):
         operation, size = unpack_operation(packed)
         if operation == SKIP or (operation in (INSERTION, DELETION) and size > max_gap):
             stretch = Stretch(first, offset, aligned_first, aligned_stop)
@@ -114,18 +117,30 @@ def cut_read(segments: Table, count: int, reads: Reads, read: int, positions: In
 
 
 @kernel
-def cut_reads(segments: Table, reads: Reads, positions: Ints, regions: Ints, max_gap: int) -> int:
+def cut_reads(segments: Table, reads: Reads, notes: Table, positions: Ints, regions: Ints, max_gap: int) -> int:
     count = 0
     for read in range(len(reads.start)):
         size = reads.base_offsets[read + 1] - reads.base_offsets[read]
         region = first_at(regions[:, 1], 0, len(regions), reads.start[read] - size)
-        if region < len(regions) and regions[region, 0] < reads.end[read] + size:
+        if region < len(regions) and regions[region, 0] < reads.end[read] + size and not notes[read].is_stray:
             count = cut_read(segments, count, reads, read, positions, regions, max_gap)
     return count + 1  # the last row is room to try a segment in
 
 
-def cut_segments(reads: Reads, regions: list[ActiveRegion], max_gap: int) -> tuple[Table, Ints]:
-    """The segments of all the regions, and the borders between those of one region and the next."""
+@kernel
+def copy_notes(segments: Table, reads: Reads, notes: Table) -> None:
+    for segment in segments:
+        note, size = notes[segment.read], segment.stop - segment.first
+        length = reads.base_offsets[segment.read + 1] - reads.base_offsets[segment.read]
+        segment.head = min(max(note.head - segment.first, 0), size)
+        segment.tail = min(max(segment.stop - length + note.tail, 0), size)
+        # A ragged end here may be this locus's own doing.
+        is_ragged_elsewhere = max(note.head * (not segment.head), note.tail * (not segment.tail)) >= MIN_DOUBTED_CLIP
+        segment.error_scale, segment.doubt = note.error_scale, max(note.doubt, CLIPPED_DOUBT * is_ragged_elsewhere)
+
+
+def cut_segments(reads: Reads, notes: Table, regions: list[ActiveRegion], max_gap: int) -> tuple[Table, Ints]:
+    """The segments of each region in turn, forward ones first, and the borders between the regions."""
     extents = np.array(
         [(each.start, each.end, max([0, *(indel.growth for indel in each.long_indels)])) for each in regions]
     )
@@ -133,6 +148,9 @@ def cut_segments(reads: Reads, regions: list[ActiveRegion], max_gap: int) -> tup
     guess = int(
         np.sum(np.searchsorted(extents[:, 0], reads.end + 50) - np.searchsorted(extents[:, 1], reads.start - 50))
     )
-    segments = filled_table(SEGMENT, guess, lambda table: cut_reads(table, reads, positions, extents, max_gap))[:-1]
-    segments = segments.take(np.argsort(segments["region"], kind="stable"))
+    segments = filled_table(SEGMENT, guess, lambda table: cut_reads(table, reads, notes, positions, extents, max_gap))[
+        :-1
+    ]
+    copy_notes(segments, reads, notes)
+    segments = segments.take(np.argsort(2 * segments["region"] + segments["reverse"], kind="stable"))
     return segments, np.searchsorted(segments["region"], np.arange(len(regions) + 1))

@@ -57,6 +57,6 @@ class Job(Generic[Result]):
         edges = [edge for stretch in wanted for edge in stretch]
         calling = call_tile(tile, self.models, self.settings, self.gvcf, run.sites)
         if self.keeps_reads:
-            sam += sam_lines(tile, realigned_reads(tile, calling), wanted)
+            sam += sam_lines(calling.tile, realigned_reads(calling), wanted)
         records = [record for record in calling.records if bisect_right(edges, record.position - 1) % 2]
-        return with_blocks(records, tile, self.models, wanted) if self.gvcf else records
+        return with_blocks(records, calling.tile, self.models, wanted) if self.gvcf else records

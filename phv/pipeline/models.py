@@ -7,12 +7,14 @@ from itertools import islice
 from phv.base.error_model import ErrorModel
 from phv.base.errors import PhvError
 from phv.base.tile import ReadSet, Tile
-from phv.learn.fit import Learner
-from phv.pipeline.grid import Grid
+from phv.calling.second_look import call_places
+from phv.learn.learner import Learner
+from phv.pipeline.grid import LONG_READ_GRID, SHORT_READ_GRID, Grid
 from phv.pipeline.sampling import sample_tiles
 from phv.pipeline.tile_reader import TileReader
 
-MAX_TILES = 1000  # a hundredth of a human genome: a read set that has too few reads there is not worth a longer search
+WINDOWS = {SHORT_READ_GRID: 16_384, LONG_READ_GRID: 32_768}  # an index finds no smaller ones
+MAX_TILES = 2000  # a hundredth of a human genome: a read set that has too few reads there is not worth a longer search
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +28,7 @@ def learn_models(reader: TileReader) -> tuple[ErrorModel, ...]:
         learners_by_files.setdefault(files, {})[read_set] = Learner()
 
     models: dict[int, ErrorModel] = {}
+    shallow: list[str] = []
     for files, learners in learners_by_files.items():
         teach(reader, files, learners)
         if any(learner.disagrees for learner in learners.values()):
@@ -33,15 +36,22 @@ def learn_models(reader: TileReader) -> tuple[ErrorModel, ...]:
                 f"most reads of {dataset.inputs[files[0]].source.name} disagree with {dataset.reference.name}; "
                 "give the reference that they were mapped to"
             )
-        models |= {read_set: learner.model() for read_set, learner in learners.items()}
+        shallow += [dataset.read_sets[number].name for number, learner in learners.items() if learner.is_shallow]
+        models |= {read_set: learner.model(call_places) for read_set, learner in learners.items()}
     in_order = tuple(models[read_set] for read_set in sorted(models))
     announce(dataset.read_sets, in_order)
+    if shallow:
+        log.warning(
+            "%s has too little depth to tell errors from variants, so its true differences may be learnt as errors%s",
+            shallow[0],
+            f"; so it is for {len(shallow) - 1} more" * (len(shallow) > 1),
+        )
     return in_order
 
 
 def teach(reader: TileReader, files: Sequence[int], learners: dict[int, Learner]) -> None:
     """Show the learners tiles of their files, without halos so that no base counts twice."""
-    grid = Grid(reader.dataset.grid.size, halo=0)
+    grid = Grid(WINDOWS[reader.dataset.grid], halo=0)
 
     def visit(contig: str, number: int) -> Tile | None:
         return next(reader.tiles(contig, range(number, number + 1), grid, files), None)
@@ -49,7 +59,8 @@ def teach(reader: TileReader, files: Sequence[int], learners: dict[int, Learner]
     for tile in islice(sample_tiles(reader, files, grid.size, visit), MAX_TILES):
         for read_set, learner in learners.items():
             if len(tile.reads[read_set].start) and not learner.satisfied:
-                learner.observe(tile.reference, tile.reads[read_set])
+                ploidy = tile.ploidies[tile.read_sets[read_set].sample]
+                learner.observe(tile.reference, tile.reads[read_set], ploidy)
         if all(learner.satisfied for learner in learners.values()):
             return
 

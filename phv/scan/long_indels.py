@@ -121,6 +121,11 @@ def hidden_gaps(events: Table, reads: Reads, reference: bytes, model: ErrorModel
             )
 
 
+def is_long(edit: Edit) -> bool:
+    """A block that is replaced by as many bases counts too, since its reads are clipped like those of a gap."""
+    return bool(edit.growth) or len(edit.bases) >= LONG_GAP
+
+
 def find_long_indels(
     events: Table, reads: Reads, reference: Bytes, model: ErrorModel, settings: Settings
 ) -> list[Edit]:
@@ -129,6 +134,8 @@ def find_long_indels(
     hidden = dict.fromkeys(hidden_gaps(events, reads, sequence, model, settings))
     long_indels = [
         *mapped_gaps(events, reads, sequence),
-        *(over_its_slide(sequence, gap, MAX_TAIL) for gap in hidden if gap.growth and N not in gap.bases),
+        *(over_its_slide(sequence, gap, MAX_TAIL) for gap in hidden if N not in gap.bases),
     ]
-    return [long_indel for long_indel in long_indels if abs(long_indel.growth) <= settings.max_gap]
+    return [
+        long_indel for long_indel in long_indels if abs(long_indel.growth) <= settings.max_gap and is_long(long_indel)
+    ]

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from phv.base.arrays import Bytes, Ints, N, Table
-from phv.base.error_model import LONGER, SHORTER, grade_of, run_around
+from phv.base.arrays import Bytes, Cigar, N, Table
+from phv.base.error_model import LONGER, SHORTER, end_bin, grade_of, motif_at, run_around, run_motif
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.base.repeats import PLAIN, context_of, gap_extent, unit_of
 from phv_ssw.simd.integer_vectors import greatest
@@ -26,6 +27,8 @@ EVENT = np.dtype(
         ("size", np.int32),
         ("unit", np.int32),  # the bases in one step of a gap
         ("grade", np.int16),  # for a mismatch, its quality
+        ("motif", np.int16),  # for a gap, its run motif; for a mismatch, 4 times the motif read, and the true base
+        ("read_end", np.uint8),  # the end bin of a mismatch
         ("context", np.uint8),  # for a mismatch, its base
         ("kind", np.uint8),
     ]
@@ -43,20 +46,26 @@ load = loader(STRIDE)
 
 class Pileup(NamedTuple):
     events: Table
-    opened: Ints  # for each position, the aligned stretches that start at or before it
-    closed: Ints  # and those that end at or before it
+    opened: NDArray[np.int32]  # by position and strand, the aligned stretches that start at or before it
+    closed: NDArray[np.int32]  # and those that end at or before it
 
 
 class Read(NamedTuple):
     number: int
     bases: Bytes
     qualities: Bytes
+    reverse: Any  # 0 or 1
 
 
 @macro
 def read_of(reads: Reads, number: int) -> Read:
     first, stop = reads.base_offsets[number], reads.base_offsets[number + 1]
-    return Read(number, reads.bases[first:stop], reads.qualities[first:stop])
+    return Read(number, reads.bases[first:stop], reads.qualities[first:stop], np.int64(reads.reverse[number]))
+
+
+@macro
+def cigar_of(reads: Reads, number: int) -> Cigar:
+    return reads.cigar[reads.cigar_offsets[number] : reads.cigar_offsets[number + 1]]
 
 
 @inline
@@ -65,9 +74,19 @@ def unpack_operation(packed: np.uint32) -> tuple[Any, Any]:
 
 
 @inline
-def depth_over(pileup: Pileup, start: int, end: int) -> int:
+def strand_depth(pileup: Pileup, strand: int, start: int, end: int) -> int:
     """The reads that cover all of [start, end), if none is shorter than that."""
-    return max(0, pileup.opened[max(start, 0)] - pileup.closed[min(end, len(pileup.closed)) - 1])
+    return max(0, pileup.opened[max(start, 0), strand] - pileup.closed[min(end, len(pileup.closed)) - 1, strand])
+
+
+@inline
+def depth_over(pileup: Pileup, start: int, end: int) -> int:
+    return strand_depth(pileup, 0, start, end) + strand_depth(pileup, 1, start, end)
+
+
+@inline
+def depth_near_ends(pileup: Pileup, position: int, reach: int) -> int:
+    return depth_over(pileup, position, position + 1) - depth_over(pileup, position - reach, position + reach + 1)
 
 
 @inline
@@ -75,7 +94,7 @@ def add_event(events: Table, count: int, kind: int, read: Read, offset: int, pos
     event = events[min(count, len(events) - 1)]
     event.kind, event.read, event.offset, event.size = kind, read.number, offset, size
     event.position, event.start, event.end = position, position, position + 1
-    event.unit, event.grade, event.context = 1, 0, PLAIN
+    event.unit, event.grade, event.context, event.motif, event.read_end = 1, 0, PLAIN, 0, 0
     return event
 
 
@@ -96,6 +115,9 @@ def add_mismatches(events: Table, count: int, read: Read, offset: int, position:
         if bases[step] != N and against[step] != N:
             event = add_event(events, count, MISMATCH, read, offset + step, position + step, 1)
             event.grade, event.context = read.qualities[offset + step], bases[step]
+            true = against[step] ^ 3 * read.reverse
+            event.motif = 4 * motif_at(read.bases, offset + step, offset + step + 1, read.reverse) + true
+            event.read_end = end_bin(offset + step, len(read.bases), read.reverse)
             count += 1
         step = next_difference(bases, against, step + 1)
     return count
@@ -109,6 +131,8 @@ def describe_gap(event: Any, read: Read, reference: Bytes) -> None:
     unit = unit_of(gap)
     event.context = context_of(unit, event.end - event.start)
     event.unit = 1 if event.context == PLAIN else unit
+    base = max(event.start - (event.end == event.start), 0)  # an insertion belongs to the base before it
+    event.motif = run_motif(reference, base, event.end, event.context, read.reverse)
     # The base that tells of a deletion is the last before it, once it has slid to the right.
     telling = event.offset if event.kind == LONGER else event.offset + event.end - event.position - event.size - 1
     run = run_around(read.bases, read.qualities, min(max(telling, 0), len(read.bases) - 1))
@@ -138,7 +162,7 @@ def ragged_length(read: Read, reference: Bytes, diagonal: int, aligned: tuple[in
 
 @inline
 def add_ragged_ends(events: Table, count: int, reads: Reads, read: Read, reference: Bytes) -> int:
-    cigar = reads.cigar[reads.cigar_offsets[read.number] : reads.cigar_offsets[read.number + 1]]
+    cigar = cigar_of(reads, read.number)
     for step in (1, -1):
         clipped = operation = size = 0
         for index in range(len(cigar)):
@@ -159,24 +183,24 @@ def add_ragged_ends(events: Table, count: int, reads: Reads, read: Read, referen
 
 
 @inline
-def cover(pileup: Pileup, start: int, end: int) -> None:
+def cover(pileup: Pileup, strand: int, start: int, end: int) -> None:
     last = len(pileup.opened) - 1
-    pileup.opened[min(max(start, 0), last)] += 1
-    pileup.closed[min(max(end, 0), last)] += 1
+    pileup.opened[min(max(start, 0), last), strand] += 1
+    pileup.closed[min(max(end, 0), last), strand] += 1
 
 
 @inline
 def add_read(pileup: Pileup, count: int, reads: Reads, read: Read, reference: Bytes) -> int:
     events, offset = pileup.events, 0
     position = covered_from = reads.start[read.number]
-    for packed in reads.cigar[reads.cigar_offsets[read.number] : reads.cigar_offsets[read.number + 1]]:
+    for packed in cigar_of(reads, read.number):
         operation, size = unpack_operation(packed)
         advance = 0 if operation in (INSERTION, CLIP) else size
         if operation == MATCH:
             start, end = max(position, 0), max(position + size, 0)
             count = add_mismatches(events, count, read, offset + start - position, start, reference[start:end])
         elif operation == SKIP:
-            cover(pileup, covered_from, position)
+            cover(pileup, read.reverse, covered_from, position)
             covered_from = position + size
         elif operation != CLIP and 0 <= position < len(reference) - advance + (operation == DELETION):
             kind = LONGER if operation == INSERTION else SHORTER
@@ -184,7 +208,7 @@ def add_read(pileup: Pileup, count: int, reads: Reads, read: Read, reference: By
             count += 1
         position += advance
         offset += 0 if operation in (DELETION, SKIP) else size
-    cover(pileup, covered_from, position)
+    cover(pileup, read.reverse, covered_from, position)
     return add_ragged_ends(events, count, reads, read, reference)
 
 
@@ -192,12 +216,14 @@ def add_read(pileup: Pileup, count: int, reads: Reads, read: Read, reference: By
 def fill_pileup(pileup: Pileup, reads: Reads, reference: Bytes) -> int:
     count = 0
     for position in range(len(pileup.opened)):
-        pileup.opened[position] = pileup.closed[position] = 0
+        for strand in range(2):
+            pileup.opened[position, strand] = pileup.closed[position, strand] = 0
     for number in range(len(reads.start)):
         count = add_read(pileup, count, reads, read_of(reads, number), reference)
     for position in range(1, len(pileup.opened)):
-        pileup.opened[position] += pileup.opened[position - 1]
-        pileup.closed[position] += pileup.closed[position - 1]
+        for strand in range(2):
+            pileup.opened[position, strand] += pileup.opened[position - 1, strand]
+            pileup.closed[position, strand] += pileup.closed[position - 1, strand]
     return count
 
 
@@ -211,7 +237,7 @@ def filled_table(dtype: np.dtype, guess: int, fill: Callable[[Table], int]) -> T
 
 
 def pile_up(reads: Reads, reference: Bytes) -> Pileup:
-    opened, closed = np.empty((2, len(reference) + 1), np.int64)
+    opened, closed = np.empty((2, len(reference) + 1, 2), np.int32)
     guess = len(reads.cigar) + len(reads.bases) // 32
     events = filled_table(EVENT, guess, lambda table: fill_pileup(Pileup(table, opened, closed), reads, reference))
     return Pileup(events, opened, closed)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from phv.base.arrays import Flags, Ints, Singles
-from phv.base.error_model import LONGER, SHORTER, ErrorModel
+from phv.base.error_model import LONGER, SHORTER, ErrorModel, gap_chance
 from phv.base.repeats import PLAIN
 from phv.scan.pileup import MISMATCH, Pileup, depth_over
 from phv_ssw.simd.jit import inline, kernel, subroutine
@@ -32,10 +32,10 @@ def log_odds(count: float, surprise: float, depth: float, lowest_share: float) -
 
 
 @inline
-def gap_surprise(model: ErrorModel, direction: int, context: int, steps: int) -> float:
+def gap_surprise(model: ErrorModel, direction: int, context: int, motif: int, steps: int) -> float:
     """Minus the log chance that an error makes a gap of at least so many steps."""
     extend = model.extend[direction, context]
-    chance = model.gap[direction, context] * (extend if steps > 1 else 1.0)
+    chance = gap_chance(model, direction, context, motif) * (extend if steps > 1 else 1.0)
     return -np.log(chance) - (0.0 if steps < 3 else (steps - 2) * np.log(max(extend, HEAVY_TAIL)))
 
 
@@ -51,11 +51,15 @@ def channels_of(event: Any) -> range:
 @inline
 def surprise_of(event: Any, channel: int, model: ErrorModel) -> float:
     if channel < GAPS:
-        return -np.log(model.mismatch[event.grade] / 3)
+        motif, true = event.motif >> 2, event.motif & 3
+        chance = model.mismatch[event.grade] * model.substitution[motif, true]
+        return -np.log(min(chance + model.damage[event.read_end, motif >> 2 & 3, true], 0.5))
     if channel >= RAGGED_ENDS:
         return -np.log(model.ragged)
     steps = event.size // event.unit if channel >= LONG_GAPS else 1
-    return gap_surprise(model, event.kind, event.context, steps) - np.log(model.gap_odds[event.kind, event.grade])
+    return gap_surprise(model, event.kind, event.context, event.motif, steps) - np.log(
+        model.gap_odds[event.kind, event.grade]
+    )
 
 
 @subroutine

@@ -23,7 +23,7 @@ from phv import PhvError
 from phv.base.options import Options
 from phv.base.settings import Settings
 from phv.io.vcf import format_header, format_records
-from phv.learn.fit import Learner
+from phv.learn.learner import Learner
 from phv.pipeline.analysis import Analysis
 
 UNLEARNT = "learnt model"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from kit.drawing import call_drawn, records_drawn
-from phv.learn.fit import Learner
+from phv.learn.learner import Learner
 
 
 @pytest.mark.parametrize(("ploidy", "copies"), [(1, 1), (3, 1), (3, 2), (3, 3), (8, 1), (8, 4), (8, 7), (8, 8)])
@@ -97,8 +97,8 @@ def test_an_indel_that_one_sample_shows_explains_the_read_ends_of_another():
 def test_the_read_sets_of_a_sample_are_pooled():
     (record,) = records_drawn("""
         ref  GCGTAGCTGATCCAGGCATCGTCAGT
-        7x   ............T.............  read set=short
-        5x   ..........................  read set=long
+        7x   ............T.............  read_set=short
+        5x   ..........................  read_set=long
     """)
     (call,) = record.calls
     assert (call.genotype, call.allele_depths) == ((0, 1), (5, 7))
@@ -107,8 +107,8 @@ def test_the_read_sets_of_a_sample_are_pooled():
 def test_each_read_set_is_read_by_its_own_model():
     picture = """
         ref  GCGTAGCTGATCCAGGCATCGTCAGT
-        3x   ............T.............  read set=1
-        5x   ..........................  read set=2
+        3x   ............T.............  read_set=1
+        5x   ..........................  read_set=2
     """
     clean = Learner().model()
     noisy = clean._replace(mismatch=np.full_like(clean.mismatch, 0.3))

@@ -11,12 +11,20 @@ from phv.candidates.haplotypes import Candidates
 from phv.genotyping.genotype_likelihoods import UNPHASED, genotype_logs
 from phv.genotyping.genotypes import all_genotypes
 from phv.genotyping.priors import lone_log_priors
+from phv.learn.mixture import USUAL_MIXTURE, USUAL_PRIORS
 from phv.likelihoods.fragments import FRAGMENT
 from phv.likelihoods.read_likelihoods import Evidence
 
-NO_SUSPECTS = 0
+NO_ARTEFACTS = False
 CARRIES = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 1], [1, 1, 0]], np.bool_)
-SNPS = Candidates(CARRIES, np.zeros(4, np.int64), np.array([1e-3, 4e-4, 0.02]), np.full(3, -1))
+SNPS = Candidates(
+    CARRIES.ravel().astype(np.uint8),
+    np.arange(0, 13, 3),
+    CARRIES,
+    np.array([1e-3, 4e-4, 0.02]),
+    np.full(3, -1),
+    USUAL_PRIORS,
+)
 HAPLOTYPES = range(len(CARRIES))
 
 
@@ -25,7 +33,7 @@ def random_evidence(reads, seed):
     fragments = np.zeros(reads, FRAGMENT)
     fragments["to_end"], fragments["starts"] = 50, 100
     likelihoods = 10 ** -chance.uniform(0, 6, (len(HAPLOTYPES), reads))
-    return Evidence(likelihoods / likelihoods.max(axis=0), fragments)
+    return Evidence(likelihoods / likelihoods.max(axis=0), fragments, np.array([0, reads]), USUAL_MIXTURE.spread())
 
 
 def by_genotype(genotypes, logs):
@@ -42,7 +50,7 @@ def test_genotypes_are_the_orderings_of_haplotypes_counted_together(ploidy):
 @pytest.mark.parametrize("ploidy", [1, 2, 3, 4])
 def test_likelihoods_sum_over_the_copy_that_each_read_came_from(ploidy):
     evidence, genotypes, reads = random_evidence(5, ploidy), all_genotypes(len(HAPLOTYPES), ploidy), range(5)
-    found = by_genotype(genotypes, genotype_logs(evidence, genotypes, UNPHASED, SNPS, NO_SUSPECTS))
+    found = by_genotype(genotypes, genotype_logs(evidence, genotypes, UNPHASED, SNPS, NO_ARTEFACTS))
     for members, likelihood in found.items():
         origins = np.array(list(product(members, repeat=len(reads))))
         assert likelihood == pytest.approx(evidence.likelihoods[origins, reads].prod(axis=1).mean(), rel=1e-9, abs=0)
@@ -55,7 +63,7 @@ def test_phased_likelihoods_sum_over_both_orders_too(seed):
     copies = np.array(list(product((0, 1), repeat=len(reads))))
     chances = np.where(copies, 1 - origins, origins).prod(axis=1)
     found = by_genotype(
-        genotypes, genotype_logs(evidence, genotypes, np.array([origins, 1 - origins]), SNPS, NO_SUSPECTS)
+        genotypes, genotype_logs(evidence, genotypes, np.array([origins, 1 - origins]), SNPS, NO_ARTEFACTS)
     )
     for members, likelihood in found.items():
         orders = np.array([members, members[::-1]])
@@ -66,7 +74,7 @@ def test_phased_likelihoods_sum_over_both_orders_too(seed):
 def test_likelihoods_of_a_deep_locus_do_not_underflow():
     evidence, genotypes = random_evidence(5000, seed=0), all_genotypes(len(HAPLOTYPES), 2)
     expected = np.log(evidence.likelihoods[genotypes.members].mean(axis=1)).sum(axis=1)
-    assert genotype_logs(evidence, genotypes, UNPHASED, SNPS, NO_SUSPECTS) == pytest.approx(expected)
+    assert genotype_logs(evidence, genotypes, UNPHASED, SNPS, NO_ARTEFACTS) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("ploidy", [1, 2, 3, 6])

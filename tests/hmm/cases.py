@@ -89,7 +89,7 @@ def batches_of(lattices):
             rows[batch, : len(lattice.rows), :, lane] = lattice.rows
         lowest = group[0].first - 1 + MARGIN
         extents.append((max(len(lattice.rows) for lattice in group), lowest, lowest + group[0].width - 1 - 2 * MARGIN))
-    return Batches(rows, np.array(extents), len(lattices))
+    return Batches(rows, np.array(extents), len(lattices), len(lattices))
 
 
 def random_case(shape, seed):

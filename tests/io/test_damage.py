@@ -13,8 +13,13 @@ def test_with_bounds_checks(tmp_path):
 
 
 def test_without_bounds_checks(tmp_path):
-    command = [sys.executable, fuzzing.__file__, tmp_path, "600", "1200"]
-    finished = subprocess.run(command, env=os.environ | {"NUMBA_BOUNDSCHECK": "0"}, capture_output=True, text=True)
+    command = [sys.executable, "-m", fuzzing.__name__, tmp_path, "600", "1200"]
+    finished = subprocess.run(
+        command,
+        env=os.environ | {"NUMBA_BOUNDSCHECK": "0", "PYTHONPATH": os.pathsep.join(sys.path)},
+        capture_output=True,
+        text=True,
+    )
     assert finished.returncode == 0, finished.stderr
 
 

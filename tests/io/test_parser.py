@@ -36,10 +36,15 @@ def as_promised(read):
     )
 
 
+def is_scrap(read):
+    return read.is_supplementary and as_promised(read).end - as_promised(read).start < 50
+
+
 def check_against_pysam(reference, path, oracle=None):
     with pysam.AlignmentFile(str(oracle or path)) as file:
         samples = {group["ID"]: group.get("SM") for group in file.header.to_dict().get("RG", [])}
         usable = [read for read in file if not read.flag & 0x704 and read.mapping_quality and read.query_sequence]
+    usable = [read for read in usable if not is_scrap(read)]
     only = next(iter(samples.values()), path.stem)
     expected = [
         (read.reference_name, samples[read.get_tag("RG")] if read.has_tag("RG") else only, as_promised(read))
@@ -124,6 +129,7 @@ def odd_reads(draw):
 @given(st.lists(odd_reads(), min_size=1, max_size=8))
 def test_odd_reads(tmp_path_factory, reads):
     folder = tmp_path_factory.mktemp("odd")
+    reads = [*reads, Read("plain", "chr1", 0, "4M", "ACGT", group="1")]  # the others may all be scraps
     check_against_pysam(write_fasta(folder / "ref.fa", GENOME), write_alignments(folder / "a.bam", GENOME, reads))
 
 

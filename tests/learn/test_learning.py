@@ -11,7 +11,7 @@ from kit.tiles import CONTIG, flatten, learn, make_tile
 from phv.base.arrays import encode
 from phv.base.error_model import LONGER, SHORTER
 from phv.base.repeats import PLAIN, find_tracts
-from phv.learn.fit import Learner
+from phv.learn.learner import Learner
 
 LENGTH = 20_000
 RUN = 8

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from kit.drawing import call_drawn, records_drawn
-from phv.base.error_model import Priors
-from phv.learn.fit import Learner
+from phv.learn.learner import Learner
 
 QUALITY_20 = 0.01
 
@@ -18,7 +17,7 @@ def model_with(mismatch, heterozygosity=1e-3):
     return model._replace(
         mismatch=np.full_like(model.mismatch, mismatch),
         gap=np.full_like(model.gap, 1e-8),
-        priors=Priors(heterozygosity, model.priors.indel),
+        priors=model.priors._replace(snp=heterozygosity),
     )
 
 
@@ -144,8 +143,10 @@ def test_an_allele_on_one_strand_is_an_artefact():
         8x   ............A.............
         24x  ..........................
     """
+    unlearnt = [Learner().model()]
     assert call_drawn(both_strands) == ["13 C>A 0/1"]
-    assert call_drawn(one_strand, artefacts=False) == ["13 C>A 0/1"]
+    assert call_drawn(one_strand, artefacts=False, models=unlearnt) == ["13 C>A 0/1"]
+    assert not call_drawn(one_strand, models=unlearnt)
     assert not call_drawn(one_strand)
 
 

@@ -16,10 +16,10 @@ def lessons(monkeypatch):
 
     class EasyLearner(models.Learner):
         seen = 0
-        satisfied = property(lambda self: self.seen == 3)
 
-        def observe(self, reference, reads):
+        def observe(self, reference, reads, ploidy):
             self.seen += 1
+            self.satisfied = self.seen == 3
             shown.append((reference.tobytes(), *(array.tobytes() for array in reads)))
 
     monkeypatch.setattr(models, "Learner", EasyLearner)

@@ -13,7 +13,7 @@ from phv.base.arrays import decode, encode
 from phv.base.error_model import LONGER, SHORTER
 from phv.base.repeats import COPIES, MAX_UNIT, MIN_OVERLAP, find_tracts
 from phv.candidates.variant_priors import find_variants
-from phv.learn.fit import Learner
+from phv.learn.learner import Learner
 from phv.scan.pileup import MISMATCH, RAGGED_HEAD, RAGGED_TAIL, pile_up
 
 SEEDS = pytest.mark.parametrize("seed", range(10))
@@ -99,7 +99,7 @@ def test_events_and_depths_are_those_of_the_cigars(seed):
     events = pileup.events[pileup.events["kind"] <= MISMATCH]
     expected = [event for number, read in enumerate(reads) for event in plain_events(reference, number, read)]
     assert events[["read", "kind", "offset", "position", "size", "start", "end"]].tolist() == expected
-    assert (pileup.opened - pileup.closed)[:-1].tolist() == plain_depths(reference, reads).tolist()
+    assert (pileup.opened - pileup.closed).sum(axis=1)[:-1].tolist() == plain_depths(reference, reads).tolist()
 
 
 @pytest.mark.parametrize(

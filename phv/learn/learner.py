@@ -1,0 +1,74 @@
+"""Gathering the windows of a read set that its error model is learnt from, and leaving out the odd ones."""
+
+from itertools import compress
+
+import numpy as np
+
+from phv.base.arrays import Bytes
+from phv.base.error_model import ErrorModel
+from phv.base.reads import Reads
+from phv.learn.counts import EMPTY, STRIDE, count_errors, merge
+from phv.learn.fit import fit
+from phv.learn.refit import PlaceCaller, Window, refit
+from phv.learn.shrinkage import PRIOR_ERRORS
+from phv.scan.pileup import MISMATCH
+from phv.scan.trim import trim_ends
+
+ENOUGH_BASES = 10_000_000
+MIN_WINDOWS = 8  # so that the odd ones can be told
+WRONG_REFERENCE = 0.5  # the share of bases that mismatch; unrelated sequences give 0.75
+MAX_DEPTH_RATIO = 3.0  # to the usual window's, beyond which a repeat has collapsed
+MIN_MAPQ_RATIO = 0.7
+SURE_QUANTILE = 0.9
+TELLING_DEPTH = 3.0  # fewer reads cannot tell an error from a variant
+
+
+def ordinary(windows: list[Window]) -> list[Window]:
+    """Shallow windows do not set the usual depth, or those off an exome's targets would shut the targets out."""
+    deep = [each.depth for each in windows if each.depth >= TELLING_DEPTH]
+    if not deep:
+        return windows
+    highest = MAX_DEPTH_RATIO * np.quantile(deep, 0.5, method="lower")
+    mapqs = np.array([each.reads.mapq.mean() for each in windows])
+    is_sure = mapqs >= MIN_MAPQ_RATIO * np.median(mapqs)
+    return [each for each in compress(windows, is_sure) if each.depth <= highest] or windows
+
+
+class Learner:
+    """Gathers windows of one read set, and gives its error model."""
+
+    def __init__(self) -> None:
+        self.windows: list[Window] = []
+        self.bases = 0
+        self.ploidy = 0
+        self.satisfied = False
+
+    def observe(self, reference: Bytes, reads: Reads, ploidy: int = 2) -> None:
+        counts = count_errors(trim_ends(reads, reference), reference)
+        if len(counts.bases):
+            depths, weights = counts.places["depths"].sum(axis=1), counts.places["weight"].astype(float)
+            depth = np.sum(weights * depths * depths) / max(np.sum(weights * depths), 1)
+            self.windows.append(Window(reference, reads, counts, depth))
+            self.bases += STRIDE * len(counts.bases)
+            self.ploidy = max(self.ploidy, ploidy)
+        if self.bases >= ENOUGH_BASES and len(self.windows) >= MIN_WINDOWS:
+            self.satisfied = STRIDE * sum(len(each.counts.bases) for each in ordinary(self.windows)) >= ENOUGH_BASES
+
+    @property
+    def disagrees(self) -> bool:
+        mismatches = sum(np.count_nonzero(each.counts.errors["kind"] == MISMATCH) for each in self.windows)
+        return bool(mismatches > WRONG_REFERENCE * self.bases + PRIOR_ERRORS)
+
+    @property
+    def is_shallow(self) -> bool:
+        return bool(self.windows) and all(each.depth < TELLING_DEPTH for each in ordinary(self.windows))
+
+    def model(self, call_places: PlaceCaller | None = None) -> ErrorModel:
+        windows, ploidy = ordinary(self.windows), self.ploidy or 2
+        first = fit(merge([each.counts for each in windows] or [EMPTY]), ploidy)
+        if windows:
+            usual = np.quantile(np.concatenate([each.reads.mapq for each in windows]), SURE_QUANTILE)
+            first = first._replace(model=first.model._replace(sure_mapq=min(float(usual), first.model.sure_mapq)))
+        if call_places and windows and first.model.is_noisy:
+            return refit(first, windows, ploidy, call_places)
+        return first.model

@@ -1,0 +1,55 @@
+"""What the pileup tells of each read: how accurate it is, and how ragged."""
+
+import numpy as np
+
+from phv.base.arrays import Flags, Table
+from phv.base.error_model import ErrorModel
+from phv.base.reads import Reads
+from phv.scan.pileup import MISMATCH, RAGGED_HEAD, RAGGED_TAIL
+from phv.scan.trim import clips_of
+from phv_ssw.simd.jit import kernel
+
+NOTE = np.dtype(
+    [
+        ("error_scale", np.float32),  # its errors, over those that its qualities foretell
+        ("doubt", np.float32),  # the chance that it is one of the bad reads, at a place that has some
+        ("head", np.int32),  # the bases at each end that are ragged or clipped
+        ("tail", np.int32),
+        ("is_stray", np.bool_),
+    ]
+)
+MAX_DOUBT, CLIPPED_DOUBT = 0.9, 0.5
+MIN_DOUBTED_CLIP = 10
+STRIDE = 4
+MAX_STRAY_BASES = 50  # so short a match between two ragged ends is of an inversion, or of a read from elsewhere
+
+
+@kernel
+def take_notes(reads: Reads, events: Table, is_signal: Flags, model: ErrorModel, length: int) -> Table:
+    """Mismatches that other reads share may be variants, and do not count against a read."""
+    notes: Table = np.empty(len(reads.start), NOTE)
+    mismatches = np.zeros(len(notes))
+    for read, note in enumerate(notes):
+        note.head, note.tail = clips_of(reads, read)
+    for index, event in enumerate(events):
+        mismatches[event.read] += event.kind == MISMATCH and not is_signal[index]
+    for read, note in enumerate(notes):
+        expected = 0.0
+        for index in range(reads.base_offsets[read] + note.head, reads.base_offsets[read + 1] - note.tail, STRIDE):
+            expected += model.mismatch[reads.qualities[np.uint64(index)]]
+        start, end = reads.start[read], reads.end[read]
+        expected *= STRIDE * (min(end, length) - max(start, 0)) / (end - start)
+        note.error_scale = (mismatches[read] + model.read_worth) / (expected + model.read_worth)
+    ragged = np.zeros(len(notes), np.int64)
+    for event in events:
+        if event.kind == RAGGED_HEAD:
+            notes[event.read].head, ragged[event.read] = event.size, ragged[event.read] + 1
+        elif event.kind == RAGGED_TAIL:
+            notes[event.read].tail, ragged[event.read] = event.size, ragged[event.read] + 1
+    for read, note in enumerate(notes):
+        is_spoilt = max(note.head, note.tail) >= MIN_DOUBTED_CLIP and not ragged[read]
+        doubt = max(1 - reads.mapq[read] / max(model.sure_mapq, 1), 1 - 1 / note.error_scale, CLIPPED_DOUBT * is_spoilt)
+        note.doubt = min(doubt, MAX_DOUBT)
+        matched = reads.base_offsets[read + 1] - reads.base_offsets[read] - note.head - note.tail
+        note.is_stray = ragged[read] == 2 and matched < min(note.head + note.tail, MAX_STRAY_BASES)
+    return notes
