@@ -33,6 +33,7 @@ class Record(NamedTuple):
     calls: tuple[Call, ...]  # in the order of the samples
     end: int | None = None  # END: the last base of a reference block; None for a site
     id: str = "."  # ID, kept from a given site
+    is_bounded: bool = False  # BOUNDED: its region met the bound on work, so a better haplotype may have gone untried
 
 
 class GivenSite(NamedTuple):

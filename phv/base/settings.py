@@ -13,7 +13,7 @@ class Settings:
     """All but `max_indel` exist so that a benchmark can show what each part of the method earns."""
 
     max_indel: int = 100
-    training_rounds: int = 10
+    training_rounds: int = 4
     mixture: bool = True
     realignment: bool = True
     assembly: bool = True

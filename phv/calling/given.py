@@ -112,7 +112,7 @@ def try_region(
             )
             evidence[sample], likelihoods[sample], alleles[sample] = weigh_site(region, reads, own, moved, artefacts)
         genotyped = {sample: Genotyped(evidence[sample], each) for sample, each in population(likelihoods).items()}
-        yield Trial(site, Locus(number, region.origin, [], genotyped), alleles)
+        yield Trial(site, Locus(number, region.origin, [], genotyped, bool(found and found.is_bounded)), alleles)
 
 
 def try_sites(
@@ -144,7 +144,7 @@ def given_record(site: GivenSite, trial: Trial | None, tile: Tile) -> Record:
         start = site.position - 1 - tile.origin - trial.locus.origin
         for sample, each in trial.locus.samples.items():
             calls[sample] = call_site(Site(start, list(site.alleles), trial.alleles[sample]), each, trial.locus.origin)
-    record = make_record(tile, site.position - 1, site.alleles, calls)
+    record = make_record(tile, site.position - 1, site.alleles, calls, bool(trial and trial.locus.is_bounded))
     # Here a sure 0/0 is as good an answer as any, though its QUAL is 0.
     is_sure = record.quality >= PASS_QUALITY or any(call.quality >= PASS_QUALITY for call in record.calls)
     return record._replace(filter="PASS" if is_sure else "LowQual", id=site.id)

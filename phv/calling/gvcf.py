@@ -6,19 +6,21 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from phv.base.arrays import LETTERS, Floats, Ints, N
+from phv.base.arrays import LETTERS, Bytes, Floats, Ints, N
 from phv.base.error_model import SHORTER, ErrorModel
+from phv.base.logspace import log_product
 from phv.base.records import Call, Record
 from phv.base.settings import GQ_BANDS
 from phv.base.tile import Tile
-from phv.calling.sites import MAX_GENOTYPE_QUALITY, PHRED, SampleCall, Site, call_site, site_records
+from phv.calling.sites import MAX_GENOTYPE_QUALITY, PHRED, UNLISTED, SampleCall, Site, call_site, site_records
 from phv.candidates.haplotypes import substitutions_apart
 from phv.genotyping.locus import Genotyped, Locus
 from phv.scan.pileup import Pileup, depth_over, pile_up
 from phv.scan.signal import CHANNELS, GAPS, pool_events, surprise_of
-from phv_ssw.simd.jit import kernel
+from phv_ssw.simd.jit import hot_kernel, kernel
 
 UNSEEN = "<NON_REF>"
+BAND_OF_QUALITY = np.searchsorted(GQ_BANDS, np.arange(MAX_GENOTYPE_QUALITY + 1), "right")
 LOWEST_MISREAD = 1e-3  # that a read of another allele shows the reference; mapping errs so often
 
 
@@ -27,30 +29,47 @@ def genotypes_in_vcf_order(alleles: int, ploidy: int) -> Ints:
     return np.array(sorted(combinations_with_replacement(range(alleles), ploidy), key=lambda row: row[::-1]))
 
 
+@hot_kernel
+def unseen_likelihoods(likelihoods: Floats, owners: Ints, genotypes: Ints, known: int) -> Ints:
+    """PL of the genotypes after the first `known`, whose last allele fits each fragment as badly as the worst other."""
+    unseen, size = genotypes[-1, 0], likelihoods.shape[1]
+    fits, mixed, logs = np.zeros((unseen + 1, size)), np.empty(size), np.empty(len(genotypes))
+    for row in range(size):
+        for haplotype, allele in enumerate(owners):
+            if allele != UNLISTED:
+                fits[allele, row] = max(fits[allele, row], likelihoods[haplotype, row])
+        fits[unseen, row] = 1.0
+        for allele in range(unseen):
+            fits[unseen, row] = min(fits[unseen, row], fits[allele, row])
+    best = -np.inf
+    for genotype in range(len(genotypes)):
+        for row in range(size):
+            mixed[row] = 0.0
+            for allele in genotypes[genotype]:
+                mixed[row] += fits[allele, row] / genotypes.shape[1]
+        logs[genotype] = log_product(mixed)
+        best = max(best, logs[genotype]) if genotype < known else best
+    phreds = np.empty(len(genotypes) - known, np.int64)
+    for index in range(len(phreds)):
+        phreds[index] = max(PHRED * (best - logs[known + index]), 0.0) + 0.5
+    return phreds
+
+
 def call_with_unseen(site: Site, genotyped: Genotyped, origin: int) -> SampleCall:
-    """Add an allele that each read fits as badly as the worst of those listed."""
-    known_call = call_site(site, genotyped, origin)
-    call, listed, owners = known_call.call, len(site.alleles), np.array(site.of_haplotypes)
-    fits = np.array([genotyped.evidence.likelihoods[owners == allele].max(axis=0) for allele in range(listed)])
-    genotypes = genotypes_in_vcf_order(listed + 1, len(call.genotype))
-    logs = np.log(np.vstack([fits, fits.min(axis=0)])[genotypes].mean(axis=1)).sum(axis=1)
-    known = len(call.likelihoods)
-    unseen = np.maximum(np.rint(PHRED * (logs[:known].max() - logs[known:])), 0).astype(int).tolist()
-    return known_call._replace(call=call._replace(likelihoods=(*call.likelihoods, *unseen)))
+    call, quality, mapq_squares = call_site(site, genotyped, origin)
+    genotypes = genotypes_in_vcf_order(len(site.alleles) + 1, len(call.genotype))
+    owners, known = np.array(site.of_haplotypes), call.likelihoods
+    unseen = unseen_likelihoods(genotyped.evidence.likelihoods, owners, genotypes, len(known)).tolist()
+    call = Call(*call[:4], (*call.forward_depths, 0), (*call.reverse_depths, 0), (*known, *unseen))
+    return SampleCall(call, quality, mapq_squares)
 
 
 def genomic_records(locus: Locus, tile: Tile, max_indel: int) -> Iterator[Record]:
     """Records that have the unseen allele. MNPs are split, as other samples may have parts of them."""
-    apart = [each._replace(variants=tuple(substitutions_apart(each.variants))) for each in locus.haplotypes]
-    return map(with_unseen, site_records(locus._replace(haplotypes=apart), tile, max_indel, call_with_unseen))
-
-
-def with_unseen(record: Record) -> Record:
-    calls = (
-        call._replace(forward_depths=(*call.forward_depths, 0), reverse_depths=(*call.reverse_depths, 0))
-        for call in record.calls
-    )
-    return record._replace(alts=(*record.alts, UNSEEN), calls=tuple(calls))
+    if any(len(variant.bases) > 1 and not variant.growth for each in locus.haplotypes for variant in each.variants):
+        apart = [each._replace(variants=tuple(substitutions_apart(each.variants))) for each in locus.haplotypes]
+        locus = locus._replace(haplotypes=apart)
+    return site_records(locus, tile, max_indel, call_with_unseen, (UNSEEN,))
 
 
 @kernel
@@ -78,6 +97,20 @@ def add_reference_support(pileup: Pileup, model: ErrorModel, depths: Ints, suppo
             support[position, copies] += least
 
 
+@kernel
+def grade_bases(support: Floats, depths: Ints, reference: Bytes) -> tuple[Ints, Ints, Ints]:
+    """By position: PL, GQ, and the band of GQ, or -1 where there are no reads."""
+    likelihoods = np.zeros(support.shape, np.int64)
+    qualities, bands = np.empty(len(depths), np.int64), np.empty(len(depths), np.int64)
+    for position, base in enumerate(reference):
+        quality = MAX_GENOTYPE_QUALITY
+        for copies in range(1, support.shape[1]):
+            likelihoods[position, copies] = np.rint(PHRED * max(support[position, copies], 0.0) * (base != N))
+            quality = min(quality, likelihoods[position, copies])
+        qualities[position], bands[position] = quality, BAND_OF_QUALITY[quality] if depths[position] else -1
+    return likelihoods, qualities, bands
+
+
 class Coverage:
     """One sample's depth and PL at each base of a tile's reference."""
 
@@ -88,10 +121,7 @@ class Coverage:
         for read_set, reads, model in zip(tile.read_sets, tile.reads, models, strict=True):
             if read_set.sample == sample and len(reads.start):
                 add_reference_support(pile_up(reads, tile.reference), model, self.depths, support)
-        support[tile.reference == N] = 0
-        self.likelihoods = np.rint(PHRED * np.maximum(support, 0)).astype(np.int64)
-        self.qualities = self.likelihoods[:, 1:].min(axis=1, initial=MAX_GENOTYPE_QUALITY)
-        self.bands = np.where(self.depths > 0, np.searchsorted(GQ_BANDS, self.qualities, "right"), -1)
+        self.likelihoods, self.qualities, self.bands = grade_bases(support, self.depths, tile.reference)
 
     def calls(self, borders: Ints) -> Iterator[Call]:
         """A call for each stretch between neighbouring borders, as unsure as its least sure base."""

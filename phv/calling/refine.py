@@ -12,10 +12,10 @@ import numpy as np
 from phv.base.arrays import Ints, Singles
 from phv.base.edits import Edit, spell
 from phv.base.settings import Settings
+from phv.calling.budget import TRAINING, Budget
 from phv.candidates.haplotypes import Haplotype, Haplotypes, crossed
 from phv.candidates.propose import propose, slips
-from phv.genotyping.genotype_likelihoods import genotype_likelihoods
-from phv.genotyping.genotypes import most_haplotypes
+from phv.genotyping.genotype_likelihoods import FINALISTS, genotype_likelihoods
 from phv.genotyping.locus import Genotyped, Locus
 from phv.genotyping.population import population
 from phv.genotyping.posterior import GenotypeModel, lone_samples
@@ -31,7 +31,6 @@ MIN_SUPPORT = 6  # on each haplotype, with which a substitution needs no trying
 MIN_MISFIT_SHARE = 0.3  # if fewer of one copy's reads differ from their haplotype, training on it has nothing to find
 MIN_SHARED_LOG_ODDS = -4.0  # log odds of a variant in the samples with signal, which the others will not make up for
 VERY_LONG_GAP = 20  # training would sooner explain the reads that have one by other changes
-FINALISTS = 8  # less likely haplotypes change no figure that is reported
 
 
 def refine(number: int, region: RegionReads, settings: Settings, model: GenotypeModel = population) -> Locus | None:
@@ -62,18 +61,20 @@ class Mixture:
 
     def __init__(self, number: int, region: RegionReads, samples: dict[int, SampleReads], settings: Settings) -> None:
         self.number, self.origin, self.samples, self.settings = number, region.origin, samples, settings
-        self.most_haplotypes = most_haplotypes(max(region.ploidies[sample] for sample in region.samples))
         self.explored: set[tuple[SampleReads, bytes]] = set()
         start, end = region.region.interval
         interval = start - self.origin, end - self.origin
         self.haplotypes = haplotypes = Haplotypes(region.reference, interval, region.priors, settings.max_gap)
-        haplotypes.offer(
-            [spell(haplotypes[0].sequence, [indel.moved(-self.origin)]) for indel in region.region.long_indels]
-        )
+        self.budget = Budget(region, samples)
+        self.offer(spell(haplotypes[0].sequence, [indel.moved(-self.origin)]) for indel in region.region.long_indels)
+        self.budget.release_reserve()
         # Reads that carry a long gap would train nonsense into the reference, so they are shared out first.
         if not (settings.mixture and any(high - low >= VERY_LONG_GAP for *_, (low, high) in haplotypes)):
             for sample in samples.values():
                 self.train(sample, haplotypes[0], mapping_weights(sample.segments))
+
+    def offer(self, sequences: Iterable[bytes]) -> None:
+        self.haplotypes.offer(sequences, self.budget.affords)
 
     def climb(self) -> Locus:
         """Add haplotypes until the best genotypes hold."""
@@ -100,7 +101,7 @@ class Mixture:
             }
         )
         genotyped = {number: Genotyped(evidence[number], posteriors[number]) for number in samples}
-        return Locus(self.number, self.origin, haplotypes, genotyped)
+        return Locus(self.number, self.origin, haplotypes, genotyped, self.budget.is_spent)
 
     def advance(self, sample: SampleReads, haplotypes: list[Haplotype], genotyped: Genotyped, is_plain: bool) -> None:
         members = genotyped.posterior.members[genotyped.posterior.called]
@@ -115,7 +116,7 @@ class Mixture:
                 else:
                     self.slip(sample, haplotype)
         near = self.recombinations(list(best.values()), haplotypes, genotyped.evidence, members)
-        self.haplotypes.offer(spell(self.haplotypes[0].sequence, variants) for variants in near)
+        self.offer(spell(self.haplotypes[0].sequence, variants) for variants in near)
 
     def recombinations(
         self, best: list[Haplotype], weighed: list[Haplotype], evidence: Evidence, members: Ints
@@ -144,7 +145,7 @@ class Mixture:
         self.explored.add((sample, backbone.sequence))
         for read_set in sample.read_sets:
             if read_set.has_signal:
-                self.haplotypes.offer(slips(backbone, self.interval_on(backbone), read_set.model))
+                self.offer(slips(backbone, self.interval_on(backbone), read_set.model))
 
     def train(self, sample: SampleReads, backbone: Haplotype, weights: Singles) -> None:
         """Offer its slips, and what training on it finds, given a weight for each of the sample's segments."""
@@ -152,12 +153,12 @@ class Mixture:
         interval, rounds, first = self.interval_on(backbone), self.settings.training_rounds, 0
         for read_set, batches in zip(sample.read_sets, sample.batches, strict=True):
             own, first = weights[first : first + len(read_set.segments)], first + len(read_set.segments)
-            if read_set.has_signal:
-                self.haplotypes.offer(propose(backbone, interval, batches, own, read_set.model, rounds))
+            if read_set.has_signal and self.budget.affords(TRAINING):
+                self.offer(propose(backbone, interval, batches, own, read_set.model, rounds))
 
     def shortlist(self) -> list[Haplotype]:
         """As many haplotypes as can be genotyped: the reference, then those that the reads most need."""
-        haplotypes, size = list(self.haplotypes), self.most_haplotypes
+        haplotypes, size = list(self.haplotypes), self.budget.shortlist
         if len(haplotypes) <= size:
             return haplotypes
         fits = np.log(np.hstack([sample.evidence(haplotypes).likelihoods for sample in self.samples.values()]))

@@ -189,7 +189,9 @@ def call_site(site: Site, genotyped: Genotyped, origin: int) -> SampleCall:
     return SampleCall(call, -PHRED * absent, squares)
 
 
-def make_record(tile: Tile, position: int, alleles: Sequence[str], sample_calls: dict[int, SampleCall]) -> Record:
+def make_record(
+    tile: Tile, position: int, alleles: Sequence[str], sample_calls: dict[int, SampleCall], is_bounded: bool
+) -> Record:
     """The record at a position on the contig, counted from 0. Samples with no depth get no call."""
     calls, quality, squares, depth = [], 0.0, 0, 0
     for sample, ploidy in enumerate(tile.ploidies):
@@ -204,7 +206,19 @@ def make_record(tile: Tile, position: int, alleles: Sequence[str], sample_calls:
         else:
             calls.append(Call((None,) * ploidy, None, 0, 0, (0,) * len(alleles), (0,) * len(alleles), ()))
     status, mapq = "PASS" if quality >= PASS_QUALITY else "LowQual", sqrt(squares / max(depth, 1))
-    return Record(tile.contig, position + 1, alleles[0], tuple(alleles[1:]), quality, status, mapq, tuple(calls))
+    return Record(
+        tile.contig,
+        position + 1,
+        alleles[0],
+        tuple(alleles[1:]),
+        quality,
+        status,
+        mapq,
+        tuple(calls),
+        None,
+        ".",
+        is_bounded,
+    )
 
 
 def with_doubtful_call(locus: Locus) -> Locus:
@@ -219,14 +233,19 @@ def with_doubtful_call(locus: Locus) -> Locus:
 
 
 def site_records(
-    locus: Locus, tile: Tile, max_indel: int, call: Callable[[Site, Genotyped, int], SampleCall] = call_site
+    locus: Locus,
+    tile: Tile,
+    max_indel: int,
+    call: Callable[[Site, Genotyped, int], SampleCall] = call_site,
+    further: tuple[str, ...] = (),
 ) -> Iterator[Record]:
+    """`further` are alleles that every record ends with, and that `call` allows for."""
     called = sorted({member for each in locus.samples.values() for member in each.called})
     for site in find_sites(locus.haplotypes, called, max_indel):
         position = tile.origin + locus.origin + site.start
         if tile.start <= position < tile.end:
             calls = {sample: call(site, each, locus.origin) for sample, each in locus.samples.items()}
-            record = make_record(tile, position, site.alleles, calls)
+            record = make_record(tile, position, [*site.alleles, *further], calls, locus.is_bounded)
             if record.quality >= MIN_QUALITY:
                 yield record
 

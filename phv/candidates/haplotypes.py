@@ -1,6 +1,6 @@
 """The candidate haplotypes of an active region."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -75,10 +75,10 @@ class Haplotypes(list[Haplotype]):
         self.offered = {self[0].sequence}
         self.variant_priors: dict[Edit, float] = {}
 
-    def offer(self, sequences: Iterable[bytes]) -> None:
+    def offer(self, sequences: Iterable[bytes], affords: Callable[[int], bool]) -> None:
         """Add the haplotypes that are new. One that changes an N, has too long a gap or strays is turned down."""
         for sequence in sequences:
-            if sequence not in self.offered:
+            if sequence not in self.offered and affords(1):
                 self.offered.add(sequence)
                 if haplotype := self.described(sequence):
                     self.append(haplotype)
@@ -101,10 +101,18 @@ class Haplotypes(list[Haplotype]):
         return Haplotype(sequence, codes, tuple(variants[::-1]), (min(shifts), max(shifts)))
 
     def candidates(self, members: Sequence[Haplotype]) -> Candidates:
-        variants = list({variant: None for member in members for variant in member.variants})
+        variants: dict[Edit, int] = {}
+        cells = [
+            (row, variants.setdefault(variant, len(variants)))
+            for row, member in enumerate(members)
+            for variant in member.variants
+        ]
+        carries = np.zeros((len(members), len(variants)), np.bool_)
+        for cell in cells:
+            carries[cell] = True
         return Candidates(
             *joined_sequences(members),
-            np.array([[variant in member.variants for variant in variants] for member in members], np.bool_),
+            carries,
             np.array([self.variant_priors[variant] for variant in variants]),
             np.array([start if start == end or not bases else -1 for start, end, bases in variants], np.int64),
             self.priors,

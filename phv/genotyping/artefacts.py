@@ -42,6 +42,7 @@ class Rivalry(NamedTuple):
 class Scratch(NamedTuple):
     mixed: Floats  # each fragment's likelihood under the genotype in hand
     products: Floats  # by strand and pattern
+    start_density: float  # the mean chance of a fragment's starting at one given base
 
 
 @inline
@@ -116,8 +117,8 @@ def allow_artefact(
     logged, forward, reverse = weigh_patterns(fragments, mixed, shown, products), products[0], products[1]
     near_ends = change.rarity * at_ends * forward[AT_ENDS] * reverse[AT_ENDS]
     even = 0.0
-    for share in range(len(SHARES)):
-        even = max(even, forward[share] * reverse[share])
+    for pattern in range(len(SHARES)):
+        even = max(even, forward[pattern] * reverse[pattern])
     paralog = change.paralog * min(forward[FROM_PARALOG] * reverse[FROM_PARALOG], MAX_DOUBT_GAIN * even)
     total, clean, forward_share, reverse_share = near_ends + paralog, 1 - change.rarity * at_ends, 0.0, 0.0
     for one in range(len(SHARES)):

@@ -15,6 +15,7 @@ from phv.likelihoods.read_likelihoods import Evidence
 from phv_ssw.simd.jit import hot_kernel, inline, subroutine
 
 UNPHASED = np.empty((1, 0))
+FINALISTS = 8  # less likely haplotypes change no figure that is reported, and a rough comparison does for more
 MAX_MOVES = 4  # from the best genotype to a better
 MAX_LOG_ODDS_BEHIND = 15.0  # a genotype so far behind, and no likelier beforehand, is not saved by an artefact
 MAX_EXPOSURE = 12.0  # amplicons do not start at random, so depth must not make this term decisive
@@ -34,20 +35,23 @@ def mix(evidence: Evidence, rows: range, members: Ints, origins: Floats, balance
 
     In a diploid, `origins` are the fragments' chances of being from the first copy, if that has half the reads.
     """
-    likelihoods = evidence.likelihoods
-    if len(members) == 2:
-        first, second = likelihoods[members[0]], likelihoods[members[1]]
-        for row in rows:
-            chance = origins[row] if len(origins) else 0.5
-            one, other = chance * (1 - balance), (1 - chance) * balance
-            mixed[row] = (one * first[row] + other * second[row]) / (one + other)
+    fits, own = evidence.likelihoods[:, rows.start : rows.stop], mixed[rows.start : rows.stop]
+    first, last = evidence.likelihoods[members[0], rows.start :], evidence.likelihoods[members[-1], rows.start :]
+    if len(members) <= 2 and len(origins):
+        chances = origins[rows.start :]
+        for row in range(len(own)):
+            one, other = chances[row] * (1 - balance), (1 - chances[row]) * balance
+            own[row] = (one * first[row] + other * last[row]) / (one + other)
+    elif len(members) <= 2:
+        for row in range(len(own)):
+            own[row] = (1 - balance) * first[row] + balance * last[row]
     else:
-        for row in rows:
+        for row in range(len(own)):
             total = 0.0
             for member in members:
-                total += likelihoods[member, row]
-            mixed[row] = total * (1 / len(members))
-    return log_product(mixed[rows.start : rows.stop])
+                total += fits[member, row]
+            own[row] = total * (1 / len(members))
+    return log_product(own)
 
 
 @inline
@@ -65,15 +69,22 @@ def mix_unevenly(evidence: Evidence, read_set: int, members: Ints, origins: Floa
 
 
 @inline
-def log_exposure(fragments: Table, candidates: Candidates, members: Ints) -> float:
+def start_density(fragments: Table) -> float:
+    total = 0.0
+    for fragment in fragments:
+        total += 1 / fragment.starts
+    return total / len(fragments)
+
+
+@inline
+def log_exposure(scratch: Scratch, candidates: Candidates, members: Ints) -> float:
     """A longer genotype offers reads more places to start, so each place is less likely."""
     growth = 0
     for member in members:
         growth += growth_of(candidates, member)
-    density = 0.0
-    for fragment in fragments[: len(fragments) if growth else 0]:
-        density += 1 / fragment.starts
-    exposure = -len(fragments) * np.log1p(growth / len(members) * density / len(fragments)) if growth else 0.0
+    if not growth:
+        return 0.0
+    exposure = -len(scratch.mixed) * np.log1p(growth / len(members) * scratch.start_density)
     return MAX_EXPOSURE * np.tanh(exposure / MAX_EXPOSURE)
 
 
@@ -84,8 +95,8 @@ def log_likelihood(
     """With no rivals, artefacts are not allowed for."""
     is_heterozygous = len(members) == 2 and members[0] != members[1]
     ways, total = len(origins) if is_heterozygous else 1, -np.inf
-    exposure = log_exposure(evidence.fragments, candidates, members)
-    loss = log_exposure(evidence.fragments, candidates, rivals) - exposure if len(rivals) else 0.0
+    exposure = log_exposure(scratch, candidates, members)
+    loss = log_exposure(scratch, candidates, rivals) - exposure if len(rivals) else 0.0
     rivalry = Rivalry(members, rivals, np.exp(min(loss, 0.0)))
     for way in range(ways):
         own = 0.0
@@ -130,7 +141,7 @@ def genotype_logs(
     A locus may have any number of artefacts, but those that two genotypes share do not bear on the choice between
     them. So each is compared with the best alone, allowing that either's haplotypes are artefacts of the other.
     """
-    scratch = Scratch(np.empty(len(evidence.fragments)), np.empty((2, PATTERNS)))
+    scratch = Scratch(np.empty(len(evidence.fragments)), np.empty((2, PATTERNS)), start_density(evidence.fragments))
     plain = np.empty(len(genotypes.members))
     for genotype in range(len(plain)):
         members = genotypes.members[genotype]
@@ -139,13 +150,14 @@ def genotype_logs(
         return plain
     priors = log_priors(genotypes, candidates, lone_copy_priors(candidates, genotypes.members.shape[1]))
     logs, best = np.empty(len(plain)), np.argmax(plain + priors)
+    reach = MAX_LOG_ODDS_BEHIND if len(candidates.carries) <= FINALISTS else MAX_LOG_ODDS_BEHIND / 3
     for _ in range(MAX_MOVES):
         rivals = genotypes.members[best]
         alone = log_likelihood(evidence, rivals, rivals, origins, candidates, scratch)
         for genotype in range(len(plain)):
             members = genotypes.members[genotype]
             lead, prior_lead = plain[genotype] - plain[best], priors[genotype] - priors[best]
-            may_win = lead + prior_lead > -MAX_LOG_ODDS_BEHIND or (prior_lead > -1 and is_near(members, rivals))
+            may_win = lead + prior_lead > -reach or (prior_lead > -1 and is_near(members, rivals))
             if genotype != best and (may_win or genotype == 0):
                 lead = log_likelihood(evidence, members, rivals, origins, candidates, scratch)
                 if is_within(members, rivals):

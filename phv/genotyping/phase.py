@@ -172,4 +172,4 @@ def phase(loci: Sequence[Locus], tile: Tile, settings: Settings) -> tuple[list[L
             log_odds += own
             for each, genotyped in zip(having, phased, strict=True):
                 each[sample] = genotyped
-    return [Locus(*locus[:3], own) for locus, own in zip(loci, samples, strict=True)], log_odds
+    return [Locus(*locus[:3], own, locus.is_bounded) for locus, own in zip(loci, samples, strict=True)], log_odds

@@ -28,7 +28,7 @@ CONTIG, START, SPAN, CONTAINER, SLICE, SIZE = range(6)
 END_CONTAINER_SIZE = 38
 END_MARK = b"\xe0EOF"  # the "position" in the last container's header
 MAX_CONTAINER_HEADER = 1024
-OPTIONS = [b"decode_md=0"]  # nothing reads the MD and NM tags
+OPTIONS = [b"decode_md=0", b"required_fields=0x17ff"]  # of the tags, only RG is read
 BUFFER_BYTES = 1 << 19
 FIRST_BATCH_READS = 32
 

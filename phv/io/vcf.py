@@ -22,6 +22,7 @@ DEFINITIONS = f"""\
 ##INFO=<ID=MQ,Number=1,Type=Float,Description="Root mean square of the mapping qualities">
 ##INFO=<ID=QD,Number=1,Type=Float,Description="QUAL divided by the depth of the samples that have an ALT allele">
 ##INFO=<ID=FS,Number=1,Type=Float,Description="Phred-scaled p-value of strand bias, by Fisher's exact test">
+##INFO=<ID=BOUNDED,Number=0,Type=Flag,Description="The search for haplotypes here met its bound on work">
 ##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">
 ##FORMAT=<ID=AD,Number=R,Type=Integer,Description="Reads that support each allele">
 ##FORMAT=<ID=DP,Number=1,Type=Integer,Description="Read depth">
@@ -82,7 +83,8 @@ def format_record(record: Record) -> str:
     return (
         f"{record.contig}\t{record.position}\t{record.id}\t{record.ref}\t{','.join(record.alts) or '.'}\t"
         f"{record.quality:.2f}\t{record.filter}\t"
-        f"{format_counts(counts)};DP={depth};MQ={record.mapping_quality:.1f}{by_depth};FS={strand_bias:.2f}\t"
+        f"{format_counts(counts)};DP={depth};MQ={record.mapping_quality:.1f}{by_depth};FS={strand_bias:.2f}"
+        f"{';BOUNDED' * record.is_bounded}\t"
         f"{FORMAT}{':PS' if has_phase else ''}\t{samples}\n"
     )
 

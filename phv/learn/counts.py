@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phv.base.arrays import Bytes, Floats, Ints, N, Table
+from phv.base.arrays import Bytes, Ints, N, Table
 from phv.base.error_model import LONGER, MOTIFS, SHORTER, end_bin, grade_of, motif_at, motif_of, run_around
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.base.repeats import CONTEXTS, COPIES, MAX_UNIT, PLAIN, find_tracts
@@ -28,7 +28,7 @@ STRIDE = 7  # sound bases are so many that a sample of them will do
 ANCHOR = 5  # a mapper shows a gap in a tract only if the read goes on this far to each side
 
 # Places that show nothing, or too little for a variant, are many and alike. One stands for so many others.
-BLANK_WEIGHT, DULL_WEIGHT = 128, 16
+BLANK_WEIGHT, DULL_WEIGHT, SHORT_TRACT_WEIGHT = 512, 16, 64
 DULL_SHARE = 0.125
 RARE_TRACT = 6  # bases; such tracts are all kept
 
@@ -82,7 +82,7 @@ class Counts(NamedTuple):
     places: Table
     errors: Table  # the mismatches and gaps, whether of errors or of variants
     bases: Table  # one aligned base in STRIDE
-    gap_trials: Floats  # by cell: the reads over its places, and the places
+    gap_trials: Table  # by cell: the reads over its places, and the places
     reads: int
     ragged_ends: int
 
@@ -105,10 +105,10 @@ def slot_of(event: Any) -> tuple[Any, Any]:
 
 
 @inline
-def weight_of(events: int, depth: int, is_rare: bool, lot: int) -> int:
-    if is_rare or events >= max(DULL_SHARE * depth, min(depth, 2)):
+def weight_of(events: int, depth: int, tract: int, lot: int) -> int:
+    if tract >= RARE_TRACT or events >= max(DULL_SHARE * depth, min(depth, 2)):
         return 1
-    weight = DULL_WEIGHT if events else BLANK_WEIGHT
+    weight = DULL_WEIGHT if events else SHORT_TRACT_WEIGHT if tract > 0 else BLANK_WEIGHT
     return weight * ((lot * 0x9E3779B1 >> 20) % weight == 0)
 
 
@@ -117,9 +117,9 @@ def claim(
     places: Table, count: int, slots: Slots, position: int, row: int, pileup: Pileup, span: tuple[int, int]
 ) -> int:
     """Put a place's row in its slot, in place of the count of its events. Gives the count of places."""
-    place, is_rare = places[min(count, len(places) - 1)], span[1] - span[0] >= RARE_TRACT + 2 * ANCHOR
+    place, tract = places[min(count, len(places) - 1)], span[1] - span[0] - 2 * ANCHOR
     forward, reverse = strand_depth(pileup, 0, span[0], span[1]), strand_depth(pileup, 1, span[0], span[1])
-    weight = weight_of(-slots[position, row] + NO_PLACE, forward + reverse, is_rare, position * ROWS + row)
+    weight = weight_of(-slots[position, row] + NO_PLACE, forward + reverse, tract, position * ROWS + row)
     slots[position, row] = count if weight else DULL
     if weight:
         place.position, place.weight, place.depths[0], place.depths[1] = position, weight, forward, reverse
@@ -141,7 +141,7 @@ def add_substitutions(places: Table, count: int, slots: Slots, at: int, pileup: 
 
 @inline
 def add_gaps(
-    places: Table, count: int, slots: Slots, tract: Any, pileup: Pileup, reference: Bytes, trials: Floats
+    places: Table, count: int, slots: Slots, tract: Any, pileup: Pileup, reference: Bytes, trials: Table
 ) -> int:
     start, end, unit, context = tract
     span = (start, end) if context == PLAIN else (start - ANCHOR, end + ANCHOR)
@@ -159,7 +159,7 @@ def add_gaps(
 
 
 @kernel
-def list_places(places: Table, slots: Slots, trials: Floats, pileup: Pileup, reference: Bytes, tracts: Ints) -> int:
+def list_places(places: Table, slots: Slots, trials: Table, pileup: Pileup, reference: Bytes, tracts: Ints) -> int:
     """Fill in the places, and by position and change the row of each."""
     for event in pileup.events:
         if event.kind <= MISMATCH:
@@ -220,7 +220,7 @@ def sample_bases(reads: Reads, reference: Bytes) -> Table:
 def count_errors(reads: Reads, reference: Bytes) -> Counts:
     pileup, tracts = pile_up(reads, reference), find_tracts(reference)
     places = np.empty(len(pileup.events) + len(tracts) * 2 + len(reference) * 5 + 1, PLACE)
-    slots, trials = np.full((len(reference), ROWS), NO_PLACE, np.int32), np.zeros((2, CELLS))
+    slots, trials = np.full((len(reference), ROWS), NO_PLACE, np.int32), np.zeros((2, CELLS), np.float32)
     count = list_places(places, slots, trials, pileup, reference, tracts)
     ragged_ends = np.count_nonzero(pileup.events["kind"] > MISMATCH)
     errors, bases = (
@@ -238,7 +238,9 @@ def joined(tables: Sequence[Table]) -> Table:
 def merge(parts: list[Counts]) -> Counts:
     places, errors, bases, trials, reads, ragged_ends = zip(*parts, strict=True)
     first_places, first_reads = (np.cumsum(sizes) - sizes for sizes in ([*map(len, places)], reads))
-    merged = Counts(joined(places), joined(errors), joined(bases), np.sum(trials, axis=0), sum(reads), sum(ragged_ends))
+    merged = Counts(
+        joined(places), joined(errors), joined(bases), np.sum(trials, axis=0, dtype=float), sum(reads), sum(ragged_ends)
+    )
     merged.errors["place"] += np.repeat(first_places, [*map(len, errors)]) * (merged.errors["place"] >= 0)
     merged.errors["read"] += np.repeat(first_reads, [*map(len, errors)])
     merged.bases["read"] += np.repeat(first_reads, [*map(len, bases)])

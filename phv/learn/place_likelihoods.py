@@ -8,6 +8,8 @@ from phv.learn.shapes import ARTEFACT_SHAPES, AT_ENDS, CLEAN, HET, HOM, HOM_CHAN
 from phv_ssw.simd.jit import inline, kernel
 
 MAX_LOG = 300.0
+NEGLIGIBLE = 1e-20
+BY_SHARES = ARTEFACT_SHAPES.transpose(1, 2, 0).copy()
 
 
 @inline
@@ -31,10 +33,11 @@ def exponentiate(logs: Floats) -> float:
 @inline
 def sum_over_shares(likelihoods: Floats, forward: Floats, reverse: Floats, hets: Floats) -> None:
     likelihoods[CLEAN] = forward[0] * reverse[0]
-    for shape in range(AT_ENDS):
-        for one in range(len(SHARES)):
-            for other in range(len(SHARES)):
-                likelihoods[shape] += ARTEFACT_SHAPES[shape, one, other] * forward[one] * reverse[other]
+    for one in range(len(SHARES)):
+        for other in range(len(SHARES)):
+            both = forward[one] * reverse[other]
+            for shape in range(AT_ENDS if both > NEGLIGIBLE else 0):
+                likelihoods[shape] += BY_SHARES[one, other, shape] * both
     for shape, chances in enumerate(hets):
         for index, chance in enumerate(chances, len(SHARES)):
             likelihoods[HET + shape] += chance * forward[index] * reverse[index]

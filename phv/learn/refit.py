@@ -13,7 +13,7 @@ from phv.base.arrays import Bytes, Flags, Floats, Table
 from phv.base.error_model import ErrorModel
 from phv.base.reads import Reads
 from phv.base.repeats import PLAIN
-from phv.learn.counts import Counts, joined
+from phv.learn.counts import STRIDE, Counts, joined
 from phv.learn.fit import MIXTURE_ROUNDS, ROUNDS, Fit, loosened
 from phv.learn.mixture import fit_mixture, foretold_mixture, snp_priors
 from phv.learn.place_likelihoods import place_likelihoods
@@ -21,7 +21,7 @@ from phv.learn.shapes import CLEAN, HET, HOM, heterozygotes_of
 from phv.learn.shrinkage import tilted
 from phv.scan.pileup import MISMATCH
 
-ENOUGH_CALLS = 500
+ENOUGH_CALLS, ENOUGH_BASES = 400, 5_000_000
 HIDING_BASES = 2.5
 SCATTER = 3  # bases to each side of a variant, over which a mapper may spell it in other ways
 
@@ -81,7 +81,10 @@ def refit(first: Fit, windows: Sequence[Window], ploidy: int, call_places: Place
         found = call_places(window.reference, window.reads, ploidy, trusting)
         called += found
         stay.append(apart_from(found, window))
-        if len(called) >= ENOUGH_CALLS:
+        if (
+            len(called) >= ENOUGH_CALLS
+            or STRIDE * sum(len(each.counts.bases) for each in windows[: len(stay)]) >= ENOUGH_BASES
+        ):
             break
     if not called:
         return first.model

@@ -1,8 +1,8 @@
 """Learning each read set's error model from a sample of tiles."""
 
 import logging
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 
 from phv.base.error_model import ErrorModel
 from phv.base.errors import PhvError
@@ -14,7 +14,8 @@ from phv.pipeline.sampling import sample_tiles
 from phv.pipeline.tile_reader import TileReader
 
 WINDOWS = {SHORT_READ_GRID: 16_384, LONG_READ_GRID: 32_768}  # an index finds no smaller ones
-MAX_TILES = 2000  # a hundredth of a human genome: a read set that has too few reads there is not worth a longer search
+BASES_PER_VISIT, MAX_RUN = 300_000, 256  # tiles
+MAX_TILES = 1000  # 16 Mb or more: a read set that has too few reads there is not worth a longer search
 
 log = logging.getLogger(__name__)
 
@@ -53,10 +54,29 @@ def teach(reader: TileReader, files: Sequence[int], learners: dict[int, Learner]
     """Show the learners tiles of their files, without halos so that no base counts twice."""
     grid = Grid(WINDOWS[reader.dataset.grid], halo=0)
 
-    def visit(contig: str, number: int) -> Tile | None:
-        return next(reader.tiles(contig, range(number, number + 1), grid, files), None)
+    seen: set[tuple[str, int]] = set()
 
-    for tile in islice(sample_tiles(reader, files, grid.size, visit), MAX_TILES):
+    def visit(contig: str, number: int) -> Iterable[Tile] | None:
+        if (contig, number) in seen:
+            return ()
+        last = min(grid.count(reader.dataset.reference.lengths[contig]), number + MAX_RUN)
+        tiles = reader.tiles(contig, range(number, last), grid, files, even_empty=True)
+        first = next(tiles)
+        return run_from(first, tiles) if any(len(reads.start) for reads in first.reads) else None
+
+    def run_from(first: Tile, following: Iterator[Tile]) -> Iterator[Tile]:
+        """Where reads are sparse, read on: a jump in a CRAM costs the decoding of thousands."""
+        bases = 0
+        for tile in chain([first], following):
+            if (tile.contig, tile.start // grid.size) in seen:
+                return
+            seen.add((tile.contig, tile.start // grid.size))
+            if own := sum(len(reads.bases) for reads in tile.reads):
+                yield tile
+            if (bases := bases + own) >= BASES_PER_VISIT:
+                return
+
+    for tile in islice(chain.from_iterable(sample_tiles(reader, files, grid.size, visit)), MAX_TILES):
         for read_set, learner in learners.items():
             if len(tile.reads[read_set].start) and not learner.satisfied:
                 ploidy = tile.ploidies[tile.read_sets[read_set].sample]

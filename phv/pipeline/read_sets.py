@@ -14,7 +14,7 @@ from phv.io.header import Header
 from phv.pipeline.dataset import UNWANTED, Dataset, Input
 from phv.pipeline.grid import LONG_READ_GRID, SHORT_READ_GRID
 from phv.pipeline.sampling import sample_tiles
-from phv.pipeline.tile_reader import TileReader
+from phv.pipeline.tile_reader import NO_READS, TileReader
 
 LONG_READ = SHORT_READ_GRID.halo  # a part is long if most of its bases are in reads longer than this
 SURVEYED_READS = 1000  # for each part of a file
@@ -74,7 +74,7 @@ def name_read_set(kind: tuple[int, str, bool], kinds: list[tuple[int, str, bool]
 
 
 def survey_lengths(dataset: Dataset, read_sets: int) -> list[bool]:
-    """Whether each read set's reads are long, from the first reads of a few tiles of each file."""
+    """Whether each read set's reads are long, from the first reads at a few places of each file."""
     lead = np.zeros(read_sets + 1, np.int64)  # of the bases in long reads over the others; UNWANTED counts at the end
     with TileReader(dataset) as reader:
         for file, description in enumerate(dataset.inputs):
@@ -89,10 +89,12 @@ def survey_lengths(dataset: Dataset, read_sets: int) -> list[bool]:
 
 
 def first_rows(reader: TileReader, file: int, count: int, contig: str, number: int) -> Rows | None:
+    """The first reads from a tile on, if it has any."""
     start, end = number * SHORT_READ_GRID.size, (number + 1) * SHORT_READ_GRID.size
     found = []
-    for (_, rows), reached in reader.raw_reads(file, contig, start):
-        found.append(rows.compress((rows["start"] < end) & (rows["end"] > start)))
-        if reached >= end or sum(map(len, found)) >= count:
+    for (_, rows), _ in reader.raw_reads(file, contig, start):
+        found.append(rows.compress(rows["end"] > start))
+        if sum(map(len, found)) >= count:
             break
-    return np.concatenate(found)[:count] if any(map(len, found)) else None
+    rows = np.concatenate(found)[:count] if found else NO_READS.rows
+    return rows if np.any(rows["start"] < end) else None

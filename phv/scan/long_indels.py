@@ -100,6 +100,16 @@ def without_adapters(places: list[list[RaggedEnd]], reference: bytes) -> list[li
     return [kept for ends in places if (kept := [end for end in ends if end.words.isdisjoint(adapters)])]
 
 
+def have_shared_word(ends: list[RaggedEnd]) -> bool:
+    """Junk is different in every read, and the reads of an allele overlap."""
+    seen: set[bytes] = set()
+    for end in ends:
+        if not seen.isdisjoint(end.words):
+            return True
+        seen |= end.words
+    return False
+
+
 def hidden_gaps(events: Table, reads: Reads, reference: bytes, model: ErrorModel, settings: Settings) -> Iterator[Edit]:
     """The gaps that would explain ragged ends."""
     anchor = ANCHOR + settings.max_gap // 10
@@ -114,7 +124,7 @@ def hidden_gaps(events: Table, reads: Reads, reference: bytes, model: ErrorModel
                     gaps, is_whole = realign(bases, reference, max(position - near, 0), position + near)
                     is_explained &= is_whole
                     yield from gaps
-        if settings.assembly and not is_explained:
+        if settings.assembly and not is_explained and have_shared_word(ends):
             positions = [end.position for end in ends]
             yield from assemble(
                 [end.bases for end in ends], reference, max(min(positions) - reach, 0), max(positions) + reach
