@@ -1,14 +1,95 @@
-"""Sequencers that insert, delete and slip, and a mapper that opens no gaps."""
+"""Sequencers that insert, delete and slip, the faults that they can have besides, and a mapper that opens no gaps."""
 
 import random
+import re
 from itertools import accumulate, groupby
 from typing import NamedTuple
 
-from kit.simulation import Read, align, haplotype, other_base
+from kit.simulation import FIRST_OF_PAIR, SECOND_OF_PAIR, Read, align, haplotype, link, other_base
 from kit.tiles import CONTIG, REVERSE, operations_of
 
 SLIPPERY = 6  # the homopolymer length from which a sequencer slips
 MISMATCH_PENALTY, CLIP_PENALTY = 4, 5  # against 1 for a match, as in BWA
+ADAPTER = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCTCGTATGCCGTCTTCTGCTTG" + "A" * 100
+COMPLEMENTS = str.maketrans("ACGT", "TGCA")
+DAMAGE_DECAY = 0.6  # from one base to the next, inwards
+
+
+def reverse_complement(bases):
+    return bases[::-1].translate(COMPLEMENTS)
+
+
+def turned(piece):
+    return [(base.translate(COMPLEMENTS), place) for base, place in reversed(piece)]
+
+
+def spelt(piece):
+    return "".join(base for base, _ in piece)
+
+
+# A fault is called with a piece of a haplotype as it is sequenced, whether that is the reverse strand, and a generator.
+
+
+class Misreading(NamedTuple):
+    """The base that a pattern matches is read as another."""
+
+    pattern: str
+    read_as: str
+    rate: float
+
+    def __call__(self, piece, is_reverse, chance):
+        wrong = {match.start() for match in re.finditer(self.pattern, spelt(piece)) if chance.random() < self.rate}
+        return [(self.read_as if at in wrong else base, place) for at, (base, place) in enumerate(piece)]
+
+
+class Slipping(NamedTuple):
+    """Slippery runs of one base lose a base. On the other strand, the same run is of another."""
+
+    base: str
+    rate: float
+
+    def __call__(self, piece, is_reverse, chance):
+        runs = re.finditer(f"{self.base}{{{SLIPPERY},}}", spelt(piece))
+        lost = {run.start() for run in runs if chance.random() < self.rate}
+        return [pair for at, pair in enumerate(piece) if at not in lost]
+
+
+class WeakPlaces(NamedTuple):
+    """Each place has its own rate on each strand, at which it is lost or else misread in one way."""
+
+    rates: dict[tuple[int, bool], float]  # by place and whether the strand is the reverse
+    is_gap: bool = True
+
+    def __call__(self, piece, is_reverse, chance):
+        wrong = {place for _, place in piece if chance.random() < self.rates.get((place, is_reverse), 0)}
+        if self.is_gap:
+            return [(base, place) for base, place in piece if place not in wrong]
+        return [(other_base(base, 2) if place in wrong else base, place) for base, place in piece]
+
+
+class Damage(NamedTuple):
+    """As in ancient DNA: C is read as T near the first base, and G as A near the last."""
+
+    rate: float  # at those very bases
+
+    def __call__(self, piece, is_reverse, chance):
+        piece = list(piece)
+        for distance in range(min(len(piece), 12)):
+            for at, old, new in ((distance, "C", "T"), (-1 - distance, "G", "A")):
+                if piece[at][0] == old and chance.random() < self.rate * DAMAGE_DECAY**distance:
+                    piece[at] = new, piece[at][1]
+        return piece
+
+
+class UnevenReads(NamedTuple):
+    """Each read has its own rate of mismatches, from a gamma distribution."""
+
+    mean: float
+    shape: float
+
+    def __call__(self, piece, is_reverse, chance):
+        rate = chance.gammavariate(self.shape, self.mean / self.shape)
+        return [(other_base(base, chance.randint(1, 3)) if chance.random() < rate else base, at) for base, at in piece]
 
 
 class Sequencer(NamedTuple):
@@ -17,6 +98,7 @@ class Sequencer(NamedTuple):
     deletion: float = 0.0
     longer: float = 0.0  # in a slippery run
     shorter: float = 0.0
+    faults: tuple = ()
 
     def gapped(self, piece, chance):
         for base, run in groupby(piece, key=lambda pair: pair[0]):
@@ -32,6 +114,17 @@ class Sequencer(NamedTuple):
                     yield chance.choice("ACGT"), None
 
     def read(self, name, piece, chance):
+        if not self.faults:
+            return self.read_evenly(name, piece, chance)
+        is_reverse = chance.random() < 0.5
+        piece = turned(piece) if is_reverse else piece
+        for fault in self.faults:
+            piece = fault(piece, is_reverse, chance)
+        return self.read_evenly(name, turned(piece) if is_reverse else piece, chance)._replace(
+            flag=REVERSE * is_reverse
+        )
+
+    def read_evenly(self, name, piece, chance):
         piece = list(self.gapped(piece, chance))
         qualities = chance.choices(list(self.mismatch), k=len(piece))
         bases = "".join(
@@ -49,7 +142,7 @@ class Sequencer(NamedTuple):
             copies[number % 2][max(start, 0) : start + length]
             for number, start in enumerate(range(-length // 2, len(sequence) - length // 2, length // depth))
         ]
-        return [self.read(str(number), piece, chance) for number, piece in enumerate(pieces)]
+        return [self.read(str(number), piece, chance) for number, piece in enumerate(pieces) if piece]
 
 
 def reach(bases, reference):
@@ -72,3 +165,20 @@ def without_gaps(read, sequence):
     sizes = offset - left, left + size + right, len(read.bases) - offset - size - right
     cigar = "".join(f"{size}{operation}" for size, operation in zip(sizes, "SMS", strict=True) if size)
     return read._replace(start=position - left, cigar=cigar)
+
+
+def read_through(name, fragment, length, sequence):
+    """Mates that are longer than their fragment, and go on into the adapter. The mapper clips what it must."""
+    extra, (start, _) = ADAPTER[: length - len(fragment)], align(fragment)
+    mates = [
+        Read(name, CONTIG, start, f"{len(fragment)}M{len(extra)}S", spelt(fragment) + extra, flag=FIRST_OF_PAIR),
+        Read(
+            name,
+            CONTIG,
+            start,
+            f"{len(extra)}S{len(fragment)}M",
+            reverse_complement(extra) + spelt(fragment),
+            flag=SECOND_OF_PAIR,
+        ),
+    ]
+    return link(*(without_gaps(mate._replace(qualities="?" * length), sequence) for mate in mates), len(fragment))
