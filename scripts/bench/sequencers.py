@@ -1,6 +1,7 @@
 """From a person's two haplotypes to mapped reads, for each platform.
 
-Public simulators make the reads, except where errors must grow with a homopolymer's length.
+Public simulators make the reads, except where errors must grow with a homopolymer's length, or belong to places,
+strands and the ends of molecules.
 """
 
 import random
@@ -10,6 +11,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
+from faults import FAULTS, reverse_complement, write_pairs
 from person import repeats
 from processes import quoted
 
@@ -30,6 +32,7 @@ class Recipe(NamedTuple):
     length: int
     read_length: int
     divergence: float = 0.0
+    fault: str | None = None  # of FAULTS
 
 
 class RunErrors(NamedTuple):
@@ -84,15 +87,17 @@ def write_reads(path: Path, molecules: list[str], recipe: Recipe, rng: random.Ra
             start = rng.randrange(len(molecule) - size)
             piece = molecule[start : start + size]
             if rng.random() < 0.5:
-                piece = piece[::-1].translate(str.maketrans("ACGT", "TGCA"))
+                piece = reverse_complement(piece)
             bases, qualities = misread(piece, RUN_ERRORS[recipe.platform], rng)
             out.write(f"@r{number}\n{bases}\n+\n{qualities}\n")
 
 
 def sequencing_command(recipe: Recipe, reference: Path, sample: str, seed: int) -> str:
-    """The shell commands that turn genome.fa, or our own r.fq, into SAM on standard output."""
+    """The shell commands that turn genome.fa, or our own reads, into SAM on standard output."""
     group = "-R " + shlex.quote(rf"@RG\tID:1\tSM:{sample}\tPL:{recipe.platform.upper()}")
     bwa = f"bwa mem -t2 -K 10000000 {group} {quoted(reference)}"  # with -K, the threads do not matter
+    if recipe.fault:
+        return f"{bwa} r1.fq r2.fq"
     size, depth = recipe.read_length, recipe.depth
     return {
         "illumina": f"art_illumina -ss HS25 -i genome.fa -p -l {size} -f {depth / 2 / PCR_COPIES} -m {size * 2 + 80}"
@@ -109,6 +114,10 @@ def sequencing_command(recipe: Recipe, reference: Path, sample: str, seed: int) 
 
 def write_inputs(folder: Path, molecules: list[str], recipe: Recipe, rng: random.Random) -> None:
     """The files that `sequencing_command` reads."""
+    if recipe.fault:
+        library = FAULTS[recipe.fault]
+        write_pairs(folder, molecules, library, recipe.depth * recipe.length, recipe.read_length, rng)
+        return
     if recipe.platform == "illumina":
         molecules = [copy for molecule in molecules for copy in amplified(molecule, rng)]
     (folder / "genome.fa").write_text("".join(f">m{number}\n{bases}\n" for number, bases in enumerate(molecules)))

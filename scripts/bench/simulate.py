@@ -29,7 +29,10 @@ RECIPES = {
     "noisy-long": Recipe("pacbio", 30, 400_000, 8000),
     "flow20": Recipe("ls454", 20, 750_000, 300),
     "pore30": Recipe("ont", 30, 400_000, 8000),
+    "strands30": Recipe("illumina", 30, 400_000, 150, fault="places"),
+    "ancient20": Recipe("illumina", 20, 400_000, 100, fault="damage"),
 }
+USUAL = [name for name, recipe in RECIPES.items() if not recipe.fault]
 
 
 def chromosome() -> Path:
@@ -52,7 +55,7 @@ def build(name: str, into: Path, start: int, sample: str, seed: int) -> Path:
     if span[0] not in GENOTYPED or span[-1] not in GENOTYPED:
         last = GENOTYPED.stop - recipe.length
         raise BenchError(f"--start must be from {GENOTYPED.start} to {last} for {name}, where there are genotypes")
-    require("samtools", "bgzip", "tabix", *PROGRAMS[recipe.platform])
+    require("samtools", "bgzip", "tabix", *(("bwa",) if recipe.fault else PROGRAMS[recipe.platform]))
     reference = chromosome()
     with pysam.FastaFile(str(reference)) as fasta:
         sequence = fasta.fetch(CONTIG).upper()
@@ -72,7 +75,9 @@ def build(name: str, into: Path, start: int, sample: str, seed: int) -> Path:
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(RECIPES)}; by default, all")
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help=f"of {', '.join(RECIPES)}; by default, all but the last two"
+    )
     parser.add_argument("--into", type=Path, default=CACHE / "sets", help="the folder to make the sets in")
     parser.add_argument("--start", type=positive, default=GENOTYPED.start, help="where on the chromosome a set begins")
     parser.add_argument("--sample", default="NA12878", help="whose 1000 Genomes genotypes to take")
@@ -80,7 +85,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.names if name not in RECIPES]:
         parser.error(f"unknown set {unknown[0]}; choose from {', '.join(RECIPES)}")
-    for name in arguments.names or RECIPES:
+    for name in arguments.names or USUAL:
         print(build(name, arguments.into.resolve(), arguments.start, arguments.sample, arguments.seed), flush=True)
 
 
