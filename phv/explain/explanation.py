@@ -1,7 +1,7 @@
 """Why a position was called, or was not: what each stage made of it."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from phv.calling.caller import call_tile
 from phv.calling.sites import INFORMATIVE, anchor, site_records
 from phv.candidates.haplotypes import Haplotype
 from phv.explain.realigned import Placement, in_sequence, mapped_positions, place_segments
+from phv.explain.rivals import lost_to_artefacts, trimmed_ends, unexplained_ends
 from phv.genotyping.locus import Genotyped, Locus
 from phv.genotyping.responsibilities import mapping_weights
 from phv.hmm.baum_welch import train
@@ -30,6 +31,7 @@ from phv_ssw.simd.jit import kernel
 CONTEXT = 20  # bases shown to each side of a position that has no active region
 GENOTYPES_SHOWN = 4
 UNDECIDED = "either haplotype"
+NEARBY = "Not called here. Once realigned, the reads are explained by the call nearby."
 
 
 class ShownRead(NamedTuple):
@@ -145,9 +147,53 @@ def profile_counts(region: RegionReads, sample: int, window: range, rounds: int)
     return np.sum(parts, axis=0)[1 + window.start - region.origin : 1 + window.stop - region.origin]
 
 
-def give_verdict(
+def name_stage(
     tile: Tile, position: int, region: RegionReads | None, locus: Locus | None, records: list[Record], max_indel: int
 ) -> str:
+    """The stage at which a position that has no record dropped out."""
+    if not any(np.any((reads.start <= position) & (reads.end > position)) for reads in tile.reads):
+        return "Not called. It dropped out at reading: no usable read covers it."
+    if not region:
+        return "Not called. It dropped out at the scan: sequencing error explains what the reads show."
+    if not locus:
+        return "Not called. It dropped out at training: the profile held no allele but the reference."
+    for variant in lost_to_artefacts(locus):
+        if abs(variant.growth) <= max_indel and position - locus.origin in range(*anchor(variant)):
+            change = describe_change(variant, locus.haplotypes[0].codes, tile.origin + locus.origin)
+            return (
+                "Not called. It dropped out at genotyping: an artefact won. "
+                f"Without artefacts, {change} would be called."
+            )
+    if records:
+        return NEARBY
+    called = (locus.haplotypes[member] for each in locus.samples.values() for member in each.called)
+    if any(abs(variant.growth) > max_indel for each in called for variant in each.variants):
+        return "Not called. It dropped out at writing: the indel is longer than --max-indel."
+    return "Not called. It dropped out at genotyping: the reference is likelier than any candidate."
+
+
+def name_rivals(
+    mapped: Tile, tile: Tile, position: int, region: RegionReads | None, locus: Locus | None
+) -> Iterator[str]:
+    if count := unexplained_ends(tile, position, region, locus):
+        yield (
+            f"A breakpoint or other rival won: {count} reads are clipped or ragged near here, "
+            "and no haplotype explains them."
+        )
+    if count := trimmed_ends(mapped, tile, position):
+        yield f"{count} reads were trimmed near here, of a primer, an adapter or the overhang of a splice."
+
+
+def give_verdict(
+    mapped: Tile,
+    tile: Tile,
+    position: int,
+    region: RegionReads | None,
+    locus: Locus | None,
+    records: list[Record],
+    max_indel: int,
+) -> str:
+    """`mapped` is the tile before its reads were trimmed."""
     here = [record for record in records if 0 <= tile.origin + position + 1 - record.position < len(record.ref)]
     if here and here[-1].filter == "PASS":
         return f"Called, with QUAL {here[-1].quality:.1f}."
@@ -155,18 +201,11 @@ def give_verdict(
         return f"Written as LowQual: QUAL {here[-1].quality:.1f} is under {PASS_QUALITY:g}."
     if tile.reference[position] == N:
         return "Not called: the reference has no base here."
-    if not any(np.any((reads.start <= position) & (reads.end > position)) for reads in tile.reads):
-        return "Not called. It dropped out at reading: no usable read covers it."
-    if not region:
-        return "Not called. It dropped out at the scan: sequencing error explains what the reads show."
-    if not locus:
-        return "Not called. It dropped out at training: the profile held no allele but the reference."
-    if records:
-        return "Not called here. Once realigned, the reads are explained by the call nearby."
-    called = (locus.haplotypes[member] for each in locus.samples.values() for member in each.called)
-    if any(abs(variant.growth) > max_indel for each in called for variant in each.variants):
-        return "Not called. It dropped out at writing: the indel is longer than --max-indel."
-    return "Not called. It dropped out at genotyping: the reference is likelier than any candidate."
+    stage = name_stage(tile, position, region, locus, records, max_indel)
+    rivals = list(name_rivals(mapped, tile, position, region, locus))
+    return " ".join(
+        ["Not called here, though there is a call nearby." if rivals and stage == NEARBY else stage, *rivals]
+    )
 
 
 def explain_position(
@@ -175,7 +214,7 @@ def explain_position(
     """Call a tile as usual, keeping what was found around a position on its contig, counted from 0."""
     position -= tile.origin
     calling = call_tile(tile, models, settings)
-    tile = calling.tile
+    mapped, tile = tile, calling.tile
     region, locus, extent = None, None, (position - CONTEXT, position + CONTEXT + 1)
     for number, each in enumerate(calling.regions):
         if position in range(*each.region.interval):
@@ -197,5 +236,5 @@ def explain_position(
                     placed = list(place_segments(region, locus, sample))
             reads = shown_reads(tile, read_sets, window, placed)
             stories.append(SampleStory(name, describe_pileup(tile, read_sets, position), reads, *tables, counts))
-    verdict = give_verdict(tile, position, region, locus, records, settings.max_indel)
+    verdict = give_verdict(mapped, tile, position, region, locus, records, settings.max_indel)
     return Explanation(tile, position, window, verdict, records, stories)
