@@ -37,14 +37,14 @@ def test_a_variant_under_a_clipped_primer_is_called_from_the_other_amplicon(seed
 
 
 @seeded
-@pytest.mark.parametrize("places", [[300], range(300, 2800, 300)], ids=["one amplicon", "many"])
+@pytest.mark.parametrize("places", [[300, 1500], range(300, 2800, 150)], ids=["two amplicons", "many"])
 def test_adapters_are_not_called(places, seed):
     sequence, chance = random_bases(3000, seed), random.Random(seed)
     variants, reads = snps_at(sequence, places, GENOTYPES), []
     copies = copies_of(sequence, variants)
     for at in places:
-        end = at + chance.randint(25, 55)
-        for number in range(40):
+        end = at + chance.randint(25, 58)
+        for number in range(600 // len(places)):
             reads += read_through(f"{at}.{number}", copies[number % 2][at - 40 : end], 100, sequence)
     assert called(sequence, reads) == listed(variants)
 
