@@ -9,7 +9,7 @@ from phv.hmm.lanes import LANES, MARGIN
 from phv.likelihoods.region_reads import RegionReads
 
 # For the deepest read set: the cells of the HMM, and the segments times the haplotypes that they are weighed on.
-MAX_CELLS, MAX_WEIGHINGS = 40_000_000, 7_000
+MAX_CELLS, MAX_WEIGHINGS = 40_000_000, 10_000
 TRAINING = 12  # what training on a haplotype costs, against weighing it
 MAX_GENOTYPE_FITS = 25_000  # genotypes times fragments, in one round
 

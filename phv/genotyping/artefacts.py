@@ -68,8 +68,9 @@ def nearest_member(carries: Any, members: Ints, artefact: int) -> int:
 @inline
 def change_of(candidates: Candidates, member: int, artefact: int, scale: float) -> Change:
     priors, offsets = candidates.heterozygosity, candidates.offsets
-    added, paralog = 1.0, 1.0
+    added, paralog, loses = 1.0, 1.0, False
     for variant, prior in enumerate(candidates.priors):
+        loses |= candidates.carries[artefact, variant] < candidates.carries[member, variant]
         if candidates.carries[artefact, variant] > candidates.carries[member, variant]:
             added, paralog = added * prior, paralog * max(prior, min(prior / priors.snp, 1.0) * PARALOG_DIVERGENCE)
     paralog = scale * PARALOGS_PER_VARIANT * max(added, paralog * min(priors.snp / PARALOG_DIVERGENCE, 1.0))
@@ -81,8 +82,8 @@ def change_of(candidates: Candidates, member: int, artefact: int, scale: float) 
     prior, commonest, kind, _ = appraise(priors, old, prefix, len(old) - suffix, new[prefix : len(new) - suffix])
     if added == 1:
         return Change(kind, scale * prior / commonest, paralog * PARALOG_DIVERGENCE, True)
-    is_several = min(len(old), len(new)) > prefix + suffix + (len(old) == len(new))
-    return Change(kind, scale * min(max(prior, added * is_several) / commonest, 1.0), paralog, False)
+    # A block may be spelt as several variants. As an artefact it must be no likelier for being one change.
+    return Change(kind, scale * min((prior if loses else added) / commonest, 1.0), paralog, False)
 
 
 @inline

@@ -12,6 +12,7 @@ from phv.scan.pileup import Read, read_of
 from phv_ssw.simd.jit import hot_kernel, inline
 
 MAX_MISMATCH = 0.75
+BREAKPOINT_JUNK = 0.5  # the chance of a ragged end where other reads have theirs
 
 
 @inline
@@ -40,7 +41,8 @@ def fill_lane(rows: Singles, lane: int, segment: Any, reads: Reads, model: Error
             row[GAP_ODDS + direction, lane] = odds * segment.error_scale
     # A ragged end is junk as a whole, or else the haplotype must explain all of it.
     last = segment.stop - segment.first - 1
-    rows[min(segment.head, last), BEGIN, lane] = rows[last - min(segment.tail, last), END, lane] = model.ragged
+    rows[min(segment.head, last), BEGIN, lane] = BREAKPOINT_JUNK if segment.at_breakpoint[0] else model.ragged
+    rows[last - min(segment.tail, last), END, lane] = BREAKPOINT_JUNK if segment.at_breakpoint[1] else model.ragged
     rows[0, BEGIN, lane] = rows[last, END, lane] = 1.0
 
 

@@ -26,6 +26,7 @@ SEGMENT = np.dtype(
         ("highest", np.int32),
         ("to_end", np.int32),  # from the middle of the active region to the nearer end of the read
         ("starts", np.int32),  # the places at which a read of its length would touch the active region
+        ("at_breakpoint", np.int16, 2),
         ("error_scale", np.float32),
         ("doubt", np.float32),
         ("mapq", np.int16),
@@ -134,6 +135,7 @@ def copy_notes(segments: Table, reads: Reads, notes: Table) -> None:
         length = reads.base_offsets[segment.read + 1] - reads.base_offsets[segment.read]
         segment.head = min(max(note.head - segment.first, 0), size)
         segment.tail = min(max(segment.stop - length + note.tail, 0), size)
+        segment.at_breakpoint[0], segment.at_breakpoint[1] = note.at_breakpoint[0], note.at_breakpoint[1]
         # A ragged end here may be this locus's own doing.
         is_ragged_elsewhere = max(note.head * (not segment.head), note.tail * (not segment.tail)) >= MIN_DOUBTED_CLIP
         segment.error_scale, segment.doubt = note.error_scale, max(note.doubt, CLIPPED_DOUBT * is_ragged_elsewhere)

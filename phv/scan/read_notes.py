@@ -7,7 +7,7 @@ from phv.base.error_model import ErrorModel
 from phv.base.reads import Reads
 from phv.scan.pileup import MISMATCH, RAGGED_HEAD, RAGGED_TAIL
 from phv.scan.trim import clips_of
-from phv_ssw.simd.jit import kernel
+from phv_ssw.simd.jit import kernel, subroutine
 
 NOTE = np.dtype(
     [
@@ -15,13 +15,32 @@ NOTE = np.dtype(
         ("doubt", np.float32),  # the chance that it is one of the bad reads, at a place that has some
         ("head", np.int32),  # the bases at each end that are ragged or clipped
         ("tail", np.int32),
+        ("at_breakpoint", np.uint8, 2),  # for each end: whether other reads leave the reference where it does
         ("is_stray", np.bool_),
     ]
 )
 MAX_DOUBT, CLIPPED_DOUBT = 0.9, 0.5
 MIN_DOUBTED_CLIP = 10
+BREAKPOINT_CLIP = 12
 STRIDE = 4
 MAX_STRAY_BASES = 50  # so short a match between two ragged ends is of an inversion, or of a read from elsewhere
+
+
+@subroutine
+def note_breakpoints(notes: Table, reads: Reads, events: Table, is_signal: Flags, length: int) -> None:
+    """Reads that barely pass a breakpoint are not clipped at it, and would spell small variants there."""
+    is_breakpoint = np.zeros((2, length + 1), np.bool_)
+    for index, event in enumerate(events):
+        if event.kind > MISMATCH and event.size >= BREAKPOINT_CLIP and is_signal[index]:
+            is_breakpoint[event.kind - RAGGED_HEAD, event.position] = True
+    for read, note in enumerate(notes):
+        (head, tail), start, end = clips_of(reads, read), reads.start[read], reads.end[read]
+        note.at_breakpoint[0] = note.at_breakpoint[1] = False
+        for overhang in range(min(BREAKPOINT_CLIP, (end - start) // 2)):
+            if 0 <= start + overhang <= length and is_breakpoint[0, start + overhang]:
+                note.head, note.at_breakpoint[0] = max(note.head, head + overhang), True
+            if 0 <= end - overhang <= length and is_breakpoint[1, end - overhang]:
+                note.tail, note.at_breakpoint[1] = max(note.tail, tail + overhang), True
 
 
 @kernel
@@ -52,4 +71,5 @@ def take_notes(reads: Reads, events: Table, is_signal: Flags, model: ErrorModel,
         note.doubt = min(doubt, MAX_DOUBT)
         matched = reads.base_offsets[read + 1] - reads.base_offsets[read] - note.head - note.tail
         note.is_stray = ragged[read] == 2 and matched < min(note.head + note.tail, MAX_STRAY_BASES)
+    note_breakpoints(notes, reads, events, is_signal, length)
     return notes

@@ -1,9 +1,9 @@
-"""Mending splices that a mapper put a few bases off, and paid for with a deletion or with mismatches."""
+"""Mending splices that a mapper put a few bases off, and paid for with gaps or mismatches."""
 
 import numpy as np
 
 from phv.base.arrays import Bytes, Cigar, Ints
-from phv.base.reads import DELETION, MATCH, SKIP, Reads
+from phv.base.reads import DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.scan.pileup import cigar_of, unpack_operation
 from phv_ssw.simd.jit import inline, kernel
 
@@ -12,30 +12,30 @@ INTRON_ENDS = (0b10_11_00_10, 0b01_11_00_01)  # GT..AG, and its reverse compleme
 
 
 @inline
-def is_short_match(packed: np.uint32) -> bool:
-    return unpack_operation(packed)[0] == MATCH and unpack_operation(packed)[1] <= MAX_SHIFT
-
-
-@inline
-def move_deletions(cigar: Cigar) -> None:
-    """Give each intron the deletions beside it. They are left with a length of 0."""
-    for index, packed in enumerate(cigar):
+def move_gaps(cigar: Cigar) -> None:
+    """Let each intron take up the gaps beside it. A deletion is left with a length of 0."""
+    for index in range(len(cigar)):
         for step in (-1, 1):
-            other = index + step
-            while packed & 15 == SKIP and 0 < other < len(cigar) - 1:
-                if cigar[other] & 15 == DELETION:
-                    cigar[index], cigar[other] = cigar[index] + (cigar[other] >> 4 << 4), DELETION
-                elif not is_short_match(cigar[other]):
+            other, bases = index + step, 0
+            while cigar[index] & 15 == SKIP and 0 < other < len(cigar) - 1 and bases <= MAX_SHIFT:
+                (operation, size), intron = unpack_operation(cigar[other]), unpack_operation(cigar[index])[1]
+                if operation == DELETION:
+                    cigar[index], cigar[other] = intron + size << 4 | SKIP, DELETION
+                elif operation == INSERTION and size <= MAX_SHIFT < intron:
+                    cigar[index], cigar[other] = intron - size << 4 | SKIP, size << 4 | MATCH
+                elif operation == MATCH:
+                    bases += size
+                else:
                     break
                 other += step
 
 
 @kernel
-def join_deletions(offsets: Ints, cigar: Cigar) -> None:
+def join_gaps(offsets: Ints, cigar: Cigar) -> None:
     """In place; `offsets` follow."""
     count = first = 0
     for read in range(len(offsets) - 1):
-        move_deletions(cigar[first : offsets[read + 1]])
+        move_gaps(cigar[first : offsets[read + 1]])
         for packed in cigar[first : offsets[read + 1]]:
             if count > offsets[read] and cigar[count - 1] & 15 == packed & 15:
                 cigar[count - 1] += packed >> 4 << 4
@@ -45,16 +45,21 @@ def join_deletions(offsets: Ints, cigar: Cigar) -> None:
 
 
 @inline
+def is_canonical(reference: Bytes, start: int, end: int) -> bool:
+    ends = reference[start] << 6 | reference[start + 1] << 4 | reference[end - 2] << 2 | reference[end - 1]
+    return ends == INTRON_ENDS[0] or ends == INTRON_ENDS[1]
+
+
+@inline
 def best_shift(bases: Bytes, offset: int, reference: Bytes, start: int, end: int, shifts: range) -> int:
-    """How far to move the intron [start, end), to a place that has an intron's ends and leaves fewer mismatches."""
-    best, most = 0, 0
+    """How far to move the intron [start, end): to canonical ends, which are worth one mismatch but not two."""
+    best, most = 0, 0 if is_canonical(reference, start, end) else -2
     for shift in shifts:
-        left, right, gain = reference[start + shift :], reference[end + shift - 2 :], 0
+        gain = 0
         for step in range(min(shift, 0), max(shift, 0)):
             base = bases[offset + step]
             gain += (int(base == reference[start + step]) - int(base == reference[end + step])) * np.sign(shift)
-        ends = left[0] << 6 | left[1] << 4 | right[0] << 2 | right[1]
-        if gain > most and (ends == INTRON_ENDS[0] or ends == INTRON_ENDS[1]):
+        if gain > most and is_canonical(reference, start + shift, end + shift):
             best, most = shift, gain
     return best
 
@@ -82,7 +87,7 @@ def mend_splices(reads: Reads, reference: Bytes) -> Reads:
     if not np.any(reads.cigar & 15 == SKIP):
         return reads
     offsets, cigar = reads.cigar_offsets.copy(), reads.cigar.copy()
-    join_deletions(offsets, cigar)
+    join_gaps(offsets, cigar)
     mended = reads._replace(cigar_offsets=offsets, cigar=cigar[: offsets[-1]])
     shift_introns(mended, reference)
     return mended

@@ -10,8 +10,8 @@ from kit.outside_data import REAL_SETS, needs_outside_data
 
 # False and missed calls. Lower a ceiling when phv improves.
 CEILINGS = {
-    "na12878_illumina_50x": 2,
-    "na12878_novaseq_30x": 2,
+    "na12878_illumina_50x": 1,
+    "na12878_novaseq_30x": 1,
     "hg002_hifi_revio": 0,
     "hg002_ont_r10": 2,
     "hap_ebola_ont_r9_amplicon": 3,

@@ -98,13 +98,14 @@ def mapped_without_gaps(sequence, variants, seed):
     ]
 
 
-@seeded
+@pytest.mark.parametrize("seed", [2, 5, 6])
 @pytest.mark.parametrize("size", [160, 600])
-def test_the_breakpoints_of_a_heterozygous_deletion_give_no_small_variant(size, seed):
+@pytest.mark.parametrize("genotype", [(0, 1), (1, 1)])
+def test_the_breakpoints_of_a_long_deletion_give_no_small_variant(genotype, size, seed):
     sequence, at = random_bases(2400, seed), 800
     ref, alt = sequence[at : at + 1 + size], sequence[at]
-    small = snps_at(sequence, [400, at - 20, 1900], [(0, 1)])
-    reads = mapped_without_gaps(sequence, [*small, Variant(CONTIG, at + 1, ref, alt, (0, 1))], seed)
+    small = snps_at(sequence, [400, at - 20, 1900], [genotype])
+    reads = mapped_without_gaps(sequence, [*small, Variant(CONTIG, at + 1, ref, alt, genotype)], seed)
     assert called(sequence, reads) == listed(small)
 
 
@@ -116,6 +117,16 @@ def test_a_block_that_both_copies_replace_or_invert_is_rebuilt(old, new, seed):
     sequence, at = random_bases(1200, seed), 600
     ref = sequence[at : at + old]
     block = [Variant(CONTIG, at + 1, ref, random_bases(new, seed + 10) if new else reverse_complement(ref), (1, 1))]
+    calls = passing(call_reads(sequence, mapped_without_gaps(sequence, block, seed)))
+    assert rebuilt(sequence, calls) == rebuilt(sequence, block)
+
+
+@seeded
+@pytest.mark.parametrize(("old", "new"), [(6, 2), (3, 9), (10, 10), (20, 20), (14, None), (33, None)])
+def test_a_block_of_one_copy_is_not_taken_for_an_artefact(old, new, seed):
+    sequence, at = random_bases(1200, seed), 600
+    ref = sequence[at : at + old]
+    block = [Variant(CONTIG, at + 1, ref, random_bases(new, seed + 10) if new else reverse_complement(ref), (0, 1))]
     calls = passing(call_reads(sequence, mapped_without_gaps(sequence, block, seed)))
     assert rebuilt(sequence, calls) == rebuilt(sequence, block)
 

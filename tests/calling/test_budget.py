@@ -1,0 +1,58 @@
+"""The bound on a region's work."""
+
+import random
+
+import pytest
+
+from kit.sequencers import Sequencer
+from kit.simulation import Variant, random_bases, snp
+from kit.tiles import CONTIG, call_reads, describe
+from phv.calling import budget
+from phv.io.vcf import format_record
+from phv.learn.learner import Learner
+from phv.likelihoods import sample_reads
+
+SEQUENCE = random_bases(900, seed=4)
+GENOME = {CONTIG: SEQUENCE}
+
+
+def collapsed_copies(copies, seed):
+    """Reads of many copies of the contig's middle, each with changes of its own, and a SNP that all share."""
+    chance, reads = random.Random(seed), []
+    for copy in range(copies):
+        places = sorted(chance.sample(range(400, 480, 4), 8))
+        own = [snp(GENOME, CONTIG, at, (1, 1)) for at in (100, *places[1:])]
+        own.append(Variant(CONTIG, places[0], SEQUENCE[places[0] - 1 : places[0] + 1], SEQUENCE[places[0] - 1], (1, 1)))
+        own_reads = Sequencer({30: 0.001}).sequence(SEQUENCE, sorted(own), depth=20, length=200, seed=copy)
+        reads += [read._replace(name=f"{copy}.{read.name}") for read in own_reads]
+    return reads
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_collapsed_repeat_meets_the_bound_and_only_its_records_say_so(seed, monkeypatch):
+    weighings, weigh = [], sample_reads.segment_log_odds
+
+    def counted(bases, shapes, batches, model):
+        weighings.append(len(shapes) * batches.reads)
+        return weigh(bases, shapes, batches, model)
+
+    monkeypatch.setattr(sample_reads, "segment_log_odds", counted)
+    monkeypatch.setattr(budget, "MAX_WEIGHINGS", 1000)
+    plain, *crowded = call_reads(SEQUENCE, collapsed_copies(4, seed), models=[Learner().model()])
+    assert (plain.position, plain.is_bounded) == (100, False)
+    assert "BOUNDED" not in format_record(plain)
+    assert crowded
+    assert all(record.is_bounded and ";BOUNDED\t" in format_record(record) for record in crowded)
+    bounded = sum(weighings)
+    weighings.clear()
+    monkeypatch.setattr(budget, "MAX_WEIGHINGS", 10**9)
+    records = call_reads(SEQUENCE, collapsed_copies(4, seed), models=[Learner().model()])
+    assert not any(record.is_bounded for record in records)
+    assert bounded < sum(weighings) / 2
+
+
+def test_an_ordinary_locus_is_far_from_the_bound():
+    variants = [snp(GENOME, CONTIG, 400), Variant(CONTIG, 410, SEQUENCE[409], SEQUENCE[409] + "GATTACAT", (1, 1))]
+    records = call_reads(SEQUENCE, Sequencer({30: 0.001}).sequence(SEQUENCE, variants, depth=200, length=200))
+    assert len(describe(records)) == 2
+    assert not any(record.is_bounded for record in records)
