@@ -56,7 +56,7 @@ def weigh_variant(
 def call_places(reference: Bytes, reads: Reads, ploidy: int, model: ErrorModel) -> list[CalledPlace]:
     """Each variant that would be called, with what each fragment says of it."""
     tile = Tile("", 0, 0, 0, reference, (ReadSet(0, ""),), (reads,), (ploidy,))
-    calling, weighed = call_tile(tile, [model], Settings()), []
+    calling, places = call_tile(tile, [model], Settings()), []
     for locus in calling.loci:
         region = calling.regions[locus.region]
         evidence, posterior, *_ = locus.samples[0]
@@ -67,8 +67,8 @@ def call_places(reference: Bytes, reads: Reads, ploidy: int, model: ErrorModel) 
         # Two gaps of one direction in a tract are one place.
         variants = {(each.start, np.sign(each.growth)): (each, own) for own in carriers for each in own.variants}
         sample = SampleReads(region, 0)
-        weighed += [
+        places += [
             weigh_variant(variant, carrier, region, sample, sum(variant in each.variants for each in carriers), gain)
             for variant, carrier in variants.values()
         ]
-    return weighed
+    return places

@@ -5,7 +5,7 @@ from itertools import compress
 import numpy as np
 
 from phv.base.arrays import Bytes
-from phv.base.error_model import ErrorModel
+from phv.base.error_model import NOISY, ErrorModel
 from phv.base.reads import Reads
 from phv.learn.counts import EMPTY, STRIDE, count_errors, merge
 from phv.learn.fit import fit
@@ -29,7 +29,7 @@ def ordinary(windows: list[Window]) -> list[Window]:
     if not deep:
         return windows
     highest = MAX_DEPTH_RATIO * np.quantile(deep, 0.5, method="lower")
-    mapqs = np.array([each.reads.mapq.mean() for each in windows])
+    mapqs = np.array([each.mapqs.mean() for each in windows])
     is_sure = mapqs >= MIN_MAPQ_RATIO * np.median(mapqs)
     return [each for each in compress(windows, is_sure) if each.depth <= highest] or windows
 
@@ -48,7 +48,8 @@ class Learner:
         if len(counts.bases):
             depths, weights = counts.places["depths"].sum(axis=1), counts.places["weight"].astype(float)
             depth = np.sum(weights * depths * depths) / max(np.sum(weights * depths), 1)
-            self.windows.append(Window(reference, reads, counts, depth))
+            may_be_noisy = len(counts.errors) >= NOISY / 2 * STRIDE * len(counts.bases)
+            self.windows.append(Window(counts, depth, reads.mapq, (reference, reads) if may_be_noisy else None))
             self.bases += STRIDE * len(counts.bases)
             self.ploidy = max(self.ploidy, ploidy)
         if self.bases >= ENOUGH_BASES and len(self.windows) >= MIN_WINDOWS:
@@ -67,7 +68,7 @@ class Learner:
         windows, ploidy = ordinary(self.windows), self.ploidy or 2
         first = fit(merge([each.counts for each in windows] or [EMPTY]), ploidy)
         if windows:
-            usual = np.quantile(np.concatenate([each.reads.mapq for each in windows]), SURE_QUANTILE)
+            usual = np.quantile(np.concatenate([each.mapqs for each in windows]), SURE_QUANTILE)
             first = first._replace(model=first.model._replace(sure_mapq=min(float(usual), first.model.sure_mapq)))
         if call_places and windows and first.model.is_noisy:
             return refit(first, windows, ploidy, call_places)

@@ -27,10 +27,10 @@ SCATTER = 3  # bases to each side of a variant, over which a mapper may spell it
 
 
 class Window(NamedTuple):
-    reference: Bytes
-    reads: Reads
     counts: Counts
     depth: float  # at the average aligned base
+    mapqs: Bytes
+    data: tuple[Bytes, Reads] | None  # its reference and reads, unless they are too accurate to be needed again
 
 
 class CalledPlace(NamedTuple):
@@ -47,9 +47,9 @@ class CalledPlace(NamedTuple):
 PlaceCaller = Callable[[Bytes, Reads, int, ErrorModel], list[CalledPlace]]  # of a window and its ploidy
 
 
-def apart_from(called: Sequence[CalledPlace], window: Window) -> Flags:
+def apart_from(called: Sequence[CalledPlace], places: Table) -> Flags:
     """Which of a window's places stay. Those that stand for many do, to count the places that could be variant."""
-    is_apart, places = np.ones(len(window.reference), np.bool_), window.counts.places
+    is_apart = np.ones(places["position"].max(initial=0) + 1, np.bool_)
     for each in called:
         is_apart[max(each.start - SCATTER, 0) : each.end + SCATTER] = False
     return is_apart[places["position"]] | (places["weight"] > 1)
@@ -78,9 +78,9 @@ def refit(first: Fit, windows: Sequence[Window], ploidy: int, call_places: Place
     called: list[CalledPlace] = []
     stay = []
     for window in windows:
-        found = call_places(window.reference, window.reads, ploidy, trusting)
+        found = call_places(*window.data, ploidy, trusting) if window.data else []
         called += found
-        stay.append(apart_from(found, window))
+        stay.append(apart_from(found, window.counts.places))
         if (
             len(called) >= ENOUGH_CALLS
             or STRIDE * sum(len(each.counts.bases) for each in windows[: len(stay)]) >= ENOUGH_BASES

@@ -1,21 +1,18 @@
 """Learning each read set's error model from a sample of tiles."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from collections.abc import Sequence
+from itertools import islice
 
 from phv.base.error_model import ErrorModel
 from phv.base.errors import PhvError
-from phv.base.tile import ReadSet, Tile
+from phv.base.tile import ReadSet
 from phv.calling.second_look import call_places
 from phv.learn.learner import Learner
-from phv.pipeline.grid import LONG_READ_GRID, SHORT_READ_GRID, Grid
-from phv.pipeline.sampling import sample_tiles
+from phv.pipeline.sampling import sample_windows
 from phv.pipeline.tile_reader import TileReader
 
-WINDOWS = {SHORT_READ_GRID: 16_384, LONG_READ_GRID: 32_768}  # an index finds no smaller ones
-BASES_PER_VISIT, MAX_RUN = 300_000, 256  # tiles
-MAX_TILES = 1000  # 16 Mb or more: a read set that has too few reads there is not worth a longer search
+MAX_WINDOWS = 1000  # a read set that has too few reads there is not worth a longer search
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +27,8 @@ def learn_models(reader: TileReader) -> tuple[ErrorModel, ...]:
 
     models: dict[int, ErrorModel] = {}
     shallow: list[str] = []
-    for files, learners in learners_by_files.items():
+    for files in list(learners_by_files):
+        learners = learners_by_files.pop(files)  # so that their counts go when they are done
         teach(reader, files, learners)
         if any(learner.disagrees for learner in learners.values()):
             raise PhvError(
@@ -51,32 +49,7 @@ def learn_models(reader: TileReader) -> tuple[ErrorModel, ...]:
 
 
 def teach(reader: TileReader, files: Sequence[int], learners: dict[int, Learner]) -> None:
-    """Show the learners tiles of their files, without halos so that no base counts twice."""
-    grid = Grid(WINDOWS[reader.dataset.grid], halo=0)
-
-    seen: set[tuple[str, int]] = set()
-
-    def visit(contig: str, number: int) -> Iterable[Tile] | None:
-        if (contig, number) in seen:
-            return ()
-        last = min(grid.count(reader.dataset.reference.lengths[contig]), number + MAX_RUN)
-        tiles = reader.tiles(contig, range(number, last), grid, files, even_empty=True)
-        first = next(tiles)
-        return run_from(first, tiles) if any(len(reads.start) for reads in first.reads) else None
-
-    def run_from(first: Tile, following: Iterator[Tile]) -> Iterator[Tile]:
-        """Where reads are sparse, read on: a jump in a CRAM costs the decoding of thousands."""
-        bases = 0
-        for tile in chain([first], following):
-            if (tile.contig, tile.start // grid.size) in seen:
-                return
-            seen.add((tile.contig, tile.start // grid.size))
-            if own := sum(len(reads.bases) for reads in tile.reads):
-                yield tile
-            if (bases := bases + own) >= BASES_PER_VISIT:
-                return
-
-    for tile in islice(chain.from_iterable(sample_tiles(reader, files, grid.size, visit)), MAX_TILES):
+    for tile in islice(sample_windows(reader, files), MAX_WINDOWS):
         for read_set, learner in learners.items():
             if len(tile.reads[read_set].start) and not learner.satisfied:
                 ploidy = tile.ploidies[tile.read_sets[read_set].sample]

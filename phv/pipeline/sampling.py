@@ -1,15 +1,20 @@
 """Visiting tiles in a hashed order, so that a sample of them depends on the reads alone."""
 
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
 
 from phv.base.arrays import Flags
-from phv.pipeline.grid import Grid
+from phv.base.tile import Tile
+from phv.pipeline.grid import LONG_READ_GRID, SHORT_READ_GRID, Grid
 from phv.pipeline.tile_costs import tile_bytes
 from phv.pipeline.tile_reader import TileReader
+
+WINDOW_SIZES = {SHORT_READ_GRID: 16_384, LONG_READ_GRID: 32_768}  # an index finds no smaller ones
+BASES_PER_VISIT, WINDOWS_PER_VISIT = 300_000, 256
 
 Found = TypeVar("Found")
 
@@ -58,3 +63,35 @@ def next_read(reader: TileReader, file: int, contig: str, position: int) -> int:
         if len(starts) or reached > position:
             return int(starts.min(initial=reached))
     return 1 << 62
+
+
+def sample_windows(reader: TileReader, files: Sequence[int]) -> Iterator[Tile]:
+    """Small tiles that have reads, without halos so that no base counts twice.
+
+    Where reads are sparse, a visit goes on to the next windows, since a jump in a CRAM costs the decoding of thousands.
+    """
+    grid, seen = Grid(WINDOW_SIZES[reader.dataset.grid], halo=0), set[tuple[str, int]]()
+
+    def bases_in(window: Tile) -> int:
+        return sum(len(reads.bases) for reads in window.reads)
+
+    def visit(contig: str, number: int) -> Iterable[Tile] | None:
+        if (contig, number * grid.size) in seen:
+            return ()
+        stop = min(grid.count(reader.dataset.reference.lengths[contig]), number + WINDOWS_PER_VISIT)
+        windows = reader.tiles(contig, range(number, stop), grid, files, even_empty=True)
+        first = next(windows)
+        return enough_of(chain([first], windows)) if bases_in(first) else None
+
+    def enough_of(windows: Iterator[Tile]) -> Iterator[Tile]:
+        bases = 0
+        for window in windows:
+            if (window.contig, window.start) in seen:
+                return
+            seen.add((window.contig, window.start))
+            if bases_in(window):
+                yield window
+            if (bases := bases + bases_in(window)) >= BASES_PER_VISIT:
+                return
+
+    return chain.from_iterable(sample_tiles(reader, files, grid.size, visit))

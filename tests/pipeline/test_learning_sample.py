@@ -6,6 +6,7 @@ from kit.running import analyse
 from kit.simulation import Read, sequence_reads
 from kit.writers import write_alignments, write_fasta
 from phv.pipeline import models
+from phv.pipeline.sampling import sample_windows
 from phv.pipeline.tile_reader import TileReader
 
 
@@ -51,17 +52,20 @@ def test_the_sample_depends_on_the_reads_alone(wide, tmp_path, lessons):
 @pytest.fixture
 def visits(monkeypatch):
     places, tiles = [], TileReader.tiles
-    monkeypatch.setattr(TileReader, "tiles", lambda self, *place: places.append(place) or tiles(self, *place))
+    monkeypatch.setattr(
+        TileReader, "tiles", lambda self, *place, **options: places.append(place) or tiles(self, *place, **options)
+    )
     return places
 
 
 def test_a_read_set_without_reads_ends_the_search_at_a_limit(wide, tmp_path, lessons, visits, monkeypatch):
-    monkeypatch.setattr(models, "MAX_TILES", 4)
+    monkeypatch.setattr(models, "MAX_WINDOWS", 2)
     reads = [read._replace(group="a") for read in wide.reads[::10]]
-    lessons(
+    shown = lessons(
         wide.reference, write_alignments(tmp_path / "a.bam", wide.genome, reads, groups=["ID:a\tSM:a", "ID:b\tSM:b"])
     )
-    assert len(visits) == 4
+    assert len(shown) == 2
+    assert len(visits) <= 2
 
 
 def test_long_gaps_cost_few_visits(small, tmp_path, lessons, visits):
@@ -69,4 +73,13 @@ def test_long_gaps_cost_few_visits(small, tmp_path, lessons, visits):
     reads = [*sequence_reads({"chr1": small.genome["chr1"]}), Read("far", "chr1", 19_000_000, "4M", "AAAA")]
     reference = write_fasta(tmp_path / "ref.fa", genome)
     assert len(lessons(reference, write_alignments(tmp_path / "a.cram", genome, reads, reference=reference))) == 2
-    assert len(visits) < 25  # of 611 tiles, which the index cannot tell apart
+    assert len(visits) < 25  # of 1,221 windows, which the index cannot tell apart
+
+
+def test_sparse_reads_are_read_in_runs_and_no_window_twice(wide, tmp_path, visits):
+    with analyse(wide.reference, write_alignments(tmp_path / "a.bam", wide.genome, wide.reads[::10])) as analysis:
+        windows = [(window.contig, window.start) for window in sample_windows(analysis.reader, [0])]
+    assert sorted(windows) == [
+        (contig, start) for contig, bases in wide.genome.items() for start in range(0, len(bases), 16_384)
+    ]
+    assert len(visits) < len(windows) / 2
