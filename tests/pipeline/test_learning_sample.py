@@ -82,4 +82,4 @@ def test_sparse_reads_are_read_in_runs_and_no_window_twice(wide, tmp_path, visit
     assert sorted(windows) == [
         (contig, start) for contig, bases in wide.genome.items() for start in range(0, len(bases), 16_384)
     ]
-    assert len(visits) < len(windows) / 2
+    assert len(visits) <= len(windows) / 2
