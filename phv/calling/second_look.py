@@ -45,10 +45,8 @@ def weigh_variant(
     place, start, new = np.zeros(1, PLACE), variant.start, np.frombuffer(bytearray(variant.bases), np.uint8)
     rarity, end = describe_place(place, region.priors, region.reference, start, variant.end, new)
     fragments = np.zeros(len(evidence.fragments), ERROR)
-    fragments["reverse"], fragments["is_near_end"] = (
-        evidence.fragments["reverse"],
-        evidence.fragments["to_end"] < NEAR_END,
-    )
+    fragments["reverse"] = evidence.fragments["reverse"]
+    fragments["is_near_end"] = evidence.fragments["to_end"] < NEAR_END
     ratios = evidence.likelihoods[1] / evidence.likelihoods[0]
     return CalledPlace(region.origin + start, region.origin + end, place, rarity, copies, gain, fragments, ratios)
 

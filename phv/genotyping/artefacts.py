@@ -67,6 +67,7 @@ def nearest_member(carries: Any, members: Ints, artefact: int) -> int:
 
 @inline
 def change_of(candidates: Candidates, member: int, artefact: int, scale: float) -> Change:
+    """What must befall a genotype's member for its reads to show the artefact's haplotype, and how rare that is."""
     priors, offsets = candidates.heterozygosity, candidates.offsets
     added, paralog, loses = 1.0, 1.0, False
     for variant, prior in enumerate(candidates.priors):

@@ -114,11 +114,11 @@ def weight_of(events: int, depth: int, tract: int, lot: int) -> int:
 
 @inline
 def claim(
-    places: Table, count: int, slots: Slots, position: int, row: int, pileup: Pileup, span: tuple[int, int]
+    places: Table, count: int, slots: Slots, position: int, row: int, pileup: Pileup, extent: tuple[int, int]
 ) -> int:
     """Put a place's row in its slot, in place of the count of its events. Gives the count of places."""
-    place, tract = places[min(count, len(places) - 1)], span[1] - span[0] - 2 * ANCHOR
-    forward, reverse = strand_depth(pileup, 0, span[0], span[1]), strand_depth(pileup, 1, span[0], span[1])
+    place, tract = places[min(count, len(places) - 1)], extent[1] - extent[0] - 2 * ANCHOR
+    forward, reverse = strand_depth(pileup, 0, extent[0], extent[1]), strand_depth(pileup, 1, extent[0], extent[1])
     weight = weight_of(-slots[position, row] + NO_PLACE, forward + reverse, tract, position * ROWS + row)
     slots[position, row] = count if weight else DULL
     if weight:
@@ -144,8 +144,8 @@ def add_gaps(
     places: Table, count: int, slots: Slots, tract: Any, pileup: Pileup, reference: Bytes, trials: Table
 ) -> int:
     start, end, unit, context = tract
-    span = (start, end) if context == PLAIN else (start - ANCHOR, end + ANCHOR)
-    depths = strand_depth(pileup, 0, span[0], span[1]), strand_depth(pileup, 1, span[0], span[1])
+    extent = (start, end) if context == PLAIN else (start - ANCHOR, end + ANCHOR)
+    depths = strand_depth(pileup, 0, extent[0], extent[1]), strand_depth(pileup, 1, extent[0], extent[1])
     cells = cell_of(context, motif_at(reference, start, end, 0)), cell_of(context, motif_at(reference, start, end, 1))
     for strand in range(2):
         trials[0, cells[strand]] += depths[strand]
@@ -154,7 +154,7 @@ def add_gaps(
         place = places[min(count, len(places) - 1)]
         place.kind, place.context, place.artefact_class = direction, context, gap_class(direction, context)
         place.cells[0], place.cells[1] = cells
-        count = claim(places, count, slots, start, GAP_ROWS + direction + 2 * unit, pileup, span)
+        count = claim(places, count, slots, start, GAP_ROWS + direction + 2 * unit, pileup, extent)
     return count
 
 
@@ -186,9 +186,8 @@ def list_errors(events: Table, slots: Slots, reads: Reads, best_mapq: int) -> Ta
             error.cell = event.motif if event.kind == MISMATCH else cell_of(event.context, event.motif % MOTIFS)
             error.grade, error.kind, error.read_end = event.grade, event.kind, event.read_end
             error.reverse, error.is_doubted = reads.reverse[event.read], reads.mapq[event.read] < sure
-            error.is_near_end = min(event.start - reads.start[event.read], reads.end[event.read] - 1 - event.start) < (
-                NEAR_END
-            )
+            to_end = min(event.start - reads.start[event.read], reads.end[event.read] - 1 - event.start)
+            error.is_near_end = to_end < NEAR_END
             error.is_copy = event.kind == LONGER and event.context == PLAIN and event.end > event.start
     return errors[:count]
 

@@ -34,6 +34,12 @@ def ordinary(windows: list[Window]) -> list[Window]:
     return [each for each in compress(windows, is_sure) if each.depth <= highest] or windows
 
 
+def enough_of(windows: list[Window]) -> list[Window]:
+    """Many windows can turn ordinary at once, when the usual depth shifts. A fit needs only the first."""
+    bases = STRIDE * np.cumsum([len(each.counts.bases) for each in windows])
+    return windows[: max(int(np.searchsorted(bases, ENOUGH_BASES)) + 1, MIN_WINDOWS)]
+
+
 class Learner:
     """Gathers windows of one read set, and gives its error model."""
 
@@ -49,7 +55,8 @@ class Learner:
             depths, weights = counts.places["depths"].sum(axis=1), counts.places["weight"].astype(float)
             depth = np.sum(weights * depths * depths) / max(np.sum(weights * depths), 1)
             may_be_noisy = len(counts.errors) >= NOISY / 2 * STRIDE * len(counts.bases)
-            self.windows.append(Window(counts, depth, reads.mapq, (reference, reads) if may_be_noisy else None))
+            data = (reference, reads) if may_be_noisy and self.bases < ENOUGH_BASES else None
+            self.windows.append(Window(counts, depth, reads.mapq, data))
             self.bases += STRIDE * len(counts.bases)
             self.ploidy = max(self.ploidy, ploidy)
         if self.bases >= ENOUGH_BASES and len(self.windows) >= MIN_WINDOWS:
@@ -65,7 +72,7 @@ class Learner:
         return bool(self.windows) and all(each.depth < TELLING_DEPTH for each in ordinary(self.windows))
 
     def model(self, call_places: PlaceCaller | None = None) -> ErrorModel:
-        windows, ploidy = ordinary(self.windows), self.ploidy or 2
+        windows, ploidy = enough_of(ordinary(self.windows)), self.ploidy or 2
         first = fit(merge([each.counts for each in windows] or [EMPTY]), ploidy)
         if windows:
             usual = np.quantile(np.concatenate([each.mapqs for each in windows]), SURE_QUANTILE)

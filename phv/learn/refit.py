@@ -30,7 +30,7 @@ class Window(NamedTuple):
     counts: Counts
     depth: float  # at the average aligned base
     mapqs: Bytes
-    data: tuple[Bytes, Reads] | None  # its reference and reads, unless they are too accurate to be needed again
+    data: tuple[Bytes, Reads] | None  # its reference and reads, if they may be needed again
 
 
 class CalledPlace(NamedTuple):

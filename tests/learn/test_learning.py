@@ -95,3 +95,15 @@ def test_only_the_wrong_reference_disagrees_with_noisy_reads(seed, disagrees):
         encode(random_bases(2000, seed).encode()), flatten(Sequencer({8: 0.2}).sequence(random_bases(2000)))
     )
     assert learner.disagrees == disagrees
+
+
+def test_windows_beyond_enough_keep_no_reads_and_do_not_change_the_model(monkeypatch):
+    monkeypatch.setattr("phv.learn.learner.ENOUGH_BASES", 1)
+    monkeypatch.setattr("phv.learn.learner.MIN_WINDOWS", 1)
+    sequence, learner = random_bases(2000), Learner()
+    reference = encode(sequence.encode())
+    learner.observe(reference, flatten(OVERCONFIDENT.sequence(sequence)))
+    of_the_first = learner.model().mean_mismatch
+    learner.observe(reference, flatten(Sequencer({10: 0.1}).sequence(sequence)))
+    assert [window.data is None for window in learner.windows] == [False, True]
+    assert learner.model().mean_mismatch == of_the_first
