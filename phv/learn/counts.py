@@ -86,6 +86,10 @@ class Counts(NamedTuple):
     reads: int
     ragged_ends: int
 
+    @property
+    def aligned_bases(self) -> int:
+        return STRIDE * len(self.bases)
+
 
 EMPTY = Counts(np.empty(0, PLACE), np.empty(0, ERROR), np.empty(0, BASE), np.zeros((2, CELLS)), 0, 0)
 

@@ -44,7 +44,7 @@ class Fitter:
     """Holds what every round needs of the counts."""
 
     def __init__(self, counts: Counts) -> None:
-        self.counts, self.bases, errors = counts, STRIDE * len(counts.bases), counts.errors
+        self.counts, self.bases, errors = counts, counts.aligned_bases, counts.errors
         self.is_gap = errors["kind"] < MISMATCH
         self.gaps, self.mismatches = errors.compress(self.is_gap), errors.compress(~self.is_gap)
         placed = np.flatnonzero(errors["place"] >= 0)

@@ -7,7 +7,7 @@ import numpy as np
 from phv.base.arrays import Bytes
 from phv.base.error_model import NOISY, ErrorModel
 from phv.base.reads import Reads
-from phv.learn.counts import EMPTY, STRIDE, count_errors, merge
+from phv.learn.counts import EMPTY, count_errors, merge
 from phv.learn.fit import fit
 from phv.learn.refit import PlaceCaller, Window, refit
 from phv.learn.shrinkage import PRIOR_ERRORS
@@ -36,7 +36,7 @@ def ordinary(windows: list[Window]) -> list[Window]:
 
 def enough_of(windows: list[Window]) -> list[Window]:
     """Many windows can turn ordinary at once, when the usual depth shifts. A fit needs only the first."""
-    bases = STRIDE * np.cumsum([len(each.counts.bases) for each in windows])
+    bases = np.cumsum([each.counts.aligned_bases for each in windows])
     return windows[: max(int(np.searchsorted(bases, ENOUGH_BASES)) + 1, MIN_WINDOWS)]
 
 
@@ -54,13 +54,13 @@ class Learner:
         if len(counts.bases):
             depths, weights = counts.places["depths"].sum(axis=1), counts.places["weight"].astype(float)
             depth = np.sum(weights * depths * depths) / max(np.sum(weights * depths), 1)
-            may_be_noisy = len(counts.errors) >= NOISY / 2 * STRIDE * len(counts.bases)
+            may_be_noisy = len(counts.errors) >= NOISY / 2 * counts.aligned_bases
             data = (reference, reads) if may_be_noisy and self.bases < ENOUGH_BASES else None
             self.windows.append(Window(counts, depth, reads.mapq, data))
-            self.bases += STRIDE * len(counts.bases)
+            self.bases += counts.aligned_bases
             self.ploidy = max(self.ploidy, ploidy)
         if self.bases >= ENOUGH_BASES and len(self.windows) >= MIN_WINDOWS:
-            self.satisfied = STRIDE * sum(len(each.counts.bases) for each in ordinary(self.windows)) >= ENOUGH_BASES
+            self.satisfied = sum(each.counts.aligned_bases for each in ordinary(self.windows)) >= ENOUGH_BASES
 
     @property
     def disagrees(self) -> bool:

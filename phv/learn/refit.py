@@ -13,7 +13,7 @@ from phv.base.arrays import Bytes, Flags, Floats, Table
 from phv.base.error_model import ErrorModel
 from phv.base.reads import Reads
 from phv.base.repeats import PLAIN
-from phv.learn.counts import STRIDE, Counts, joined
+from phv.learn.counts import Counts, joined
 from phv.learn.fit import MIXTURE_ROUNDS, ROUNDS, Fit, loosened
 from phv.learn.mixture import fit_mixture, foretold_mixture, snp_priors
 from phv.learn.place_likelihoods import place_likelihoods
@@ -76,15 +76,13 @@ def refit(first: Fit, windows: Sequence[Window], ploidy: int, call_places: Place
     foretold = foretold_mixture(first.model)
     trusting = first.model._replace(spread=foretold.spread(), priors=foretold.priors)
     called: list[CalledPlace] = []
-    stay = []
+    stay, looked_at = [], 0
     for window in windows:
         found = call_places(*window.data, ploidy, trusting) if window.data else []
         called += found
         stay.append(apart_from(found, window.counts.places))
-        if (
-            len(called) >= ENOUGH_CALLS
-            or STRIDE * sum(len(each.counts.bases) for each in windows[: len(stay)]) >= ENOUGH_BASES
-        ):
+        looked_at += window.counts.aligned_bases
+        if len(called) >= ENOUGH_CALLS or looked_at >= ENOUGH_BASES:
             break
     if not called:
         return first.model
