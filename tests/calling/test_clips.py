@@ -109,14 +109,20 @@ def test_the_breakpoints_of_a_long_deletion_give_no_small_variant(genotype, size
     assert called(sequence, reads) == listed(small)
 
 
+def with_block(old, new, genotype, seed):
+    """A contig, and a variant that replaces `old` of its bases by `new` others, or with None inverts them."""
+    sequence, at = random_bases(1200, seed), 600
+    ref = sequence[at : at + old]
+    alt = random_bases(new, seed + 10) if new else reverse_complement(ref)
+    return sequence, [Variant(CONTIG, at + 1, ref, alt, genotype)]
+
+
 @seeded
 @pytest.mark.parametrize(
     ("old", "new"), [(6, 2), (3, 9), (10, 10), (20, 20), (30, 12), (12, 30), (14, None), (33, None)]
 )
 def test_a_block_that_both_copies_replace_or_invert_is_rebuilt(old, new, seed):
-    sequence, at = random_bases(1200, seed), 600
-    ref = sequence[at : at + old]
-    block = [Variant(CONTIG, at + 1, ref, random_bases(new, seed + 10) if new else reverse_complement(ref), (1, 1))]
+    sequence, block = with_block(old, new, (1, 1), seed)
     calls = passing(call_reads(sequence, mapped_without_gaps(sequence, block, seed)))
     assert rebuilt(sequence, calls) == rebuilt(sequence, block)
 
@@ -124,9 +130,7 @@ def test_a_block_that_both_copies_replace_or_invert_is_rebuilt(old, new, seed):
 @seeded
 @pytest.mark.parametrize(("old", "new"), [(6, 2), (3, 9), (10, 10), (20, 20), (14, None), (33, None)])
 def test_a_block_of_one_copy_is_not_taken_for_an_artefact(old, new, seed):
-    sequence, at = random_bases(1200, seed), 600
-    ref = sequence[at : at + old]
-    block = [Variant(CONTIG, at + 1, ref, random_bases(new, seed + 10) if new else reverse_complement(ref), (0, 1))]
+    sequence, block = with_block(old, new, (0, 1), seed)
     calls = passing(call_reads(sequence, mapped_without_gaps(sequence, block, seed)))
     assert rebuilt(sequence, calls) == rebuilt(sequence, block)
 
