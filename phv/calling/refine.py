@@ -20,6 +20,7 @@ from phv.genotyping.locus import Genotyped, Locus
 from phv.genotyping.population import population
 from phv.genotyping.posterior import GenotypeModel, lone_samples
 from phv.genotyping.responsibilities import least_support, mapping_weights, misfit_share, most_wanted, read_weights
+from phv.hmm.lanes import UNSHIFTED
 from phv.likelihoods.read_likelihoods import Evidence
 from phv.likelihoods.region_reads import RegionReads
 from phv.likelihoods.sample_reads import SampleReads
@@ -69,7 +70,7 @@ class Mixture:
         self.offer(spell(haplotypes[0].sequence, [indel.moved(-self.origin)]) for indel in region.region.long_indels)
         self.budget.release_reserve()
         # Reads that carry a long gap would train nonsense into the reference, so they are shared out first.
-        if not (settings.mixture and any(high - low >= VERY_LONG_GAP for *_, (low, high) in haplotypes)):
+        if not (settings.mixture and any(high - low >= VERY_LONG_GAP for *_, (low, high, _) in haplotypes)):
             for sample in samples.values():
                 self.train(sample, haplotypes[0], mapping_weights(sample.segments))
 
@@ -82,7 +83,7 @@ class Mixture:
             # Substitutions alone leave no doubt about the alignments, and need no mixture.
             known = len(self.haplotypes)
             is_plain = known <= FINALISTS and all(
-                each.shifts == (0, 0) and len(each.variants) <= MAX_PLAIN for each in self.haplotypes
+                each.shifts == UNSHIFTED and len(each.variants) <= MAX_PLAIN for each in self.haplotypes
             )
             locus = self.genotype(self.shortlist(), self.samples, lone_samples)
             for number, genotyped in locus.samples.items():

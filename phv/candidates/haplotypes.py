@@ -10,6 +10,7 @@ from phv.base.arrays import Bytes, Flags, Floats, Ints, N
 from phv.base.edits import Edit
 from phv.base.error_model import Priors
 from phv.candidates.variant_priors import find_variants
+from phv.hmm.lanes import UNSHIFTED, Shifts
 from phv_ssw.simd.jit import inline
 
 MAX_SLIDE = 5  # out of the callable interval, for a gap in a repeat; the reads cannot judge one that slides further
@@ -19,7 +20,7 @@ class Haplotype(NamedTuple):
     sequence: bytes
     codes: Bytes
     variants: tuple[Edit, ...]  # in order
-    shifts: tuple[int, int]  # how far its bases lie from their places in the reference, at the least and the most
+    shifts: Shifts
 
 
 class Candidates(NamedTuple):
@@ -46,7 +47,7 @@ def joined_sequences(haplotypes: Sequence[Haplotype]) -> tuple[Bytes, Ints]:
 def made_of(sequence: bytes, edits: list[Edit]) -> Haplotype:
     shifts = np.cumsum([0, *(edit.growth for edit in sorted(edits))])
     codes = np.frombuffer(bytearray(sequence), np.uint8)
-    return Haplotype(sequence, codes, tuple(sorted(edits)), (int(shifts.min()), int(shifts.max())))
+    return Haplotype(sequence, codes, tuple(sorted(edits)), (int(shifts.min()), int(shifts.max()), int(shifts[-1])))
 
 
 def crossed(host: Haplotype, donor: Haplotype) -> list[Edit]:
@@ -70,7 +71,7 @@ class Haplotypes(list[Haplotype]):
     """The reference around an active region, then each distinct change to it that has been offered."""
 
     def __init__(self, reference: Bytes, interval: tuple[int, int], priors: Priors, max_gap: int) -> None:
-        super().__init__([Haplotype(reference.tobytes(), reference, (), (0, 0))])
+        super().__init__([Haplotype(reference.tobytes(), reference, (), UNSHIFTED)])
         self.interval, self.priors, self.max_gap = interval, priors, max_gap
         self.offered = {self[0].sequence}
         self.variant_priors: dict[Edit, float] = {}
@@ -98,7 +99,8 @@ class Haplotypes(list[Haplotype]):
             self.variant_priors[variant] = chance
             variants.append(variant)
             shifts.append(stop - end)
-        return Haplotype(sequence, codes, tuple(variants[::-1]), (min(shifts), max(shifts)))
+        growth = len(sequence) - len(reference.sequence)
+        return Haplotype(sequence, codes, tuple(variants[::-1]), (min(shifts), max(shifts), growth))
 
     def candidates(self, members: Sequence[Haplotype]) -> Candidates:
         variants: dict[Edit, int] = {}

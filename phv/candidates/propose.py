@@ -19,7 +19,7 @@ from phv.candidates.haplotypes import Haplotype
 from phv.candidates.variant_priors import gap_prior
 from phv.candidates.viterbi_edits import CHANGE, Findings, follow_paths
 from phv.hmm.baum_welch import train
-from phv.hmm.lanes import Batches
+from phv.hmm.lanes import Batches, Shifts
 from phv.hmm.profile import DD, DM, EMIT, MD, MI, starting_profile
 from phv.hmm.viterbi import viterbi
 from phv.scan.signal import gap_surprise, log_odds
@@ -111,7 +111,7 @@ def doubtful_tracts(backbone: Bytes, interval: tuple[int, int], model: ErrorMode
 @hot_kernel
 def find_changes(
     backbone: Bytes,
-    shifts: tuple[int, int],
+    shifts: Shifts,
     interval: tuple[int, int],
     batches: Batches,
     weights: Singles,
@@ -127,7 +127,7 @@ def find_changes(
     if needs_paths(backbone, counts):
         findings = follow_paths(viterbi(profile, batches, shifts), batches, backbone, weights)
     else:
-        findings = lone_substitution(backbone, counts, batches.reads)
+        findings = lone_substitution(backbone, counts, len(batches.paths))
     kept, bits, count = np.empty((MAX_CHANGES, 6)), np.zeros(len(findings.changes), np.int64), 0
     for index, change in enumerate(findings.changes):
         is_substitution = change.stop - change.first == change.end - change.start
@@ -138,8 +138,8 @@ def find_changes(
                 row[0], row[1], row[2], row[3] = change.start, change.end, change.first, change.stop
                 row[4], row[5] = score, change.support / depth_at(change, counts)
                 count += 1
-    sets = np.zeros(batches.reads, np.int64)
-    for read in range(batches.reads):
+    sets = np.zeros(len(batches.paths), np.int64)
+    for read in range(len(batches.paths)):
         for index in findings.seen[read]:
             if index < 0:
                 break

@@ -20,7 +20,7 @@ from phv.explain.rivals import lost_to_artefacts, trimmed_ends, unexplained_ends
 from phv.genotyping.locus import Genotyped, Locus
 from phv.genotyping.responsibilities import mapping_weights
 from phv.hmm.baum_welch import train
-from phv.hmm.lanes import Batches
+from phv.hmm.lanes import UNSHIFTED, Batches
 from phv.hmm.profile import starting_profile
 from phv.likelihoods.region_reads import RegionReads
 from phv.likelihoods.sample_reads import SampleReads
@@ -74,7 +74,7 @@ class Explanation(NamedTuple):
 
 @kernel
 def trained_counts(backbone: Bytes, batches: Batches, weights: Singles, model: ErrorModel, rounds: int) -> Singles:
-    return train(starting_profile(backbone, model), batches, (0, 0), weights, rounds)
+    return train(starting_profile(backbone, model), batches, UNSHIFTED, weights, rounds)
 
 
 def describe_change(variant: Edit, reference: Bytes, origin: int) -> str:

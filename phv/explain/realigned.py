@@ -12,7 +12,7 @@ from phv.calling.caller import Calling
 from phv.calling.sites import INFORMATIVE
 from phv.candidates.haplotypes import Haplotype
 from phv.genotyping.locus import Locus
-from phv.hmm.lanes import BEGIN, LANES, Batches
+from phv.hmm.lanes import BEGIN, LANES, Batches, Shifts
 from phv.hmm.profile import starting_profile
 from phv.hmm.viterbi import OFF_PATH, viterbi
 from phv.likelihoods.layout import lay_out
@@ -62,7 +62,7 @@ def reference_positions(haplotype: Haplotype, origin: int) -> Ints:
 
 
 @kernel
-def best_paths(haplotype: Bytes, shifts: tuple[int, int], batches: Batches, model: ErrorModel) -> Ints:
+def best_paths(haplotype: Bytes, shifts: Shifts, batches: Batches, model: ErrorModel) -> Ints:
     return viterbi(starting_profile(haplotype, model), batches, shifts)
 
 

@@ -18,13 +18,14 @@ from phv.hmm.forward import (
     scaled_bases,
     times,
 )
-from phv.hmm.lanes import END, GAP_ODDS, LANES, Band, Batches, lay_band, live_cells, load, splat, widest_band
+from phv.hmm.lanes import END, GAP_ODDS, LANES, Band, Batches, Shifts, lay_band, live_cells, load, splat, widest_band
 from phv.hmm.profile import DD, DM, EMIT, II, IM, INSERT_EMIT, MD, MI, MM, PARAMETERS, Profile
 from phv_ssw.simd.jit import inline, subroutine
 from phv_ssw.simd.vectors import Vector, maximum, store
 
 PRIOR_READS = 2.0  # what the starting profile is worth against the reads
 CONVERGED = 1.0  # reads
+MIN_WEIGHT = 0.01  # of a batch; one that weighs less is of another haplotype
 DISTRIBUTIONS = ((EMIT, INSERT_EMIT), (INSERT_EMIT, MM), (MM, IM), (IM, DM), (DM, PARAMETERS))
 
 # Backward values are scaled so that forward times backward is this many times the posterior.
@@ -84,18 +85,20 @@ def backward(profile: Profile, rows: Singles, band: Band, matrix: Matrix, weight
 
 
 @subroutine
-def expect(profile: Profile, batches: Batches, shifts: tuple[int, int], weights: Singles, counts: Singles) -> None:
+def expect(profile: Profile, batches: Batches, shifts: Shifts, weights: Singles, counts: Singles) -> None:
     """Fill in each parameter's expected count."""
     height = batches.rows.shape[1]
     matrix = new_matrix(profile, height, height + 2, widest_band(batches, shifts))
     flows = np.zeros((len(counts), PARAMETERS, LANES), np.float32)
     lane_weights = np.empty(LANES, np.float32)
     for batch in range(len(batches.rows)):
-        band = lay_band(batches, batch, shifts)
+        band, weight = lay_band(batches, batch, shifts), 0.0
         for lane, read in enumerate(range(batch * LANES, (batch + 1) * LANES)):
-            lane_weights[lane] = weights[read] if read < batches.reads else 0.0
-        forward(profile, batches.rows[batch], band, matrix)
-        backward(profile, batches.rows[batch], band, matrix, lane_weights, flows)
+            lane_weights[lane] = weights[read] if read < len(weights) else 0.0
+            weight += lane_weights[lane]
+        if weight > MIN_WEIGHT:
+            forward(profile, batches.rows[batch], band, matrix)
+            backward(profile, batches.rows[batch], band, matrix, lane_weights, flows)
     for column in range(len(counts)):
         for parameter in range(PARAMETERS):
             flow = np.float32(0)
@@ -129,7 +132,7 @@ def settled(counts: Singles, before: Singles) -> bool:
 
 
 @subroutine
-def train(profile: Profile, batches: Batches, shifts: tuple[int, int], weights: Singles, rounds: int) -> Singles:
+def train(profile: Profile, batches: Batches, shifts: Shifts, weights: Singles, rounds: int) -> Singles:
     """Train a profile in place, and return the expected counts that its last round saw."""
     start, counts, before = profile.columns.copy(), np.empty_like(profile.columns), np.zeros_like(profile.columns)
     for done in range(max(rounds, 1)):

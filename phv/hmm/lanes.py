@@ -17,14 +17,18 @@ FIELDS = 8
 
 MARGIN = 2  # diagonals to each side of those that the reads' paths and the backbone's indels reach
 
+# How far a backbone's bases lie from their places in the reference: at the least, at the most, and at its end.
+Shifts = tuple[int, int, int]
+UNSHIFTED = (0, 0, 0)
+
 
 class Batches(NamedTuple):
     """Read i is in lane i % LANES of batch i // LANES."""
 
     rows: Singles  # by batch, row, field and lane
-    extents: Ints  # for each batch: its rows, and the lowest and highest reference position of row 0
-    reads: int
-    forward: int  # those of the forward strand, which come first
+    heights: Ints  # the rows of each batch
+    paths: Ints  # for each read: the lowest and highest reference position of row 0, and its drift
+    forward: int  # the reads of the forward strand, which come first
 
 
 class Band(NamedTuple):
@@ -36,16 +40,21 @@ class Band(NamedTuple):
 
 
 @inline
-def lay_band(batches: Batches, batch: int, shifts: tuple[int, int]) -> Band:
-    """The band for a backbone whose bases lie between `shifts` from their places in the reference."""
-    height, lowest, highest = batches.extents[batch]
-    return Band(1 + lowest + shifts[0] - MARGIN, highest - lowest + shifts[1] - shifts[0] + 2 * MARGIN + 1, height)
+def lay_band(batches: Batches, batch: int, shifts: Shifts) -> Band:
+    """The diagonals that a batch's reads need on a backbone. A gap that a read shares with it needs no room."""
+    lowest, highest = 1 << 30, -1 << 30
+    for read in range(batch * LANES, min((batch + 1) * LANES, len(batches.paths))):
+        drift = batches.paths[read, 2]
+        shared = max(min(abs(drift), abs(shifts[2])) - MARGIN, 0) if drift * shifts[2] < 0 else 0
+        lowest = min(lowest, batches.paths[read, 0] + shifts[0] + shared)
+        highest = max(highest, batches.paths[read, 1] + shifts[1] - shared)
+    return Band(1 + lowest - MARGIN, highest - lowest + 2 * MARGIN + 1, batches.heights[batch])
 
 
 @inline
-def widest_band(batches: Batches, shifts: tuple[int, int]) -> int:
+def widest_band(batches: Batches, shifts: Shifts) -> int:
     width = 0
-    for batch in range(len(batches.extents)):
+    for batch in range(len(batches.heights)):
         width = max(width, lay_band(batches, batch, shifts).width)
     return width
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from phv.base.arrays import Ints, Singles
 from phv.hmm.forward import ENTRY, SCALE, D, I, M, Matrix, new_matrix, sweep
-from phv.hmm.lanes import END, GAP_ODDS, LANES, Band, Batches, lay_band, widest_band
+from phv.hmm.lanes import END, GAP_ODDS, LANES, Band, Batches, Shifts, lay_band, widest_band
 from phv.hmm.profile import DD, DM, II, IM, MD, MI, MM, Profile
 from phv_ssw.simd.jit import inline, subroutine
 from phv_ssw.simd.vectors import Vector, maximum
@@ -66,14 +66,14 @@ def trace(profile: Profile, rows: Singles, band: Band, matrix: Matrix, lane: int
 
 
 @subroutine
-def viterbi(profile: Profile, batches: Batches, shifts: tuple[int, int]) -> Ints:
+def viterbi(profile: Profile, batches: Batches, shifts: Shifts) -> Ints:
     """For each read and row, the state that emits it: 2c for M of column c, 2c + 1 for its I, or OFF_PATH."""
     height = batches.rows.shape[1]
     matrix = new_matrix(profile, height, height + 1, widest_band(batches, shifts))
-    paths = np.full((batches.reads, height), OFF_PATH, np.int64)
+    paths = np.full((len(batches.paths), height), OFF_PATH, np.int64)
     for batch in range(len(batches.rows)):
         band = lay_band(batches, batch, shifts)
         sweep(profile, batches.rows[batch], band, matrix, best_of)
-        for lane in range(min(LANES, batches.reads - batch * LANES)):
+        for lane in range(min(LANES, len(batches.paths) - batch * LANES)):
             trace(profile, batches.rows[batch], band, matrix, lane, paths[batch * LANES + lane])
     return paths

@@ -46,27 +46,30 @@ def fill_lane(rows: Singles, lane: int, segment: Any, reads: Reads, model: Error
     rows[0, BEGIN, lane] = rows[last, END, lane] = 1.0
 
 
+@inline
+def middle_diagonal(segment: Any) -> int:
+    return (segment.lowest + segment.highest) // 2
+
+
 @hot_kernel
 def lay_out(segments: Table, reads: Reads, model: ErrorModel, origin: int) -> Batches:
     """Give each segment a lane, starting in the row that puts its path in the middle of the batch's band."""
-    extents = np.empty(((len(segments) + LANES - 1) // LANES, 3), np.int64)
+    heights, paths = np.zeros((len(segments) + LANES - 1) // LANES, np.int64), np.empty((len(segments), 3), np.int64)
     first_rows, tallest = np.empty(len(segments), np.int64), 0
-    for batch in range(len(extents)):
+    for batch in range(len(heights)):
         members = range(batch * LANES, min((batch + 1) * LANES, len(segments)))
-        middle = lowest = highest = (segments[members.start].lowest + segments[members.start].highest) // 2
+        middle = middle_diagonal(segments[members.start])
         for index in members:
-            middle = lowest = highest = min(middle, (segments[index].lowest + segments[index].highest) // 2)
-        height = 0
+            middle = min(middle, middle_diagonal(segments[index]))
         for index in members:
-            segment = segments[index]
-            row = first_rows[index] = (segment.lowest + segment.highest) // 2 - middle
-            height = max(height, row + segment.stop - segment.first)
-            lowest, highest = min(lowest, segment.lowest - row), max(highest, segment.highest - row)
-        extents[batch, 0], extents[batch, 1], extents[batch, 2] = height, lowest - origin, highest - origin
-        tallest = max(tallest, height)
-    rows = np.zeros((len(extents), tallest, FIELDS, LANES), np.float32)
+            segment, path = segments[index], paths[index]
+            row = first_rows[index] = middle_diagonal(segment) - middle
+            heights[batch] = max(heights[batch], row + segment.stop - segment.first)
+            path[0], path[1], path[2] = segment.lowest - row - origin, segment.highest - row - origin, segment.drift
+        tallest = max(tallest, heights[batch])
+    rows = np.zeros((len(heights), tallest, FIELDS, LANES), np.float32)
     forward = 0
     for index in range(len(segments)):
         forward += not segments[index].reverse
         fill_lane(rows[index // LANES, first_rows[index] :], index % LANES, segments[index], reads, model)
-    return Batches(rows, extents, len(segments), forward)
+    return Batches(rows, heights, paths, forward)

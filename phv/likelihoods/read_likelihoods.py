@@ -39,11 +39,11 @@ def pack(haplotypes: Sequence[Haplotype]) -> tuple[Bytes, Ints]:
 @hot_kernel
 def segment_log_odds(bases: Bytes, shapes: Ints, batches: Batches, model: ErrorModel) -> Floats:
     """By haplotype and segment, the log odds of coming from the haplotype against at random."""
-    log_odds, start = np.empty((len(shapes), batches.reads)), 0
-    for index, (length, lowest, highest) in enumerate(shapes):
-        haplotype, shifts = bases[start : start + length], (lowest, highest)
+    log_odds, start = np.empty((len(shapes), len(batches.paths))), 0
+    for index, (length, lowest, highest, growth) in enumerate(shapes):
+        haplotype, shifts = bases[start : start + length], (lowest, highest, growth)
         tracts = find_tracts(haplotype)
-        for reverse, (first, stop) in enumerate(((0, batches.forward), (batches.forward, batches.reads))):
+        for reverse, (first, stop) in enumerate(((0, batches.forward), (batches.forward, len(batches.paths)))):
             if first < stop:
                 profile = haplotype_profile(haplotype, tracts, model, reverse)
                 matrix = new_matrix(profile, batches.rows.shape[1], 2, widest_band(batches, shifts))

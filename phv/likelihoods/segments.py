@@ -6,7 +6,8 @@ import numpy as np
 
 from phv.base.arrays import Ints, Table
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
-from phv.scan.active_regions import FLANK, ActiveRegion
+from phv.hmm.lanes import MARGIN
+from phv.scan.active_regions import CALLABLE_FLANK, FLANK, ActiveRegion
 from phv.scan.pileup import cigar_of, filled_table, unpack_operation
 from phv.scan.read_notes import CLIPPED_DOUBT, MIN_DOUBTED_CLIP
 from phv_ssw.simd.jit import inline, kernel
@@ -24,6 +25,7 @@ SEGMENT = np.dtype(
         ("end", np.int32),
         ("lowest", np.int32),  # the range of its diagonals: a base's position less its index in the segment
         ("highest", np.int32),
+        ("drift", np.int32),  # its last diagonal less its first, if it is anchored in both flanks; else 0
         ("to_end", np.int32),  # from the middle of the active region to the nearer end of the read
         ("starts", np.int32),  # the places at which a read of its length would touch the active region
         ("at_breakpoint", np.int16, 2),
@@ -66,6 +68,9 @@ def place_segment(segment: Any, positions: Ints, stretch: Stretch, length: int, 
     for index, position in enumerate(positions[segment.first : segment.stop]):
         lowest, highest = min(lowest, position - index), max(highest, position - index)
     segment.lowest, segment.highest = lowest, highest
+    is_anchored = segment.start < start - CALLABLE_FLANK and segment.end > end + CALLABLE_FLANK
+    is_anchored &= stretch.aligned_first <= first and stop <= stretch.aligned_stop
+    segment.drift = (segment.end - segment.start - (segment.stop - segment.first)) * is_anchored
     segment.starts = stretch.stop - stretch.first + end - start
     middle = (start + end) // 2
     before, after = middle - positions[stretch.first], positions[stretch.stop - 1] - middle
@@ -135,6 +140,7 @@ def copy_notes(segments: Table, reads: Reads, notes: Table) -> None:
         length = reads.base_offsets[segment.read + 1] - reads.base_offsets[segment.read]
         segment.head = min(max(note.head - segment.first, 0), size)
         segment.tail = min(max(segment.stop - length + note.tail, 0), size)
+        segment.drift *= not (segment.head or segment.tail)
         segment.at_breakpoint[0], segment.at_breakpoint[1] = note.at_breakpoint[0], note.at_breakpoint[1]
         # A ragged end here may be this locus's own doing.
         is_ragged_elsewhere = max(note.head * (not segment.head), note.tail * (not segment.tail)) >= MIN_DOUBTED_CLIP
@@ -154,5 +160,8 @@ def cut_segments(reads: Reads, notes: Table, regions: list[ActiveRegion], max_ga
         :-1
     ]
     copy_notes(segments, reads, notes)
-    segments = segments.take(np.argsort(2 * segments["region"] + segments["reverse"], kind="stable"))
+    # Reads of like drift share a narrow band, also in the batch where the strands meet.
+    strands = 2 * segments["region"].astype(np.int64) + segments["reverse"]
+    drifts = np.where(abs(segments["drift"]) > MARGIN, segments["drift"], 0) * (1 - 2 * segments["reverse"])
+    segments = segments.take(np.argsort((strands << 32) + drifts, kind="stable"))
     return segments, np.searchsorted(segments["region"], np.arange(len(regions) + 1))

@@ -33,8 +33,8 @@ def test_a_collapsed_repeat_meets_the_bound_and_only_its_records_say_so(seed, mo
     weighings, depths, weigh = [], [], sample_reads.segment_log_odds
 
     def counted(bases, shapes, batches, model):
-        weighings.append(len(shapes) * batches.reads)
-        depths.append(batches.reads)
+        weighings.append(len(shapes) * len(batches.paths))
+        depths.append(len(batches.paths))
         return weigh(bases, shapes, batches, model)
 
     monkeypatch.setattr(sample_reads, "segment_log_odds", counted)

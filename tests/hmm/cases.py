@@ -83,13 +83,14 @@ def random_lattice(chance, shape, template, profile):
 def batches_of(lattices):
     groups = [lattices[first : first + LANES] for first in range(0, len(lattices), LANES)]
     rows = np.zeros((len(groups), max(len(lattice.rows) for lattice in lattices), FIELDS, LANES), np.float32)
-    extents = []
+    heights, paths = [], []
     for batch, group in enumerate(groups):
         for lane, lattice in enumerate(group):
             rows[batch, : len(lattice.rows), :, lane] = lattice.rows
         lowest = group[0].first - 1 + MARGIN
-        extents.append((max(len(lattice.rows) for lattice in group), lowest, lowest + group[0].width - 1 - 2 * MARGIN))
-    return Batches(rows, np.array(extents), len(lattices), len(lattices))
+        heights.append(max(len(lattice.rows) for lattice in group))
+        paths += [(lowest, lowest + group[0].width - 1 - 2 * MARGIN, 0)] * len(group)
+    return Batches(rows, np.array(heights), np.array(paths), len(lattices))
 
 
 def random_case(shape, seed):

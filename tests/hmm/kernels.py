@@ -4,11 +4,9 @@ import numpy as np
 
 from phv.hmm.baum_welch import expect, train
 from phv.hmm.forward import forward, log_odds_of, new_matrix
-from phv.hmm.lanes import LANES, lay_band, widest_band
+from phv.hmm.lanes import LANES, UNSHIFTED, lay_band, widest_band
 from phv.hmm.viterbi import viterbi
 from phv_ssw.simd.jit import kernel
-
-UNSHIFTED = (0, 0)
 
 
 @kernel
@@ -20,7 +18,7 @@ def forward_log_odds(profile, batches):
         forward(profile, batches.rows[batch], band, matrix)
         for lane in range(LANES):
             log_odds[batch * LANES + lane] = log_odds_of(matrix, band, lane)
-    return log_odds[: batches.reads]
+    return log_odds[: len(batches.paths)]
 
 
 @kernel
