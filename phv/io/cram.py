@@ -1,12 +1,9 @@
-"""An indexed CRAM file, as a source of raw BAM records. htslib decodes it, and writes them out in batches."""
+"""An indexed CRAM file, as a source of raw BAM records."""
 
 import gzip
 import os
-import tempfile
 import zlib
 from collections.abc import Iterator
-from contextlib import suppress
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +11,8 @@ import pysam
 
 from phv.base.arrays import Ints
 from phv.base.errors import PhvError
-from phv.io.bam import read_header
 from phv.io.bam_index import Extents
-from phv.io.bgzf import read_between
+from phv.io.cram_decoder import Decoder, UndecodableError
 from phv.io.files import corrupt, last_bytes, truncated
 from phv.io.header import Header, foreign_index, parse_read_groups, unsorted
 from phv.io.htslib import forbid_reference_search, quietly
@@ -28,27 +24,20 @@ CONTIG, START, SPAN, CONTAINER, SLICE, SIZE = range(6)
 END_CONTAINER_SIZE = 38
 END_MARK = b"\xe0EOF"  # the "position" in the last container's header
 MAX_CONTAINER_HEADER = 1024
-OPTIONS = [b"decode_md=0", b"required_fields=0x17ff"]  # of the tags, only RG is read
-BUFFER_BYTES = 1 << 19
-FIRST_BATCH_READS = 32
 
 
 class CramFile:
     def __init__(self, name: str, path: Path, index_path: Path, reference: Reference) -> None:
-        self.name, self.reference = name, reference
+        self.name, self.path, self.index_path, self.reference = name, path, index_path, reference
         self.slices = read_index(name, path, index_path)
+        self.decoder: Decoder | None = None
         forbid_reference_search()
         try:
-            with quietly():
-                self.cram = pysam.AlignmentFile(
-                    str(path),
-                    "rc",
-                    index_filename=str(index_path),
-                    reference_filename=str(reference.path),
-                    format_options=OPTIONS,  # type: ignore[arg-type]
-                    check_sq=False,
-                )
-                self.header = read_cram_header(self.cram)
+            with (
+                quietly(),
+                pysam.AlignmentFile(str(path), "rc", reference_filename=str(reference.path), check_sq=False) as cram,
+            ):
+                self.header = read_cram_header(cram)
         except (OSError, ValueError):
             raise corrupt(name, "its header cannot be read") from None
         self.numbers = {contig: number for number, contig in enumerate(self.header.lengths)}
@@ -64,34 +53,20 @@ class CramFile:
 
     def records(self, contig: str, start: int) -> tuple[int, Iterator[bytes]]:
         """The contig's number in the records, and their bytes. A new call ends the use of the last one's."""
-        return 0, self.transcode(contig, start)
+        if not (self.extents(contig).ends > start).any():
+            return self.numbers[contig], iter(())
+        return self.numbers[contig], self.transcode(contig, start)
 
     def transcode(self, contig: str, start: int) -> Iterator[bytes]:
-        if not (self.extents(contig).ends > start).any():
-            return
-        # A header of one contig keeps a batch cheap, however many the file has.
-        header = pysam.AlignmentHeader.from_references(["any"], [1])
-        reads, wanted = None, FIRST_BATCH_READS
-        while True:
-            with tempfile.TemporaryFile() as buffer:
-                with quietly(), pysam.AlignmentFile(buffer, "wbu", header=header) as bam:
-                    try:
-                        reads = reads or self.cram.fetch(tid=self.numbers[contig], start=start)
-                        decoded = list(islice(reads, wanted))
-                    except (OSError, ValueError):
-                        raise undecodable(self.name, self.reference) from None
-                    for read in decoded:
-                        read.reference_id = 0
-                        bam.write(read)
-                data = b"".join(read_between(buffer.fileno(), read_header(buffer.fileno(), self.name)[1]))
-            yield data
-            if len(decoded) < wanted:
-                return
-            wanted = wanted * BUFFER_BYTES // len(data) + 1
+        try:
+            self.decoder = self.decoder or Decoder(self.path, self.index_path, self.reference.path)
+            yield from self.decoder.records(self.numbers[contig], start)
+        except UndecodableError:
+            raise undecodable(self.name, self.reference) from None
 
     def close(self) -> None:
-        with suppress(OSError), quietly():  # it repeats any error that decoding has met
-            self.cram.close()
+        if self.decoder:
+            self.decoder.close()
 
 
 def read_cram_header(cram: pysam.AlignmentFile) -> Header:
