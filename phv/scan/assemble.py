@@ -1,68 +1,140 @@
 """Assemble ragged ends in a small de Bruijn graph, to spell the alleles that no one read spans."""
 
-from collections import Counter
 from collections.abc import Iterator
 
-from phv.base.arrays import N, words_of
+import numpy as np
+
+from phv.base.arrays import Bytes, Ints, N, Table
 from phv.base.edits import Edit
+from phv_ssw.simd.jit import inline, kernel, subroutine
 
 WORD_SIZES = (10, 17, 31)  # short words join reads that barely overlap; long ones get through repeats
 COMPANY = 6  # further bases that must match where a path leaves the reference or returns
 MAX_STEPS = 2000
 MAX_DETOURS = 4
-BASES = [bytes([code]) for code in range(4)]
+NONE, REPEATED = -1, -2
+
+# The graph is a hash table of words, which take two bits for each base. Where a word is missing, its slot counts 0.
+NODE = np.dtype([("word", np.int64), ("count", np.int32), ("place", np.int32)])
 
 
-def successors(word: bytes, graph: Counter[bytes]) -> list[bytes]:
-    """The words that can follow, the best supported last."""
-    stem = word[1:]
-    found = [following for base in BASES if (following := stem + base) in graph]
-    return sorted(found, key=graph.__getitem__) if len(found) > 1 else found
+@subroutine
+def packed_words(bases: Bytes, size: int) -> Ints:
+    """The word that starts at each place; NONE if it has an N."""
+    words, word, sound = np.empty(max(len(bases) - size + 1, 0), np.int64), 0, 0
+    for index, base in enumerate(bases):
+        word, sound = following(word, base & 3, size), (sound + 1) * (base != N)
+        if index >= size - 1:
+            words[index - size + 1] = word if sound >= size else NONE
+    return words
 
 
-def detour(first: bytes, graph: Counter[bytes], places: dict[bytes, int]) -> bytes | None:
-    """The best supported path from a new word back to the reference, spelt out."""
-    paths, seen, size = [first], {first}, len(first)
-    while paths and len(seen) < MAX_STEPS:
-        path = paths.pop()
-        if path[-size:] in places:
-            return path
-        for word in successors(path[-size:], graph):
-            if word not in seen:
-                seen.add(word)
-                paths.append(path + word[-1:])
-    return None
+@inline
+def following(word: int, base: int, size: int) -> int:
+    return (word << 2 | base) & (1 << 2 * size) - 1
 
 
-def unique_places(reference: bytes, start: int, end: int, size: int, graph: Counter[bytes]) -> dict[bytes, int]:
-    """Where each word of the graph lies in the reference, if it does so once."""
-    found = [(word, at) for at, word in enumerate(words_of(reference[start:end], size), start) if word in graph]
-    counts = Counter(word for word, _ in found)
-    return {word: at for word, at in found if counts[word] == 1}
+@inline
+def slot_of(graph: Table, word: int) -> int:
+    slot = word * 0x2545F4914F6CDD1D >> 40 & len(graph) - 1
+    while graph[slot].count and graph[slot].word != word:
+        slot = slot + 1 & len(graph) - 1
+    return slot
 
 
-def anchored(places: dict[bytes, int]) -> dict[bytes, int]:
-    """The places that have company. Junk, such as an adapter, shares a lone word with the reference by chance."""
-    taken = set(places.values())
-    return {word: at for word, at in places.items() if at - COMPANY in taken or at + COMPANY in taken}
+@subroutine
+def graph_of(words: Ints) -> Table:
+    slots = 2
+    while slots <= 2 * len(words):
+        slots *= 2
+    graph = np.zeros(slots, NODE)
+    for word in words:
+        if word != NONE:
+            node = graph[slot_of(graph, word)]
+            node.word, node.count, node.place = word, node.count + 1, NONE
+    return graph
+
+
+@subroutine
+def anchor(graph: Table, reference_words: Ints) -> None:
+    """Give a place to each word that lies once in the reference, and in company: junk shares lone words by chance."""
+    for place, word in enumerate(reference_words):
+        node = graph[slot_of(graph, word)]
+        node.place = place if node.place == NONE else REPEATED
+    is_unique = np.zeros(len(reference_words) + 2 * COMPANY, np.bool_)
+    for node in graph:
+        if node.count and node.place >= 0:
+            is_unique[COMPANY + node.place] = True
+    for node in graph:
+        if not (node.count and node.place >= 0 and (is_unique[node.place] or is_unique[node.place + 2 * COMPANY])):
+            node.place = NONE
+
+
+@subroutine
+def exits_of(graph: Table, reference_words: Ints, size: int) -> Ints:
+    """Rows of (count, place, slot) for the words that leave the reference."""
+    exits, count = np.empty((4 * len(reference_words), 3), np.int64), 0
+    for node in graph:
+        if node.place >= 0:
+            expected = reference_words[node.place + 1] if node.place + 1 < len(reference_words) else NONE
+            onward = graph[slot_of(graph, expected)]
+            for base in range(4 if onward.place < 0 or onward.count < node.count else 0):
+                slot = slot_of(graph, following(node.word, base, size))
+                if graph[slot].count and graph[slot].word != expected:
+                    exits[count, 0], exits[count, 1], exits[count, 2] = graph[slot].count, node.place + 1, slot
+                    count += 1
+    return exits[:count]
+
+
+@kernel
+def build_graph(ends: Bytes, reference: Bytes, size: int) -> tuple[Table, Ints]:
+    """The graph, and its exits."""
+    graph, reference_words = graph_of(packed_words(ends, size)), packed_words(reference, size)
+    anchor(graph, reference_words)
+    return graph, exits_of(graph, reference_words, size)
+
+
+@subroutine
+def spelt(graph: Table, parents: Ints, last: int, size: int) -> Bytes:
+    """The bases of the path that ends at a slot."""
+    path, first, slot = np.empty(len(graph) + size, np.uint8), len(graph) + size, last
+    while parents[slot] != slot:
+        first -= 1
+        path[first], slot = graph[slot].word & 3, parents[slot]
+    for index in range(size):
+        path[first - 1 - index] = graph[slot].word >> 2 * index & 3
+    return path[first - size :]
+
+
+@kernel
+def detour(graph: Table, first: int, size: int) -> tuple[Bytes, int]:
+    """The best supported path from a slot back to the reference, and the place of its last word, or NONE."""
+    parents, stack = np.full(len(graph), NONE), np.empty(len(graph), np.int64)
+    parents[first], stack[0], height, seen = first, first, 1, 1
+    while height and seen < MAX_STEPS:
+        height = floor = height - 1
+        slot = stack[height]
+        if graph[slot].place >= 0:
+            return spelt(graph, parents, slot, size), graph[slot].place
+        for base in range(4):
+            child = slot_of(graph, following(graph[slot].word, base, size))
+            if graph[child].count and parents[child] == NONE:
+                rank = height  # the best supported goes on top
+                while rank > floor and graph[stack[rank - 1]].count > graph[child].count:
+                    stack[rank], rank = stack[rank - 1], rank - 1
+                parents[child], stack[rank], height, seen = slot, child, height + 1, seen + 1
+    return np.empty(0, np.uint8), NONE
 
 
 def assemble(ends: list[bytes], reference: bytes, start: int, end: int) -> Iterator[Edit]:
     """The ways in which the ends leave a stretch of the reference and come back to it."""
-    joined = bytes([N]).join(ends)  # no path leads through an N
+    joined = np.frombuffer(bytearray([N]).join(ends), np.uint8)  # no path leads through an N
+    stretch = np.frombuffer(bytearray(reference[start:end]), np.uint8)
     for size in WORD_SIZES:
-        graph = Counter(words_of(joined, size))
-        places = anchored(unique_places(reference, start, end, size, graph))
-        taken = set(places.values())
-        exits = [
-            (graph[new], at + 1, new)
-            for word, at in places.items()
-            if at + 1 not in taken or graph[reference[at + 1 : at + 1 + size]] < graph[word]
-            for new in successors(word, graph)
-            if new != reference[at + 1 : at + 1 + size]
-        ]
-        for _, leaves, word in sorted(exits, reverse=True)[:MAX_DETOURS]:
-            if path := detour(word, graph, places):
-                returns = places[path[-size:]] + size
+        graph, exits = build_graph(joined, stretch, size)
+        for _, place, slot in sorted(exits.tolist(), reverse=True)[:MAX_DETOURS]:
+            path, last = detour(graph, slot, size)
+            if last != NONE:
+                leaves, returns = start + place, start + last + size
                 # A path that comes back before it left is a tandem duplication.
-                yield Edit(leaves, max(leaves, returns), path + reference[returns:leaves])
+                yield Edit(leaves, max(leaves, returns), path.tobytes() + reference[returns:leaves])
