@@ -20,7 +20,7 @@ from phv.learn.shrinkage import PRIOR_ERRORS, shrunk
 from phv.scan.pileup import MISMATCH
 
 ROUNDS, MIXTURE_ROUNDS = 3, 15
-SURE_MAPQ = 60.0
+HIGHEST_MAPQ = 60.0
 RAGGED_RATE = 2e-4  # a prior, from short reads
 # By kind of event: a place with such a share starts as variant, or in a rare context it would explain itself as error.
 SUSPICIOUS_SHARES = np.array([0.35, 0.35, 0.2])
@@ -84,7 +84,7 @@ class Fitter:
             gap_odds=fit_gap_odds(tally(gaps["kind"], gaps["grade"], of_gaps, GRADES), self.runs),
             copy_share=copy_share_of(gaps),
             ragged=float(shrunk(np.array(counts.ragged_ends), np.array(self.bases), RAGGED_RATE)),
-            sure_mapq=SURE_MAPQ,
+            sure_mapq=HIGHEST_MAPQ,
             mean_mismatch=float(of_mismatches.sum() / max(self.bases, 1)),
             spread=USUAL_MIXTURE.spread(),
             priors=USUAL_MIXTURE.priors,

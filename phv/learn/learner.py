@@ -14,7 +14,9 @@ from phv.learn.shrinkage import PRIOR_ERRORS
 from phv.scan.pileup import MISMATCH
 from phv.scan.trim import trim_ends
 
-ENOUGH_BASES = 10_000_000
+ENOUGH_BASES = 10_000_000  # in ordinary windows
+MAX_BASES = 20_000_000  # in all, which bounds the memory
+SECOND_LOOK_BASES = 5_000_000
 MIN_WINDOWS = 8  # so that the odd ones can be told
 WRONG_REFERENCE = 0.5  # the share of bases that mismatch; unrelated sequences give 0.75
 MAX_DEPTH_RATIO = 3.0  # to the usual window's, beyond which a repeat has collapsed
@@ -55,12 +57,13 @@ class Learner:
             depths, weights = counts.places["depths"].sum(axis=1), counts.places["weight"].astype(float)
             depth = np.sum(weights * depths * depths) / max(np.sum(weights * depths), 1)
             may_be_noisy = len(counts.errors) >= NOISY / 2 * counts.aligned_bases
-            data = (reference, reads) if may_be_noisy and self.bases < ENOUGH_BASES else None
+            data = (reference, reads) if may_be_noisy and self.bases < SECOND_LOOK_BASES else None
             self.windows.append(Window(counts, depth, reads.mapq, data))
             self.bases += counts.aligned_bases
             self.ploidy = max(self.ploidy, ploidy)
         if self.bases >= ENOUGH_BASES and len(self.windows) >= MIN_WINDOWS:
-            self.satisfied = sum(each.counts.aligned_bases for each in ordinary(self.windows)) >= ENOUGH_BASES
+            usable = sum(each.counts.aligned_bases for each in ordinary(self.windows))
+            self.satisfied = usable >= ENOUGH_BASES or self.bases >= MAX_BASES
 
     @property
     def disagrees(self) -> bool:

@@ -21,7 +21,7 @@ from phv.learn.shapes import CLEAN, HET, HOM, heterozygotes_of
 from phv.learn.shrinkage import tilted
 from phv.scan.pileup import MISMATCH
 
-ENOUGH_CALLS, ENOUGH_BASES = 400, 5_000_000
+ENOUGH_CALLS = 400
 HIDING_BASES = 2.5
 SCATTER = 3  # bases to each side of a variant, over which a mapper may spell it in other ways
 
@@ -76,14 +76,13 @@ def refit(first: Fit, windows: Sequence[Window], ploidy: int, call_places: Place
     foretold = foretold_mixture(first.model)
     trusting = first.model._replace(spread=foretold.spread(), priors=foretold.priors)
     called: list[CalledPlace] = []
-    stay, looked_at = [], 0
-    for window in windows:
+    stay, last = [], max((index for index, window in enumerate(windows) if window.data), default=-1)
+    for window in windows[: last + 1]:
+        if len(called) >= ENOUGH_CALLS:
+            break
         found = call_places(*window.data, ploidy, trusting) if window.data else []
         called += found
         stay.append(apart_from(found, window.counts.places))
-        looked_at += window.counts.aligned_bases
-        if len(called) >= ENOUGH_CALLS or looked_at >= ENOUGH_BASES:
-            break
     if not called:
         return first.model
     kept, own = np.concatenate(stay), joined([each.place for each in called])
