@@ -1,6 +1,7 @@
 """The variants that make a haplotype out of the reference, and how likely each is beforehand."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phv.base.arrays import Bytes, Floats, Ints, N
 from phv.base.error_model import LONGER, SHORTER, TRANSITION_SHARE, Priors
@@ -9,10 +10,11 @@ from phv.base.spread import gap_class, substitution_class
 from phv_ssw.simd.jit import hot_kernel, inline, subroutine
 
 # Alignment costs, in about tenths of minus the log prior.
-SAME, CHANGED, INSERTED, DELETED = range(4)
+SAME, CHANGED, INSERTED, DELETED, ANY = range(5)
 FIRST_COST = (0, 70, 110, 100)  # by kind of step
 FURTHER_COST = (0, 35, 14, 2)
 UNREACHED = 1 << 28
+Costs = NDArray[np.int32]  # by cell, and by the kind of step that reached it
 
 MNP_ODDS = 0.01  # that a change takes in the next base too, whatever it becomes
 COMPLEX_ODDS = 0.02  # that an indel also changes bases
@@ -60,33 +62,40 @@ def appraise(priors: Priors, reference: Bytes, start: int, end: int, new: Bytes)
 
 
 @inline
-def cheapest(costs: Ints, after: int) -> tuple[int, int]:
-    """The least cost of a step of kind `after` from a cell, and the kind of step before it."""
-    best, best_before = UNREACHED, SAME
-    for before in range(4):
-        step = FURTHER_COST[after] if before == after else FIRST_COST[after]
-        if costs[before] + step < best:
-            best, best_before = costs[before] + step, before
-    return best, best_before
+def cost_after(costs: Costs, i: int, j: int, step: int) -> int:
+    """The least cost of a path that leaves a cell by a kind of step."""
+    row, column = np.uint64(i), np.uint64(j)
+    return min(costs[row, column, ANY] + FIRST_COST[step], costs[row, column, step] + FURTHER_COST[step])
+
+
+@inline
+def step_before(costs: Costs, i: int, j: int, step: int) -> int:
+    """The kind of step by which that path reached the cell."""
+    least = cost_after(costs, i, j, step)
+    for before in range(DELETED):
+        if costs[i, j, before] + (FURTHER_COST[step] if before == step else FIRST_COST[step]) == least:
+            return before
+    return DELETED
 
 
 @subroutine
 def changed_stretches(old: Bytes, new: Bytes) -> Ints:
     """Rows of (start, end) in `old` and (start, end) in `new`, last first, from the cheapest global alignment."""
-    costs = np.full((len(old) + 1, len(new) + 1, 4), UNREACHED, np.int32)
+    costs = np.full((len(old) + 1, len(new) + 1, ANY + 1), UNREACHED, np.int32)
     costs[0, 0, SAME] = 0
     for i in range(len(old) + 1):
         for j in range(len(new) + 1):
             if i and j:
                 step = SAME if old[i - 1] == new[j - 1] else CHANGED
-                costs[i, j, step] = cheapest(costs[i - 1, j - 1], step)[0]
+                costs[i, j, step] = cost_after(costs, i - 1, j - 1, step)
             if j:
-                costs[i, j, INSERTED] = cheapest(costs[i, j - 1], INSERTED)[0]
+                costs[i, j, INSERTED] = cost_after(costs, i, j - 1, INSERTED)
             if i:
-                costs[i, j, DELETED] = cheapest(costs[i - 1, j], DELETED)[0]
+                costs[i, j, DELETED] = cost_after(costs, i - 1, j, DELETED)
+            costs[i, j, ANY] = min(costs[i, j, SAME], costs[i, j, CHANGED], costs[i, j, INSERTED], costs[i, j, DELETED])
     stretches, count = np.empty((min(len(old), len(new)) + 1, 4), np.int64), 0
     i, j = len(old), len(new)
-    step, later = cheapest(costs[i, j], SAME)[1], SAME
+    step, later = step_before(costs, i, j, SAME), SAME
     while i or j:  # ties go to SAME, which leaves gaps as far left as they can be
         if step != SAME and later == SAME:
             stretches[count, 1], stretches[count, 3] = i, j
@@ -94,7 +103,7 @@ def changed_stretches(old: Bytes, new: Bytes) -> Ints:
         i, j = i - (step != INSERTED), j - (step != DELETED)
         if step != SAME:
             stretches[count - 1, 0], stretches[count - 1, 2] = i, j
-        step, later = cheapest(costs[i, j], step)[1], step
+        step, later = step_before(costs, i, j, step), step
     return stretches[:count]
 
 

@@ -14,7 +14,7 @@ from phv.base.settings import Settings
 from phv.base.tile import Tile
 from phv.genotyping.genotype_likelihoods import genotype_likelihoods
 from phv.genotyping.locus import Genotyped, Locus
-from phv.genotyping.posterior import posterior_of
+from phv.genotyping.posterior import Posterior, posterior_of
 from phv.likelihoods.read_likelihoods import Evidence
 from phv_ssw.simd.jit import hot_kernel, inline, kernel
 
@@ -26,6 +26,7 @@ MAX_DOUBT = 0.01  # a locus less sure of its genotype carries no set onwards
 MIN_PHASE_LOG_ODDS = 1.0  # less says little of which haplotype a fragment is from
 NO_SET = -1
 MAX_PHASE_GAIN = 7.0  # log odds, about a thousand to one
+MIN_SURE_LOG_ODDS = 3.0
 
 
 class FragmentPhases(NamedTuple):
@@ -105,7 +106,7 @@ def origins_without(phases: FragmentPhases, evidence: Evidence, own: Floats) -> 
     return origins[:ways]
 
 
-@inline
+@kernel
 def heterozygous_lead(logs: Floats, members: Ints) -> float:
     het = hom = -np.inf
     for genotype, (first, second) in enumerate(members):
@@ -119,6 +120,11 @@ def limit_gain(phased: Floats, unphased: Floats, members: Ints, most: float) -> 
     excess = max(heterozygous_lead(phased, members) - heterozygous_lead(unphased, members) - most, 0.0)
     for genotype, (first, second) in enumerate(members):
         phased[genotype] -= excess * (first != second)
+
+
+def is_sure_homozygote(posterior: Posterior) -> bool:
+    """Whether it leads by more than phase can make up."""
+    return heterozygous_lead(posterior.log_joint, posterior.members) < -MAX_PHASE_GAIN - MIN_SURE_LOG_ODDS
 
 
 def given_origins(unphased: Genotyped, origins: Floats, artefacts: bool) -> Genotyped:
@@ -145,7 +151,7 @@ def phase_sample(unphased: Sequence[Genotyped], fragment_count: int, artefacts: 
     """A sample's loci genotyped again and phased, and each fragment's log odds of the first haplotype."""
     loci = list(unphased)
     phases, links = link(loci, fragment_count)
-    pending: Sequence[int] = range(len(loci))
+    pending = doubtful = {index for index, each in enumerate(loci) if not is_sure_homozygote(each.posterior)}
     for _ in range(ROUNDS):
         before = [each.posterior.called for each in loci]
         for index in pending:
@@ -155,9 +161,7 @@ def phase_sample(unphased: Sequence[Genotyped], fragment_count: int, artefacts: 
         if not changed:
             break
         phases, links = link(loci, fragment_count)
-        pending = sorted(
-            {near for index in changed for near in range(max(index - NEAR, 0), min(index + NEAR + 1, len(loci)))}
-        )
+        pending = doubtful.intersection(near for index in changed for near in range(index - NEAR, index + NEAR + 1))
     phased = [Genotyped(*each[:2], own.phase_set, own.swapped) for each, own in zip(loci, links, strict=True)]
     return phased, phases.log_odds
 

@@ -45,7 +45,7 @@ def lay_band(batches: Batches, batch: int, shifts: Shifts) -> Band:
     lowest, highest = 1 << 30, -1 << 30
     for read in range(batch * LANES, min((batch + 1) * LANES, len(batches.paths))):
         drift = batches.paths[read, 2]
-        shared = max(min(abs(drift), abs(shifts[2])) - MARGIN, 0) if drift * shifts[2] < 0 else 0
+        shared = max(min(abs(drift), abs(shifts[2])) - 2 * MARGIN, 0) if drift * shifts[2] < 0 else 0
         lowest = min(lowest, batches.paths[read, 0] + shifts[0] + shared)
         highest = max(highest, batches.paths[read, 1] + shifts[1] - shared)
     return Band(1 + lowest - MARGIN, highest - lowest + 2 * MARGIN + 1, batches.heights[batch])

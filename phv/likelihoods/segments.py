@@ -6,11 +6,12 @@ import numpy as np
 
 from phv.base.arrays import Ints, Table
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
-from phv.hmm.lanes import MARGIN
 from phv.scan.active_regions import CALLABLE_FLANK, FLANK, ActiveRegion
 from phv.scan.pileup import cigar_of, filled_table, unpack_operation
 from phv.scan.read_notes import CLIPPED_DOUBT, MIN_DOUBTED_CLIP
 from phv_ssw.simd.jit import inline, kernel
+
+MIN_DRIFT = 12  # errors can add up to less, and then a band must have all its room
 
 SEGMENT = np.dtype(
     [
@@ -70,7 +71,8 @@ def place_segment(segment: Any, positions: Ints, stretch: Stretch, length: int, 
     segment.lowest, segment.highest = lowest, highest
     is_anchored = segment.start < start - CALLABLE_FLANK and segment.end > end + CALLABLE_FLANK
     is_anchored &= stretch.aligned_first <= first and stop <= stretch.aligned_stop
-    segment.drift = (segment.end - segment.start - (segment.stop - segment.first)) * is_anchored
+    drift = segment.end - segment.start - (segment.stop - segment.first)
+    segment.drift = drift if is_anchored and abs(drift) >= MIN_DRIFT else 0
     segment.starts = stretch.stop - stretch.first + end - start
     middle = (start + end) // 2
     before, after = middle - positions[stretch.first], positions[stretch.stop - 1] - middle
@@ -162,6 +164,6 @@ def cut_segments(reads: Reads, notes: Table, regions: list[ActiveRegion], max_ga
     copy_notes(segments, reads, notes)
     # Reads of like drift share a narrow band, also in the batch where the strands meet.
     strands = 2 * segments["region"].astype(np.int64) + segments["reverse"]
-    drifts = np.where(abs(segments["drift"]) > MARGIN, segments["drift"], 0) * (1 - 2 * segments["reverse"])
+    drifts = segments["drift"] * (1 - 2 * segments["reverse"])
     segments = segments.take(np.argsort((strands << 32) + drifts, kind="stable"))
     return segments, np.searchsorted(segments["region"], np.arange(len(regions) + 1))
