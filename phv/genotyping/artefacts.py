@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phv.base.arrays import Floats, Ints, Table
-from phv.base.spread import END_SHARE, NEAR_END, SHARES
+from phv.base.error_model import LONGER
+from phv.base.repeats import PLAIN
+from phv.base.spread import END_SHARE, NEAR_END, SHARES, gap_class
 from phv.candidates.haplotypes import Candidates
 from phv.candidates.variant_priors import appraise, shared_ends
 from phv.likelihoods.read_likelihoods import Evidence
@@ -19,6 +21,9 @@ EVEN = len(SHARES) // 2
 PARALOGS_PER_VARIANT = 0.08
 MAX_DOUBT_GAIN = 3.0  # a true variant can put its reads in doubt too, so that this proves only so much
 PARALOG_DIVERGENCE = 0.03  # the chance of each further difference
+
+# Outside tracts a sequencer may skip a stretch in every read, but hardly makes up the same one. Only a mapper does so.
+FURTHER_INSERTED, MAPPED_INSERTIONS = 0.5, 0.01
 
 # Mappers favour the reference, and it is what most contaminating reads have.
 REVERSIONS = 1.5e-3 * np.array([0, 0.5, 0.3, 0.15, 0.03, 0.0, 0.0, 0.0, 0.0, 0.0])
@@ -83,6 +88,8 @@ def change_of(candidates: Candidates, member: int, artefact: int, scale: float) 
     prior, commonest, kind, _ = appraise(priors, old, prefix, len(old) - suffix, new[prefix : len(new) - suffix])
     if added == 1:
         return Change(kind, scale * prior / commonest, paralog * PARALOG_DIVERGENCE, True)
+    if kind == gap_class(LONGER, PLAIN):
+        scale *= max(FURTHER_INSERTED ** (len(new) - len(old) - 1), MAPPED_INSERTIONS)
     # A block may be spelt as several variants. As an artefact it must be no likelier for being one change.
     return Change(kind, scale * min((prior if loses else added) / commonest, 1.0), paralog, False)
 
