@@ -2,20 +2,28 @@
 
 import gc
 import os
+import pkgutil
+from importlib import import_module
 from typing import Any
 
 import click
 
 from phv import __version__
-from phv_cli.call import call
+from phv_cli import commands
 from phv_cli.console import fail
-from phv_cli.explain import explain
-from phv_cli.ssw import ssw
 
 YOUNG_OBJECTS = 1_000_000  # between collections: more than importing numba makes, none of which is garbage
 
 
 class Commands(click.Group):
+    def list_commands(self, context: click.Context) -> list[str]:
+        return [module.name for module in pkgutil.iter_modules(commands.__path__)]
+
+    def get_command(self, context: click.Context, name: str) -> click.Command | None:
+        if name not in self.list_commands(context):
+            return None
+        return getattr(import_module(f"{commands.__name__}.{name}"), name)
+
     def invoke(self, context: click.Context) -> Any:
         """A usage error is one line, like any other."""
         try:
@@ -26,7 +34,7 @@ class Commands(click.Group):
             fail(f"{error.format_message()} See `{(error.ctx or context).command_path} --help`.", error.exit_code)
 
 
-@click.group("phv", cls=Commands, commands=[call, explain, ssw])
+@click.group("phv", cls=Commands)
 @click.version_option(__version__, prog_name="phv", message="%(prog)s %(version)s")
 def main() -> None:
     """Call variants with profile HMMs, and align sequences by Smith-Waterman."""

@@ -9,7 +9,7 @@ import pytest
 import phv
 from phv.io.vcf import format_record
 from phv.pipeline import chunks
-from phv_cli.call import call as command
+from phv_cli.commands.call import call as command
 
 
 def test_records_are_those_of_the_command(small):

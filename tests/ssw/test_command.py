@@ -194,5 +194,5 @@ def test_a_closed_pipe_and_ctrl_c_stop_it_quietly(genome, stop, status):
 @pytest.mark.parametrize("arguments", [["--help"], ["-m", "0"], ["--md", "t.fa", "q.fq"]])
 def test_help_and_usage_errors_import_no_numpy(arguments):
     imports = subprocess.run([sys.executable, "-Ximporttime", *COMMAND[1:], *arguments], capture_output=True).stderr
-    assert b"phv_cli.ssw" in imports
+    assert b"phv_cli.commands" in imports
     assert b"numpy" not in imports
