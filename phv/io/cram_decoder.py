@@ -20,7 +20,7 @@ from phv.io.htslib import quietly
 from phv_ssw.simd.jit import kernel
 
 OPTIONS = (b"decode_md=0", b"required_fields=0x17ff")  # of the tags, only RG is read
-BATCH_BYTES = 1 << 19
+BUFFER_BYTES = 1 << 19
 CONTIG_END = (1 << 62) - 1
 MORE, FINISHED, UNDECODABLE, UNWRITTEN = range(4)
 
@@ -58,9 +58,11 @@ def htslib() -> Any:
 
 
 @kernel
-def copy_records(next_record: Any, write_record: Any, file: int, iterator: int, record: int, writer: int) -> int:
+def copy_records(
+    next_record: Any, write_record: Any, file: int, iterator: int, record: int, writer: int, wanted: int
+) -> int:
     written = 0
-    while written < BATCH_BYTES:
+    while written < wanted:
         status = next_record(0, iterator, record, file)
         if status < 0:
             return FINISHED if status == -1 else UNDECODABLE
@@ -118,7 +120,7 @@ class Decoder:
         with quietly(), new_buffer() as buffer:
             writer = valid(library.bgzf_dopen(os.dup(buffer.fileno()), b"wu"))  # plain bytes, with no blocks
             status = copy_records(
-                library.hts_itr_next, library.bam_write1, self.file, self.iterator, self.record, writer
+                library.hts_itr_next, library.bam_write1, self.file, self.iterator, self.record, writer, BUFFER_BYTES
             )
             if library.bgzf_close(writer) or status == UNWRITTEN:
                 raise PhvError("decoded reads cannot be buffered; memory or the temporary folder is full")

@@ -9,7 +9,7 @@ from phv.base.error_model import END_BINS, GRADES, MOTIFS, NO_MOTIF, QUALITIES, 
 from phv.base.errors import PhvError
 from phv.base.reads import Reads
 from phv.base.repeats import CONTEXTS, PLAIN
-from phv.hmm.lanes import MARGIN
+from phv.hmm.lanes import MARGIN, UNSHIFTED
 from phv.learn.mixture import USUAL_MIXTURE
 from phv.likelihoods.layout import lay_out
 from phv.likelihoods.read_likelihoods import segment_log_odds
@@ -57,7 +57,7 @@ def log_likelihoods(
 
     model, order = plain_model(gap_open, gap_extend), np.argsort(segments["lowest"], kind="stable")
     batches = lay_out(segments[order], flat, model, 0)
-    shapes = np.array([(len(backbone), 0, 0) for backbone in backbones])
+    shapes = np.array([(len(backbone), *UNSHIFTED) for backbone in backbones])
     result = np.empty((len(sequences), len(backbones)))
     result[order] = segment_log_odds(np.concatenate(backbones), shapes, batches, model).T - np.log(shapes[:, 0])
     return result - sizes[:, None] * np.log(4)  # the kernel gives odds against random bases

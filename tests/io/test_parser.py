@@ -100,7 +100,7 @@ def test_real_sets(folder, unthinned, tmp_path):
 
 @pytest.mark.parametrize("name", ["a.bam", "a.cram"])
 def test_records_that_straddle_blocks_raw_reads_and_tiles(wide, tmp_path, monkeypatch, name):
-    for module in (raw_reads, cram):
+    for module in (raw_reads, cram_decoder):
         monkeypatch.setattr(module, "BUFFER_BYTES", 20_000)
     path = write_alignments(tmp_path / name, wide.genome, wide.reads, reference=wide.reference)
     check_against_pysam(wide.reference, path, oracle=wide.bam)

@@ -98,8 +98,8 @@ def test_only_the_wrong_reference_disagrees_with_noisy_reads(seed, disagrees):
 
 
 def test_windows_beyond_enough_keep_no_reads_and_do_not_change_the_model(monkeypatch):
-    monkeypatch.setattr("phv.learn.learner.ENOUGH_BASES", 1)
-    monkeypatch.setattr("phv.learn.learner.MIN_WINDOWS", 1)
+    for limit in ("ENOUGH_BASES", "SECOND_LOOK_BASES", "MIN_WINDOWS"):
+        monkeypatch.setattr(f"phv.learn.learner.{limit}", 1)
     sequence, learner = random_bases(2000), Learner()
     reference = encode(sequence.encode())
     learner.observe(reference, flatten(OVERCONFIDENT.sequence(sequence)))
