@@ -14,7 +14,7 @@ from kit.outside_data import REAL_SETS, needs_outside_data
 from kit.running import Seen, analyse, read_back, spell_out, tiles_of
 from kit.simulation import Read, random_bases
 from kit.writers import write_alignments, write_fasta
-from phv.io import bgzf, cram, downsample, raw_reads
+from phv.io import bgzf, cram_decoder, downsample, raw_reads
 
 GENOME = {"chr1": random_bases(1000)}
 
