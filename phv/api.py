@@ -3,12 +3,13 @@
 import os
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Self
+from typing import Any, Self
 
-from phv.base.options import Options
+from phv.base.options import JointOptions, Options
 from phv.base.records import Record
 
 StrPath = str | os.PathLike[str]
+PLURALS = ("alignments", "gvcfs", "regions", "samples")
 
 
 class Records(Iterator[Record]):
@@ -20,11 +21,11 @@ class Records(Iterator[Record]):
     samples: tuple[str, ...]
     """The names of the samples, in the order of each record's `calls`."""
 
-    def __init__(self, options: Options) -> None:
-        from phv.pipeline.analysis import Analysis  # numba is slow to import
+    def __init__(self, options: Options | JointOptions) -> None:
+        from phv.pipeline.writing import open_run  # numba is slow to import
 
-        self._analysis = Analysis(options)
-        self.samples = self._analysis.dataset.samples
+        self._analysis = open_run(options)
+        self.samples = self._analysis.people.samples
         try:
             self._records: Iterator[Record] = chain.from_iterable(self._analysis.results(list))
         except BaseException:
@@ -51,14 +52,16 @@ class Records(Iterator[Record]):
 
 def call(
     reference: StrPath,
-    alignments: StrPath | Iterable[StrPath],
+    alignments: StrPath | Iterable[StrPath] = (),
     *,
+    alignments_file: StrPath | None = None,
     regions: str | Iterable[str] | None = None,
     regions_file: StrPath | None = None,
     samples: str | Iterable[str] | None = None,
     samples_file: StrPath | None = None,
     ploidy: int = Options.ploidy,
     ploidy_file: StrPath | None = None,
+    pedigree: StrPath | None = None,
     primers: StrPath | None = None,
     max_indel: int = Options.max_indel,
     min_mapq: int = Options.min_mapq,
@@ -73,32 +76,34 @@ def call(
 
     The inputs are checked, and the error models learnt, before this returns. Bad input raises `PhvError`.
     """
-    files = [alignments] if isinstance(alignments, str | os.PathLike) else alignments
-    options = Options(
-        reference=os.fspath(reference),
-        alignments=tuple(os.fspath(file) for file in files),
-        regions=as_tuple(regions),
-        regions_file=as_name(regions_file),
-        samples=as_tuple(samples),
-        samples_file=as_name(samples_file),
-        ploidy=ploidy,
-        ploidy_file=as_name(ploidy_file),
-        primers=as_name(primers),
-        max_indel=max_indel,
-        min_mapq=min_mapq,
-        min_base_quality=min_base_quality,
-        gvcf=gvcf,
-        alleles=as_name(alleles),
-        bam_out=as_name(bam_out),
-        threads=threads,
-        scheduler=scheduler,
-    )
-    return Records(options)
+    return Records(Options(**plain(locals())))
 
 
-def as_tuple(texts: str | Iterable[str] | None) -> tuple[str, ...] | None:
-    return None if texts is None else (texts,) if isinstance(texts, str) else tuple(texts)
+def genotype(
+    reference: StrPath,
+    gvcfs: StrPath | Iterable[StrPath] = (),
+    *,
+    gvcfs_file: StrPath | None = None,
+    regions: str | Iterable[str] | None = None,
+    regions_file: StrPath | None = None,
+    samples: str | Iterable[str] | None = None,
+    samples_file: StrPath | None = None,
+    ploidy_file: StrPath | None = None,
+    pedigree: StrPath | None = None,
+    threads: int = Options.threads,
+    scheduler: str | None = None,
+) -> Records:
+    """Genotype the samples of genomic VCFs together. The options are those of `phv genotype`."""
+    return Records(JointOptions(**plain(locals())))
 
 
-def as_name(path: StrPath | None) -> str | None:
-    return None if path is None else os.fspath(path)
+def plain(arguments: dict[str, Any]) -> dict[str, Any]:
+    """As the command line would give them: a string for a path, and a tuple for what there may be several of."""
+
+    def text(value: Any) -> Any:
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    def texts(value: Any) -> tuple[str, ...] | None:
+        return None if value is None else tuple(map(text, [value] if isinstance(value, str | os.PathLike) else value))
+
+    return {name: texts(value) if name in PLURALS else text(value) for name, value in arguments.items()}

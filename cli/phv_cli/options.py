@@ -1,6 +1,7 @@
-"""The options that decide how a site is called, which `phv call` and `phv explain` share."""
+"""The options that commands share."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import click
@@ -21,24 +22,53 @@ def split_names(_context: click.Context, _option: click.Parameter, names: str | 
     return None if names is None else tuple(filter(None, map(str.strip, names.split(","))))
 
 
-CALLING_OPTIONS = (
-    click.option("--samples", metavar="A,B,...", callback=split_names, help="Call only these samples, in this order."),
+def together(*options: Any) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return lambda command: reduce(lambda decorated, option: option(decorated), reversed(options), command)
+
+
+output_options = together(
+    click.option(
+        "-o", "--output", metavar="FILE", help="Write here, not to standard output. .vcf.gz and .bcf get an index."
+    ),
+    click.option(
+        "-O",
+        "--output-type",
+        type=click.Choice(["v", "z", "b", "u"]),
+        help="VCF, bgzipped VCF, BCF or uncompressed BCF.  [default: by the output's name]",
+    ),
+)
+region_options = together(
+    click.option(
+        "-r",
+        "--region",
+        "regions",
+        metavar="REGION",
+        multiple=True,
+        help="A region, even if a file has its name. May be repeated.",
+    ),
+    click.option("-R", "--regions-file", metavar="BED", help="The regions of this file."),
+)
+people_options = together(
+    click.option("--samples", metavar="A,B,...", callback=split_names, help="Only these samples, in this order."),
     click.option(
         "-S",
         "--samples-file",
         metavar="FILE",
         help="Samples to call, one to a line, each with its sex or ploidy if wanted; or a PED file.",
     ),
-    number_option("--ploidy", help="Copies of the genome."),
     click.option("--ploidy-file", metavar="FILE", help="Ploidy by region and sex: lines of CHROM FROM TO SEX PLOIDY."),
+    click.option("--pedigree", metavar="PED", help="Genotype the families of this file jointly."),
+)
+calling_options = together(
+    click.option("--alignments-file", metavar="FILE", help="More ALIGNMENTS: a path on each line."),
+    people_options,
+    number_option("--ploidy", help="Copies of the genome."),
     click.option("--primers", metavar="BED", help="Ignore the bases of these amplicon primers."),
     number_option("-s", "--max-indel", help="The longest indel to look for."),
     number_option("--min-mapq", help="Ignore reads of lower mapping quality."),
     number_option("--min-base-quality", help="Ignore bases of lower quality."),
 )
-
-
-def calling_options(command: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(CALLING_OPTIONS):
-        command = option(command)
-    return command
+worker_options = together(
+    number_option("-t", "--threads", help="Cores to use."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address."),
+)

@@ -5,6 +5,8 @@ import numpy as np
 from phv.base.arrays import Floats
 from phv_ssw.simd.jit import inline
 
+PHRED = 10 / np.log(10).item()
+
 
 @inline
 def log_product(values: Floats) -> float:

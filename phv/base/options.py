@@ -1,6 +1,6 @@
 """All that a user can choose. It imports nothing heavy, so that a bad value is refused at once."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 from phv.base.errors import PhvError
 from phv.base.settings import MAX_INDEL, Settings
@@ -18,15 +18,46 @@ LIMITS = {
 
 
 @dataclass(frozen=True)
-class Options:
+class RunOptions:
+    """What every command that writes records takes."""
+
     reference: str
-    alignments: tuple[str, ...]
+    _: KW_ONLY
     regions: tuple[str, ...] | None = None  # with no `regions_file` either, None means everywhere
     regions_file: str | None = None
     samples: tuple[str, ...] | None = None
     samples_file: str | None = None
-    ploidy: int = 2
     ploidy_file: str | None = None
+    pedigree: str | None = None
+    threads: int = 1
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in LIMITS.items():
+            value = getattr(self, name, low)
+            if not hasattr(value, "__index__") or not low <= value <= high:
+                raise PhvError(f"--{name.replace('_', '-')} must be a whole number from {low} to {high}, not {value!r}")
+        if self.scheduler is not None and self.threads > 1:
+            raise PhvError("--threads and --scheduler exclude each other; a cluster's workers set their own number")
+
+    @property
+    def files(self) -> list[str]:
+        named = (self.reference, *self.own_files, self.regions_file, self.samples_file, self.ploidy_file, self.pedigree)
+        return [name for name in named if name is not None]
+
+    @property
+    def own_files(self) -> tuple[str | None, ...]:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Options(RunOptions):
+    """For calling from reads."""
+
+    alignments: tuple[str, ...]
+    _: KW_ONLY
+    alignments_file: str | None = None
+    ploidy: int = 2
     primers: str | None = None
     max_indel: int = Settings.max_indel
     min_mapq: int = 1
@@ -34,22 +65,32 @@ class Options:
     gvcf: bool = False
     alleles: str | None = None
     bam_out: str | None = None
-    threads: int = 1
-    scheduler: str | None = None
 
     def __post_init__(self) -> None:
-        for name, (low, high) in LIMITS.items():
-            value = getattr(self, name)
-            if not hasattr(value, "__index__") or not low <= value <= high:
-                raise PhvError(f"--{name.replace('_', '-')} must be a whole number from {low} to {high}, not {value!r}")
-        if not self.alignments:
+        super().__post_init__()
+        if not self.alignments and self.alignments_file is None:
             raise PhvError("no alignments were given; name a BAM, CRAM or SAM file")
-        if self.scheduler is not None and self.threads > 1:
-            raise PhvError("--threads and --scheduler exclude each other; a cluster's workers set their own number")
         if self.gvcf and self.alleles is not None:
             raise PhvError("--gvcf and --alleles exclude each other: one covers every base, the other only given sites")
 
     @property
-    def files(self) -> list[str]:
-        named = (self.reference, *self.alignments, self.regions_file, self.samples_file, self.ploidy_file)
-        return [name for name in (*named, self.primers, self.alleles) if name is not None]
+    def own_files(self) -> tuple[str | None, ...]:
+        return *self.alignments, self.alignments_file, self.primers, self.alleles
+
+
+@dataclass(frozen=True)
+class JointOptions(RunOptions):
+    """For genotyping from genomic VCFs."""
+
+    gvcfs: tuple[str, ...]
+    _: KW_ONLY
+    gvcfs_file: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.gvcfs and self.gvcfs_file is None:
+            raise PhvError("no genomic VCFs were given; name some that `phv call --gvcf` wrote")
+
+    @property
+    def own_files(self) -> tuple[str | None, ...]:
+        return *self.gvcfs, self.gvcfs_file

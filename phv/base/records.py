@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+UNSEEN = "<NON_REF>"  # the last ALT of each record of a genomic VCF
+
 
 class Call(NamedTuple):
     """One sample at one site. Alleles count as in VCF: 0 is REF."""
@@ -14,10 +16,12 @@ class Call(NamedTuple):
     reverse_depths: tuple[int, ...]  # ADR
     likelihoods: tuple[int, ...]  # PL, in VCF's order of genotypes; empty where the sample has no reads
     min_depth: int | None = None  # MIN_DP, in a reference block
+    new_mutation_quality: int | None = None  # DNQ, for a sample that has a parent in the pedigree
+    unstranded_depths: tuple[int, ...] = ()  # AD, where it comes from a reference block, which tells no strands
 
     @property
     def allele_depths(self) -> tuple[int, ...]:
-        return tuple(map(int.__add__, self.forward_depths, self.reverse_depths))
+        return self.unstranded_depths or tuple(map(int.__add__, self.forward_depths, self.reverse_depths))
 
 
 class Record(NamedTuple):
@@ -34,6 +38,9 @@ class Record(NamedTuple):
     end: int | None = None  # END: the last base of a reference block; None for a site
     id: str = "."  # ID, kept from a given site
     is_bounded: bool = False  # BOUNDED: its region met the bound on work, so a better haplotype may have gone untried
+    quality_by_depth: float | None = None  # QD; None if no sample has an ALT allele
+    mapq_rank_sum: float | None = None  # MQRankSum; None if no sample has both REF and ALT
+    position_rank_sum: float | None = None  # ReadPosRankSum; likewise
 
 
 class GivenSite(NamedTuple):

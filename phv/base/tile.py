@@ -4,6 +4,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from phv.base.arrays import Bytes
+from phv.base.pedigree import Pedigree
 from phv.base.reads import Reads
 
 
@@ -12,6 +13,7 @@ class ReadSet(NamedTuple):
 
     sample: int
     name: str
+    kind: str = ""  # shared by the read sets of one platform and class of length
 
 
 class Tile(NamedTuple):
@@ -26,6 +28,7 @@ class Tile(NamedTuple):
     reads: tuple[Reads, ...]  # for each read set, those that overlap `reference`
     ploidies: tuple[int, ...]  # for each sample
     names: tuple[list[str], ...] = ()  # of each read set's reads, if they were asked for
+    pedigree: Pedigree | None = None
 
     @property
     def called_read_sets(self) -> list[int]:

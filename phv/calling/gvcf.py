@@ -1,37 +1,41 @@
-"""Genomic VCF: every record allows for an allele not seen, and blocks say how sure the reference is between them."""
+"""The records of a genomic VCF, each of which allows for an allele that was not seen."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from functools import cache
-from itertools import combinations_with_replacement
 
 import numpy as np
 
-from phv.base.arrays import LETTERS, Bytes, Floats, Ints, N
-from phv.base.error_model import SHORTER, ErrorModel
-from phv.base.logspace import log_product
-from phv.base.records import Call, Record
-from phv.base.settings import GQ_BANDS
+from phv.base.arrays import Floats, Ints
+from phv.base.logspace import PHRED, log_product
+from phv.base.records import UNSEEN, Call, Record
 from phv.base.tile import Tile
-from phv.calling.sites import MAX_GENOTYPE_QUALITY, PHRED, UNLISTED, SampleCall, Site, call_site, site_records
+from phv.calling.calls import SampleCall, call_site
+from phv.calling.records import site_records
+from phv.calling.sites import UNLISTED, Site
 from phv.candidates.haplotypes import substitutions_apart
+from phv.genotyping.genotypes import genotypes_in_vcf_order
 from phv.genotyping.locus import Genotyped, Locus
-from phv.scan.pileup import Pileup, depth_over, pile_up
-from phv.scan.signal import CHANNELS, GAPS, pool_events, surprise_of
-from phv_ssw.simd.jit import hot_kernel, kernel
-
-UNSEEN = "<NON_REF>"
-BAND_OF_QUALITY = np.searchsorted(GQ_BANDS, np.arange(MAX_GENOTYPE_QUALITY + 1), "right")
-LOWEST_MISREAD = 1e-3  # that a read of another allele shows the reference; mapping errs so often
+from phv_ssw.simd.jit import hot_kernel, subroutine
 
 
 @cache
-def genotypes_in_vcf_order(alleles: int, ploidy: int) -> Ints:
-    return np.array(sorted(combinations_with_replacement(range(alleles), ploidy), key=lambda row: row[::-1]))
+def unseen_genotypes(alleles: int, ploidy: int) -> tuple[Ints, Ints]:
+    """All genotypes, with one more allele; and for each, those that it becomes if a known allele stands in."""
+    genotypes = genotypes_in_vcf_order(alleles + 1, ploidy)
+    places = {genotype: place for place, genotype in enumerate(genotypes)}
+    stand_ins = [
+        [
+            places[tuple(sorted(known if allele == alleles else allele for allele in genotype))]
+            for known in range(alleles)
+        ]
+        for genotype in genotypes
+    ]
+    return np.array(genotypes), np.array(stand_ins)
 
 
-@hot_kernel
-def unseen_likelihoods(likelihoods: Floats, owners: Ints, genotypes: Ints, known: int) -> Ints:
-    """PL of the genotypes after the first `known`, whose last allele fits each fragment as badly as the worst other."""
+@subroutine
+def plain_logs(likelihoods: Floats, owners: Ints, genotypes: Ints) -> Floats:
+    """With no artefacts, and a last allele that fits each fragment as badly as the worst other."""
     unseen, size = genotypes[-1, 0], likelihoods.shape[1]
     fits, mixed, logs = np.zeros((unseen + 1, size)), np.empty(size), np.empty(len(genotypes))
     for row in range(size):
@@ -41,27 +45,37 @@ def unseen_likelihoods(likelihoods: Floats, owners: Ints, genotypes: Ints, known
         fits[unseen, row] = 1.0
         for allele in range(unseen):
             fits[unseen, row] = min(fits[unseen, row], fits[allele, row])
-    best = -np.inf
     for genotype in range(len(genotypes)):
         for row in range(size):
             mixed[row] = 0.0
             for allele in genotypes[genotype]:
                 mixed[row] += fits[allele, row] / genotypes.shape[1]
         logs[genotype] = log_product(mixed)
-        best = max(best, logs[genotype]) if genotype < known else best
-    phreds = np.empty(len(genotypes) - known, np.int64)
-    for index in range(len(phreds)):
-        phreds[index] = max(PHRED * (best - logs[known + index]), 0.0) + 0.5
+    return logs
+
+
+@hot_kernel
+def unseen_likelihoods(likelihoods: Floats, owners: Ints, genotypes: Ints, stand_ins: Ints, known: Ints) -> Ints:
+    """PL of the genotypes after the `known`: that of the nearest known one, and what the fragments lose beyond it.
+
+    At worst, each of two alleles that the sample shows is an artefact.
+    """
+    logs, phreds = plain_logs(likelihoods, owners, genotypes), np.empty(len(genotypes) - len(known), np.int64)
+    for genotype in range(len(known), len(genotypes)):
+        least = 2.0 * known.max()
+        for stand_in in stand_ins[genotype]:
+            least = min(least, known[stand_in] + PHRED * max(logs[stand_in] - logs[genotype], 0.0))
+        phreds[genotype - len(known)] = least + 0.5
     return phreds
 
 
 def call_with_unseen(site: Site, genotyped: Genotyped, origin: int) -> SampleCall:
-    call, quality, mapq_squares = call_site(site, genotyped, origin)
-    genotypes = genotypes_in_vcf_order(len(site.alleles) + 1, len(call.genotype))
+    call, quality, support = call_site(site, genotyped, origin)
+    genotypes, stand_ins = unseen_genotypes(len(site.alleles), len(call.genotype))
     owners, known = np.array(site.of_haplotypes), call.likelihoods
-    unseen = unseen_likelihoods(genotyped.evidence.likelihoods, owners, genotypes, len(known)).tolist()
-    call = Call(*call[:4], (*call.forward_depths, 0), (*call.reverse_depths, 0), (*known, *unseen))
-    return SampleCall(call, quality, mapq_squares)
+    unseen = unseen_likelihoods(genotyped.evidence.likelihoods, owners, genotypes, stand_ins, np.array(known)).tolist()
+    call = Call(*call[:4], (*call.forward_depths, 0), (*call.reverse_depths, 0), (*known, *unseen), *call[7:])
+    return SampleCall(call, quality, support)
 
 
 def genomic_records(locus: Locus, tile: Tile, max_indel: int) -> Iterator[Record]:
@@ -70,103 +84,3 @@ def genomic_records(locus: Locus, tile: Tile, max_indel: int) -> Iterator[Record
         apart = [each._replace(variants=tuple(substitutions_apart(each.variants))) for each in locus.haplotypes]
         locus = locus._replace(haplotypes=apart)
     return site_records(locus, tile, max_indel, call_with_unseen, (UNSEEN,))
-
-
-@kernel
-def add_reference_support(pileup: Pileup, model: ErrorModel, depths: Ints, support: Floats) -> None:
-    """Add a read set's depth, and by position and copies the log odds of the reference against the best rival."""
-    totals, ploidy = pool_events(pileup, model), support.shape[1] - 1
-    for event in pileup.events:
-        if event.kind == SHORTER:  # a deletion speaks against all the bases that it takes out
-            for position in range(event.start + 1, event.start + event.size):
-                totals[position, GAPS + SHORTER, 0] += 1
-                totals[position, GAPS + SHORTER, 1] += surprise_of(event, GAPS + SHORTER, model)
-    misread = max(model.mean_mismatch / 3, LOWEST_MISREAD)
-    for copies in range(1, ploidy + 1):
-        share = copies / ploidy
-        agreeing = -np.log(1 - share + share * misread)
-        for position in range(len(depths)):
-            depth = depth_over(pileup, position, position + 1)
-            depths[position] += depth * (copies == 1)
-            least = depth * agreeing
-            for channel in range(CHANNELS):
-                count, surprise = totals[position, channel, 0], totals[position, channel, 1]
-                if count:
-                    against = count * np.log(1 - share + share * np.exp(min(surprise / count, 50)))
-                    least = min(least, max(depth - count, 0) * agreeing - against)
-            support[position, copies] += least
-
-
-@kernel
-def grade_bases(support: Floats, depths: Ints, reference: Bytes) -> tuple[Ints, Ints, Ints]:
-    """By position: PL, GQ, and the band of GQ, or -1 where there are no reads."""
-    likelihoods = np.zeros(support.shape, np.int64)
-    qualities, bands = np.empty(len(depths), np.int64), np.empty(len(depths), np.int64)
-    for position, base in enumerate(reference):
-        quality = MAX_GENOTYPE_QUALITY
-        for copies in range(1, support.shape[1]):
-            likelihoods[position, copies] = np.rint(PHRED * max(support[position, copies], 0.0) * (base != N))
-            quality = min(quality, likelihoods[position, copies])
-        qualities[position], bands[position] = quality, BAND_OF_QUALITY[quality] if depths[position] else -1
-    return likelihoods, qualities, bands
-
-
-class Coverage:
-    """One sample's depth and PL at each base of a tile's reference."""
-
-    def __init__(self, tile: Tile, models: Sequence[ErrorModel], sample: int) -> None:
-        self.ploidy = tile.ploidies[sample]
-        self.depths = np.zeros(len(tile.reference), np.int64)
-        support = np.zeros((len(tile.reference), self.ploidy + 1))
-        for read_set, reads, model in zip(tile.read_sets, tile.reads, models, strict=True):
-            if read_set.sample == sample and len(reads.start):
-                add_reference_support(pile_up(reads, tile.reference), model, self.depths, support)
-        self.likelihoods, self.qualities, self.bands = grade_bases(support, self.depths, tile.reference)
-
-    def calls(self, borders: Ints) -> Iterator[Call]:
-        """A call for each stretch between neighbouring borders, as unsure as its least sure base."""
-        starts, stop = borders[:-1], borders[-1]
-        means = np.add.reduceat(self.depths[:stop], starts) // np.diff(borders)
-        least = (
-            np.minimum.reduceat(each[:stop], starts).tolist()
-            for each in (self.depths, self.qualities, self.likelihoods)
-        )
-        for depth, min_depth, quality, likelihoods in zip(means.tolist(), *least, strict=True):
-            genotype = (0 if quality else None,) * self.ploidy
-            yield Call(
-                genotype,
-                None,
-                quality * bool(self.ploidy),
-                depth,
-                (),
-                (),
-                tuple(likelihoods) if self.ploidy else (),
-                min_depth,
-            )
-
-
-def with_blocks(
-    records: list[Record], tile: Tile, models: Sequence[ErrorModel], wanted: Iterable[tuple[int, int]]
-) -> list[Record]:
-    """The records, and blocks over all other bases of the `wanted` stretches of the contig."""
-    is_free = np.zeros(len(tile.reference), np.bool_)
-    for start, end in wanted:
-        is_free[max(start, tile.start) - tile.origin : max(min(end, tile.end) - tile.origin, 0)] = True
-    for record in records:
-        start = record.position - 1 - tile.origin
-        is_free[start : start + len(record.ref)] = False
-    samples = [Coverage(tile, models, sample) for sample in range(len(tile.ploidies))]
-    states = np.array([is_free, *(sample.bands for sample in samples)])
-    borders = np.array([0, *(np.flatnonzero(np.diff(states).any(axis=0)) + 1), len(is_free)])
-    blocks = []
-    for start, end, *calls in zip(
-        borders.tolist(), borders[1:].tolist(), *(sample.calls(borders) for sample in samples), strict=False
-    ):
-        if is_free[start]:
-            ref = chr(LETTERS[tile.reference[start]])
-            blocks.append(
-                Record(
-                    tile.contig, tile.origin + start + 1, ref, (UNSEEN,), 0.0, ".", 0.0, tuple(calls), tile.origin + end
-                )
-            )
-    return sorted([*records, *blocks], key=lambda record: record.position)

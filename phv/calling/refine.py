@@ -16,8 +16,8 @@ from phv.calling.budget import TRAINING, Budget
 from phv.candidates.haplotypes import Haplotype, Haplotypes, crossed
 from phv.candidates.propose import propose, slips
 from phv.genotyping.genotype_likelihoods import FINALISTS, genotype_likelihoods
+from phv.genotyping.genotypes import most_needed
 from phv.genotyping.locus import Genotyped, Locus
-from phv.genotyping.population import population
 from phv.genotyping.posterior import GenotypeModel, lone_samples
 from phv.genotyping.responsibilities import least_support, mapping_weights, misfit_share, most_wanted, read_weights
 from phv.hmm.lanes import UNSHIFTED
@@ -31,10 +31,11 @@ MAX_PLAIN = 5  # more substitutions on a haplotype may hide a gap
 MIN_SUPPORT = 6  # on each haplotype, with which a substitution needs no trying
 MIN_MISFIT_SHARE = 0.3  # if fewer of one copy's reads differ from their haplotype, training on it has nothing to find
 MIN_SHARED_LOG_ODDS = -4.0  # log odds of a variant in the samples with signal, which the others will not make up for
+MIN_PRIVATE_GAIN = 5.0  # in the log likelihood of one sample, for which its haplotype is kept in any company
 VERY_LONG_GAP = 20  # training would sooner explain the reads that have one by other changes
 
 
-def refine(number: int, region: RegionReads, settings: Settings, model: GenotypeModel = population) -> Locus | None:
+def refine(number: int, region: RegionReads, settings: Settings, model: GenotypeModel) -> Locus | None:
     """The locus of a tile's region; None if nothing but the reference was found.
 
     Only samples with signal take part in refining. Errors open regions in proportion to the number
@@ -158,18 +159,15 @@ class Mixture:
                 self.offer(propose(backbone, interval, batches, own, read_set.model, rounds))
 
     def shortlist(self) -> list[Haplotype]:
-        """As many haplotypes as can be genotyped: the reference, then those that the reads most need."""
+        """As many haplotypes as can be genotyped, by what the reads most need; and those that any one sample needs."""
         haplotypes, size = list(self.haplotypes), self.budget.shortlist
         if len(haplotypes) <= size:
             return haplotypes
-        fits = np.log(np.hstack([sample.evidence(haplotypes).likelihoods for sample in self.samples.values()]))
-        chosen, explained = [0], fits[0]
-        tie_break = 1e-3 * np.logaddexp(fits, explained).sum(axis=1)
-        while len(chosen) < size:
-            gains = np.maximum(fits - explained, 0).sum(axis=1) + tie_break
-            gains[chosen] = -np.inf
-            chosen.append(int(gains.argmax()))
-            explained = np.maximum(explained, fits[chosen[-1]])
+        fits = [sample.evidence(haplotypes).likelihoods for sample in self.samples.values()]
+        chosen = set(most_needed(np.hstack(fits), size))
+        if len(fits) > 1:
+            for own, sample in zip(fits, self.samples.values(), strict=True):
+                chosen.update(most_needed(own, min(1 + sample.ploidy, size), MIN_PRIVATE_GAIN))
         return [haplotypes[index] for index in sorted(chosen)]
 
 

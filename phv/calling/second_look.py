@@ -58,10 +58,10 @@ def call_places(reference: Bytes, reads: Reads, ploidy: int, model: ErrorModel) 
     for locus in calling.loci:
         region = calling.regions[locus.region]
         evidence, posterior, *_ = locus.samples[0]
-        carriers = [locus.haplotypes[member] for member in locus.samples[0].called]
+        carriers = [locus.haplotypes[member] for member in posterior.suspected]
         unphased = genotype_likelihoods(evidence, posterior.likelihoods.candidates, ploidy, True)
         gains = posterior.likelihoods.logs - unphased.logs
-        gain = gains[posterior.called] - gains[0]
+        gain = gains[1 + posterior.log_joint[1:].argmax()] - gains[0]
         # Two gaps of one direction in a tract are one place.
         variants = {(each.start, np.sign(each.growth)): (each, own) for own in carriers for each in own.variants}
         sample = SampleReads(region, 0)

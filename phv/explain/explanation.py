@@ -13,7 +13,9 @@ from phv.base.records import Record
 from phv.base.settings import PASS_QUALITY, Settings
 from phv.base.tile import Tile
 from phv.calling.caller import call_tile
-from phv.calling.sites import INFORMATIVE, anchor, site_records
+from phv.calling.records import site_records
+from phv.calling.sites import anchor
+from phv.calling.support import INFORMATIVE
 from phv.candidates.haplotypes import Haplotype
 from phv.explain.realigned import Placement, in_sequence, mapped_positions, place_segments
 from phv.explain.rivals import lost_to_artefacts, trimmed_ends, unexplained_ends
@@ -198,7 +200,8 @@ def give_verdict(
     if here and here[-1].filter == "PASS":
         return f"Called, with QUAL {here[-1].quality:.1f}."
     if here:
-        return f"Written as LowQual: QUAL {here[-1].quality:.1f} is under {PASS_QUALITY:g}."
+        why = f"is under {PASS_QUALITY:g}" if here[-1].quality < PASS_QUALITY else "rests on no one sample's genotype"
+        return f"Written as LowQual: QUAL {here[-1].quality:.1f} {why}."
     if tile.reference[position] == N:
         return "Not called: the reference has no base here."
     stage = name_stage(tile, position, region, locus, records, max_indel)

@@ -9,7 +9,7 @@ from phv.base.arrays import Bytes, Floats, Ints
 from phv.base.error_model import ErrorModel
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.calling.caller import Calling
-from phv.calling.sites import INFORMATIVE
+from phv.calling.support import INFORMATIVE
 from phv.candidates.haplotypes import Haplotype
 from phv.genotyping.locus import Locus
 from phv.hmm.lanes import BEGIN, LANES, Batches, Shifts
@@ -117,7 +117,7 @@ def realigned_reads(calling: Calling) -> Iterator[RealignedRead]:
                 patches.setdefault((placement.read_set, placement.segment["read"]), []).append(placement)
     for read_set in tile.called_read_sets:
         reads = tile.reads[read_set]
-        for read, log_odds in enumerate(calling.fragment_log_odds[tile.first_fragments[read_set] + reads.fragment]):
+        for read, log_odds in enumerate(calling.phases.log_odds[tile.first_fragments[read_set] + reads.fragment]):
             positions = mapped_positions(reads, read)
             for placement in patches.get((read_set, read), ()):
                 positions[placement.segment["first"] : placement.segment["stop"]] = placement.positions

@@ -3,9 +3,14 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
+from phv.base.arrays import Floats
 from phv.candidates.haplotypes import Haplotype
 from phv.genotyping.posterior import Posterior
 from phv.likelihoods.read_likelihoods import Evidence
+
+NO_ODDS = np.empty(0)
 
 
 class Genotyped(NamedTuple):
@@ -15,6 +20,7 @@ class Genotyped(NamedTuple):
     posterior: Posterior
     phase_set: int | None = None
     swapped: bool = False  # whether the second haplotype called is the first of its phase set
+    phase_log_odds: Floats = NO_ODDS  # what this locus says of each fragment's being from the first haplotype
 
     @property
     def called(self) -> list[int]:

@@ -5,6 +5,7 @@ haplotype each of its fragments came from, and every locus is genotyped again by
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -34,17 +35,6 @@ class FragmentPhases(NamedTuple):
     phase_sets: Ints  # the set of the last confident locus that each covers
 
 
-class Link(NamedTuple):
-    """A locus's part in the phasing."""
-
-    log_odds: Floats  # of the first haplotype, for each of its fragments
-    swapped: bool
-    phase_set: int | None
-
-
-UNLINKED = Link(np.empty(0), False, None)
-
-
 @inline
 def first_chance(log_odds: float) -> float:
     return SWITCHED + (1 - 2 * SWITCHED) / (1 + np.exp(-log_odds))
@@ -62,10 +52,16 @@ def link_odds(phases: FragmentPhases, evidence: Evidence, log_odds: Floats, phas
 
 
 @hot_kernel
-def join(
-    phases: FragmentPhases, evidence: Evidence, members: Ints, log_joint: Floats, called: int, new_set: int
-) -> tuple[Floats, bool, int]:
-    """Add a heterozygous locus's log odds. Returns them, whether its haplotypes are swapped, and its set."""
+def orient(
+    phases: FragmentPhases,
+    evidence: Evidence,
+    members: Ints,
+    log_joint: Floats,
+    called: int,
+    is_joining: bool,
+    new_set: int,
+) -> tuple[int, bool, Floats]:
+    """A heterozygous locus's set, whether its haplotypes are swapped, and its log odds. If it joins, they are added."""
     total = 0.0
     for score in log_joint:
         total += np.exp(score - log_joint[called])
@@ -82,10 +78,10 @@ def join(
         phase_set, odds = new_set, link_odds(phases, evidence, log_odds, NO_SET)
     for row, fragment in enumerate(evidence.fragments):
         log_odds[row] *= -1 if odds < 0 else 1
-        phases.log_odds[fragment.number] += log_odds[row]
-        if abs(log_odds[row]) > MIN_PHASE_LOG_ODDS and doubt < MAX_DOUBT:
+        phases.log_odds[fragment.number] += log_odds[row] * is_joining
+        if is_joining and abs(log_odds[row]) > MIN_PHASE_LOG_ODDS and doubt < MAX_DOUBT:
             phases.phase_sets[fragment.number] = phase_set
-    return log_odds, odds < 0, phase_set
+    return phase_set, odds < 0, log_odds
 
 
 @hot_kernel
@@ -127,53 +123,64 @@ def is_sure_homozygote(posterior: Posterior) -> bool:
     return heterozygous_lead(posterior.log_joint, posterior.members) < -MAX_PHASE_GAIN - MIN_SURE_LOG_ODDS
 
 
-def given_origins(unphased: Genotyped, origins: Floats, artefacts: bool) -> Genotyped:
-    """Genotype again, knowing which haplotype each fragment is likely from."""
-    before = unphased.posterior.likelihoods
-    after = genotype_likelihoods(unphased.evidence, before.candidates, 2, artefacts, origins)
-    limit_gain(after.logs, before.logs, before.genotypes.members, MAX_PHASE_GAIN)
-    return Genotyped(unphased.evidence, posterior_of(after, unphased.posterior.log_priors))
+def given_phase(unphased: Genotyped, phases: FragmentPhases, own: Floats, artefacts: bool) -> Genotyped:
+    """Genotype again, knowing which haplotype each fragment is likely from. `own` is the locus's part in that."""
+    if not len(origins := origins_without(phases, unphased.evidence, own)):
+        return unphased
+    before = unphased.posterior
+    after = genotype_likelihoods(unphased.evidence, before.likelihoods.candidates, 2, artefacts, origins)
+    limit_gain(after.logs, before.likelihoods.logs, before.members, MAX_PHASE_GAIN)
+    return Genotyped(unphased.evidence, posterior_of(after, before.log_priors, before.descent))
 
 
-def link(loci: Sequence[Genotyped], fragment_count: int) -> tuple[FragmentPhases, list[Link]]:
-    """Orient the heterozygous loci from left to right."""
-    phases, links = FragmentPhases(np.zeros(fragment_count), np.full(fragment_count, NO_SET)), []
-    for index, (evidence, posterior, *_) in enumerate(loci):
-        members, called = posterior.members, posterior.called
-        is_heterozygous = members[called, 0] != members[called, 1]
-        links.append(
-            Link(*join(phases, evidence, members, posterior.log_joint, called, index)) if is_heterozygous else UNLINKED
-        )
-    return phases, links
+def oriented(locus: Genotyped, phases: FragmentPhases, is_joining: bool, new_set: int) -> Genotyped:
+    evidence, posterior, *_ = locus
+    members, called = posterior.members, posterior.called
+    if members[called, 0] == members[called, 1]:
+        return locus
+    return Genotyped(
+        evidence, posterior, *orient(phases, evidence, members, posterior.log_joint, called, is_joining, new_set)
+    )
 
 
-def phase_sample(unphased: Sequence[Genotyped], fragment_count: int, artefacts: bool) -> tuple[list[Genotyped], Floats]:
-    """A sample's loci genotyped again and phased, and each fragment's log odds of the first haplotype."""
-    loci = list(unphased)
-    phases, links = link(loci, fragment_count)
+def link(loci: Sequence[Genotyped], phases: FragmentPhases, fragments: Sequence[slice]) -> list[Genotyped]:
+    """Orient the heterozygous loci from left to right, with their sample's `fragments` as yet unknown."""
+    for own in fragments:
+        phases.log_odds[own], phases.phase_sets[own] = 0.0, NO_SET
+    return [oriented(locus, phases, True, index) for index, locus in enumerate(loci)]
+
+
+def phase_sample(
+    unphased: Sequence[Genotyped], phases: FragmentPhases, fragments: Sequence[slice], artefacts: bool
+) -> list[Genotyped]:
+    """A sample's loci, genotyped again and phased."""
+    loci, linked = list(unphased), link(unphased, phases, fragments)
     pending = doubtful = {index for index, each in enumerate(loci) if not is_sure_homozygote(each.posterior)}
     for _ in range(ROUNDS):
-        before = [each.posterior.called for each in loci]
         for index in pending:
-            if len(origins := origins_without(phases, loci[index].evidence, links[index].log_odds)):
-                loci[index] = given_origins(unphased[index], origins, artefacts)
-        changed = [index for index, each in enumerate(loci) if each.posterior.called != before[index]]
+            loci[index] = given_phase(unphased[index], phases, linked[index].phase_log_odds, artefacts)
+        changed = [index for index in pending if loci[index].posterior.called != linked[index].posterior.called]
         if not changed:
             break
-        phases, links = link(loci, fragment_count)
+        linked = link(loci, phases, fragments)
         pending = doubtful.intersection(near for index in changed for near in range(index - NEAR, index + NEAR + 1))
-    phased = [Genotyped(*each[:2], own.phase_set, own.swapped) for each, own in zip(loci, links, strict=True)]
-    return phased, phases.log_odds
+    return [
+        Genotyped(*each[:2], own.phase_set, own.swapped, own.phase_log_odds)
+        for each, own in zip(loci, linked, strict=True)
+    ]
 
 
-def phase(loci: Sequence[Locus], tile: Tile, settings: Settings) -> tuple[list[Locus], Floats]:
-    """The loci with every diploid sample phased, and for each fragment the log odds of its first haplotype."""
-    samples, log_odds = [dict(locus.samples) for locus in loci], np.zeros(tile.first_fragments[-1])
-    for sample, ploidy in enumerate(tile.ploidies):
-        if ploidy == 2 and settings.phasing:
+def phase(loci: Sequence[Locus], tile: Tile, settings: Settings) -> tuple[list[Locus], FragmentPhases]:
+    """The loci with every diploid sample phased, and what they tell of the tile's fragments."""
+    samples, borders = [dict(locus.samples) for locus in loci], tile.first_fragments
+    phases = FragmentPhases(np.zeros(borders[-1]), np.full(borders[-1], NO_SET))
+    fragments: dict[int, list[slice]] = {}
+    for read_set, own in zip(tile.read_sets, pairwise(borders), strict=True):
+        fragments.setdefault(read_set.sample, []).append(slice(*own))
+    for sample in fragments:
+        if tile.ploidies[sample] == 2 and settings.phasing:
             having = [each for each in samples if sample in each]
-            phased, own = phase_sample([each[sample] for each in having], len(log_odds), settings.artefacts)
-            log_odds += own
+            phased = phase_sample([each[sample] for each in having], phases, fragments[sample], settings.artefacts)
             for each, genotyped in zip(having, phased, strict=True):
                 each[sample] = genotyped
-    return [Locus(*locus[:3], own, locus.is_bounded) for locus, own in zip(loci, samples, strict=True)], log_odds
+    return [Locus(*locus[:3], own, locus.is_bounded) for locus, own in zip(loci, samples, strict=True)], phases

@@ -1,11 +1,13 @@
 """The figures that people filter on, derived from a record."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 from phv.base.records import Record
 from phv_ssw.simd.jit import inline, kernel
 
+TESTED_READS = 200
 SMALLEST_P = 1e-300
 TIE = 1e-7  # tables whose chances differ by less than rounding are equally extreme
 
@@ -13,25 +15,37 @@ TIE = 1e-7  # tables whose chances differ by less than rounding are equally extr
 class Annotations(NamedTuple):
     allele_counts: tuple[int, ...]  # for REF, then AC
     depth: int  # DP
-    quality_by_depth: float | None  # QD; None if no sample has an ALT allele
     strand_bias: float  # FS
+    strand_odds_ratio: float  # SOR
 
 
 def annotate(record: Record) -> Annotations:
     counts = [0] * (len(record.alts) + 1)
-    depth = carriers_depth = ref_forward = ref_reverse = forward = reverse = 0
+    depth = ref_forward = ref_reverse = forward = reverse = 0
     for call in record.calls:
         for allele in call.genotype:
             if allele is not None:
                 counts[allele] += 1
         depth += call.depth
-        if any(call.genotype):
-            carriers_depth += call.depth
         if call.forward_depths:
             ref_forward, forward = ref_forward + call.forward_depths[0], forward + sum(call.forward_depths)
             ref_reverse, reverse = ref_reverse + call.reverse_depths[0], reverse + sum(call.reverse_depths)
-    bias = fisher_phred(ref_forward, ref_reverse, forward - ref_forward, reverse - ref_reverse)
-    return Annotations(tuple(counts), depth, record.quality / carriers_depth if carriers_depth else None, bias)
+    return Annotations(
+        tuple(counts), depth, *strand_figures(ref_forward, ref_reverse, forward - ref_forward, reverse - ref_reverse)
+    )
+
+
+@lru_cache(maxsize=1 << 14)
+def strand_figures(*table: int) -> tuple[float, float]:
+    """FS and SOR as GATK defines them, from the reads of REF and then of ALT, forward and reverse."""
+    scale = TESTED_READS / sum(table) if sum(table) > 2 * TESTED_READS else 1  # or depth would make any bias sure
+    ref_forward, ref_reverse, alt_forward, alt_reverse = (count + 1 for count in table)
+    ratio = ref_forward * alt_reverse / (ref_reverse * alt_forward)
+    ref_balance = min(ref_forward, ref_reverse) / max(ref_forward, ref_reverse)
+    alt_balance = min(alt_forward, alt_reverse) / max(alt_forward, alt_reverse)
+    return fisher_phred(*(int(count * scale) for count in table)), math.log(
+        (ratio + 1 / ratio) * ref_balance / alt_balance
+    )
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Gathering a window's reads from streams of raw records, and thinning them where they are deep.
 
-A read is kept if the hash of its name, as a fraction, is under MAX_DEPTH / the read set's depth at the read's middle.
+A read is kept if the hash of its name, as a fraction, is under the limit over the read set's depth at its middle.
 So the reads of a deep locus share one chance whatever their allele, even those that a deletion carries past its
 edge, and a shallow neighbour keeps its own. Depths only grow as reads come in, so what fails early would fail at the
 end too: thinning along the way bounds the memory and does not change the result.
@@ -22,45 +22,53 @@ Steps = NDArray[np.int32]
 
 
 class Gatherer:
-    def __init__(self, start: int, end: int, read_sets: int) -> None:
-        self.start, self.end = start, end
-        self.shape = (read_sets, end - start + 1)
-        self.steps: Steps | None = None  # for each read set and base, how the depth changes there
+    def __init__(self, start: int, end: int, max_depth: int) -> None:
+        self.start, self.end, self.max_depth = start, end, max_depth
+        self.dropped: dict[
+            int, Steps
+        ] = {}  # for each read set that has lost reads, how their depth changes at each base
         self.held: list[RawReads] = []
-        self.counted = 0  # of the rows held, those that `steps` has seen
         self.held_bytes, self.limit = 0, HELD_BYTES
 
     def add(self, data: Bytes, rows: Rows) -> None:
         """Hold some of the rows, in their order."""
         if len(rows):
-            self.held.append(RawReads(data[rows["at"][0] : rows["at"][-1] + rows["size"][-1]], rows))
-            self.held_bytes += len(data)  # a part of it keeps the whole alive
+            part = data[rows["at"][0] : rows["at"][-1] + rows["size"][-1]]
+            self.held.append(
+                RawReads(part.copy() if 2 * len(part) < len(data) else part, rows)
+            )  # or it keeps all alive
+            self.held_bytes += len(part)
         if self.held_bytes > self.limit:
-            self.held = [pack(self.thinned())]
-            self.counted, self.held_bytes = len(self.held[0].rows), len(self.held[0].data)
+            data, kept = self.thinned()
+            rows = np.concatenate(list(kept.values()))
+            self.held = [pack(RawReads(data, rows))] if len(rows) else []
+            self.held_bytes = int(rows["size"].sum())
             self.limit = max(HELD_BYTES, 2 * self.held_bytes)
-            self.held = self.held if self.counted else []
 
     def by_read_set(self) -> dict[int, RawReads]:
-        """The reads of each read set that has any. Ties of start go by name, so that no file's order matters."""
-        if not self.held:
-            return {}
-        data, rows = self.thinned()
+        """The reads of each read set that has any."""
+        data, kept = self.thinned() if self.held else (np.empty(0, np.uint8), {})
+        return {read_set: RawReads(data, rows) for read_set, rows in kept.items() if len(rows)}
+
+    def thinned(self) -> tuple[Bytes, dict[int, Rows]]:
+        """Ties of start go by name, so that no file's order matters."""
+        data, rows = join(self.held)
         keys = rows["read_set"].astype(np.int64) << 47 | rows["start"] << 16 | rows["name"] & 0xFFFF
         rows = rows.take(np.argsort(keys, kind="stable"))
-        edges = np.searchsorted(rows["read_set"], np.arange(self.shape[0] + 1)).tolist()
-        read_sets = (read_set for read_set in range(self.shape[0]) if edges[read_set] < edges[read_set + 1])
-        return {read_set: RawReads(data, rows[edges[read_set] : edges[read_set + 1]]) for read_set in read_sets}
+        parts = np.split(rows, np.flatnonzero(np.diff(rows["read_set"])) + 1)
+        return data, {int(part["read_set"][0]): self.thin(data, part) for part in parts}
 
-    def thinned(self) -> RawReads:
-        data, rows = join(self.held)
-        if self.steps is None:
-            self.steps = np.zeros(self.shape, np.int32)
-        middles = np.empty(len(rows), np.int64)
-        cover(data, rows, self.counted, self.start, self.steps, middles)
-        depths = self.steps.cumsum(axis=1, dtype=np.int32)[rows["read_set"], middles]
+    def thin(self, data: Bytes, rows: Rows) -> Rows:
+        """Those that stay of one read set's rows."""
+        read_set, steps = int(rows["read_set"][0]), np.zeros(self.end - self.start + 1, np.int32)
+        middles = cover(data, rows, self.start, steps)
+        depths = (steps + self.dropped.get(read_set, 0)).cumsum(dtype=np.int32)[middles]
         fractions = rows["name"] >> 32 & (1 << HASH_BITS) - 1
-        return RawReads(data, rows.compress((middles >= 0) & (fractions * depths < MAX_DEPTH << HASH_BITS)))
+        stays = (middles >= 0) & (fractions * depths < self.max_depth << HASH_BITS)
+        if stays.all():
+            return rows
+        cover(data, rows.compress(~stays), self.start, self.dropped.setdefault(read_set, np.zeros_like(steps)))
+        return rows.compress(stays)
 
 
 def join(raw_reads: list[RawReads]) -> RawReads:
@@ -91,16 +99,18 @@ def move_records(data: Bytes, rows: Rows, packed: Bytes) -> None:
 
 
 @kernel
-def cover(data: Bytes, rows: Rows, counted: int, origin: int, steps: Steps, middles: Ints) -> None:
-    """Add the rows after the first `counted` to the depths, and find the middle of each."""
+def cover(data: Bytes, rows: Rows, origin: int, steps: Steps) -> Ints:
+    """Add the rows to the depths, and find the middle of each."""
+    middles = np.empty(len(rows), np.int64)
     for index in range(len(rows)):
-        middles[index] = cover_read(data, rows[index], origin, steps, 1 if index >= counted else 0)
+        middles[index] = cover_read(data, rows[index], origin, steps)
+    return middles
 
 
 @inline
-def cover_read(data: Bytes, row: Row, origin: int, steps: Steps, weight: int) -> int:
+def cover_read(data: Bytes, row: Row, origin: int, steps: Steps) -> int:
     """Returns the middle of the read's longest unspliced piece in the window, or -1 if it has none there."""
-    low, high = max(row["start"] - origin, 0), min(row["end"] - origin, steps.shape[1] - 1)
+    low, high = max(row["start"] - origin, 0), min(row["end"] - origin, len(steps) - 1)
     begin = position = int32_at(data, row["at"] + POSITION) - origin
     operations = row["cigar_count"] if row["is_spliced"] else 0
     middle, longest = -1, 0
@@ -113,8 +123,8 @@ def cover_read(data: Bytes, row: Row, origin: int, steps: Steps, weight: int) ->
         if operation == SKIP:
             left, right = max(begin, low), min(position, high)
             if left < right:
-                steps[row["read_set"], left] += weight
-                steps[row["read_set"], right] -= weight
+                steps[left] += 1
+                steps[right] -= 1
             if right - left > longest:
                 middle, longest = (left + right) // 2, right - left
             begin = position + length

@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 from phv.base.errors import PhvError
 from phv.base.options import MAX_PLOIDY
-from phv.io.regions import ContigNames, suggest
+from phv.io.pedigree import FEMALE, MALE, SEXES
+from phv.io.regions import ContigNames
 from phv.io.text import Line, read_lines
 
 ANY = "*"
-ASSUMED_SEX = "F"  # as in bcftools
-PED_COLUMNS = 6
-PED_SEXES = {"1": "M", "2": "F"}
+ASSUMED_SEX = FEMALE  # as in bcftools
 
 log = logging.getLogger(__name__)
 
@@ -27,11 +26,11 @@ class Rule(NamedTuple):
 
 
 class Listing(NamedTuple):
-    """A line of a samples file."""
+    """What a file says of a sample."""
 
     sex: str | None
     ploidy: int | None
-    line: Line
+    line: Line | None
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,10 @@ class Ploidies:
     usual: tuple[int, ...]  # for each sample
     sexes: tuple[str | None, ...]  # None for a sample whose ploidy is the same everywhere
     rules: dict[str, list[Rule]] = field(default_factory=dict)  # by contig; the last that applies wins
+
+    @property
+    def highest(self) -> int:
+        return max([*self.usual, *(rule.ploidy for rules in self.rules.values() for rule in rules)])
 
     def at(self, contig: str, position: int) -> tuple[int, ...]:
         ploidies = list(self.usual)
@@ -57,27 +60,8 @@ class Ploidies:
             yield left, right, self.at(contig, left)
 
 
-def read_samples_file(file: str, known: Sequence[str]) -> dict[str, Listing]:
-    """Lines of a name and perhaps a sex or a ploidy, or those of a PED file."""
-    listings: dict[str, Listing] = {}
-    for line in read_lines(file):
-        fields = [line.text] if line.text in known else line.fields(2)
-        if len(fields) >= PED_COLUMNS:
-            fields = [fields[1], PED_SEXES[fields[4]]] if fields[4] in PED_SEXES else [fields[1]]
-        name, *rest = fields
-        if name not in known:
-            raise line.error(f"the alignments have no sample {name[:80]!r}; {suggest(name, list(known))}")
-        if name in listings:
-            raise line.error(f"{name} is listed twice; remove one of its lines")
-        if len(rest) > 1:
-            raise line.error("give a sample and at most its sex or its ploidy, or the six columns of a PED file")
-        if rest and rest[0].lstrip("+-")[:1].isdigit():
-            listings[name] = Listing(None, parse_ploidy(rest[0], line), line)
-        else:
-            listings[name] = Listing(rest[0] if rest else None, None, line)
-    if not listings:
-        raise PhvError(f"{file} lists no samples; give a line for each")
-    return listings
+def usual_name(sex: str) -> str:
+    return SEXES.get(sex.lower(), sex)
 
 
 def parse_ploidy(text: str, line: Line) -> int:
@@ -95,7 +79,7 @@ def read_ploidy_file(file: str, names: ContigNames) -> tuple[dict[str, int], dic
     for line in read_lines(file):
         if len(fields := line.fields(5)) != 5:
             raise line.error("give five columns with tabs or spaces between them: CHROM, FROM, TO, SEX and PLOIDY")
-        name, sex, ploidy = fields[0], fields[3], parse_ploidy(fields[4], line)
+        name, sex, ploidy = fields[0], usual_name(fields[3]), parse_ploidy(fields[4], line)
         sexes.add(sex)
         if name == ANY:
             defaults[sex] = ploidy
@@ -114,19 +98,22 @@ def read_ploidy_file(file: str, names: ContigNames) -> tuple[dict[str, int], dic
     return defaults, rules, sexes
 
 
-def settle_ploidies(listings: Sequence[Listing | None], ploidy: int, file: str | None, names: ContigNames) -> Ploidies:
-    """`listings` has each sample's line of the samples file, if there is one."""
+def settle_ploidies(
+    listings: Sequence[Listing], samples: int, ploidy: int, file: str | None, names: ContigNames
+) -> Ploidies:
+    """`listings` are of so many samples, and then of their parents that were not sequenced."""
     defaults, rules, known = read_ploidy_file(file, names) if file else ({}, {}, set())
-    usual, sexes, unsexed = [], [], 0
-    for listing in listings:
-        sex, fixed = listing[:2] if listing else (None, None)
-        if listing and sex is not None and sex not in known | set(PED_SEXES.values()):
-            raise listing.line.error(f"the sex {sex[:40]!r} is not in the ploidy file; write M, F or one that is")
-        unsexed += sex is None and fixed is None
-        sexes.append(None if fixed is not None else sex or ASSUMED_SEX)
-        usual.append(fixed if fixed is not None else defaults.get(sex or ASSUMED_SEX, defaults.get(ANY, ploidy)))
+    for sex, _, line in listings:
+        if line and sex is not None and sex not in known | {MALE, FEMALE}:
+            raise line.error(f"the sex {sex[:40]!r} is not in the ploidy file; write M, F or one that is")
+    sexes = [None if fixed is not None else sex or ASSUMED_SEX for sex, fixed, _ in listings]
+    usual = [
+        defaults.get(sex or ASSUMED_SEX, defaults.get(ANY, ploidy)) if fixed is None else fixed
+        for sex, fixed, _ in listings
+    ]
+    unsexed = sum(sex is None and fixed is None for sex, fixed, _ in listings[:samples])
     if unsexed and known - {ANY, ASSUMED_SEX}:
         log.warning("samples with no sex in --samples-file are taken as %s: %d of them", ASSUMED_SEX, unsexed)
-    if not file and any(listing and listing.sex for listing in listings):
-        log.warning("the samples' sexes have no effect without --ploidy-file")
+    for sex in sorted({sex for sex, *_ in listings[:samples] if sex} - known) if known - {ANY} else ():
+        log.warning("%s has no line for the sex %s, whose samples keep the usual ploidy", file, sex)
     return Ploidies(tuple(usual), tuple(sexes), rules)

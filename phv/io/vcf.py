@@ -3,10 +3,9 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from itertools import pairwise
 
 from phv.base.records import Call, Record
-from phv.base.settings import GQ_BANDS, PASS_QUALITY
+from phv.base.settings import PASS_QUALITY
 from phv.base.version import __version__
 from phv.io.annotations import annotate
 
@@ -14,14 +13,17 @@ FIT_CONTIG_NAME = re.compile(r"""[^\x00-\x20\x7f,<>"#*=][^\x00-\x20\x7f,<>"]*"""
 
 DEFINITIONS = f"""\
 ##FILTER=<ID=PASS,Description="All filters passed">
-##FILTER=<ID=LowQual,Description="QUAL is below {PASS_QUALITY:g}">
+##FILTER=<ID=LowQual,Description="QUAL is below {PASS_QUALITY:g}, or no sample is called with an ALT allele">
 ##INFO=<ID=AC,Number=A,Type=Integer,Description="Copies of each ALT allele in the genotypes">
 ##INFO=<ID=AN,Number=1,Type=Integer,Description="Alleles in the genotypes">
 ##INFO=<ID=AF,Number=A,Type=Float,Description="AC divided by AN">
 ##INFO=<ID=DP,Number=1,Type=Integer,Description="Read depth of all samples together">
 ##INFO=<ID=MQ,Number=1,Type=Float,Description="Root mean square of the mapping qualities">
-##INFO=<ID=QD,Number=1,Type=Float,Description="QUAL divided by the depth of the samples that have an ALT allele">
+##INFO=<ID=QD,Number=1,Type=Float,Description="Quality with no allowance for artefacts, by the depth of the carriers">
 ##INFO=<ID=FS,Number=1,Type=Float,Description="Phred-scaled p-value of strand bias, by Fisher's exact test">
+##INFO=<ID=SOR,Number=1,Type=Float,Description="Strand bias, as a symmetric odds ratio">
+##INFO=<ID=MQRankSum,Number=1,Type=Float,Description="Rank-sum z of the mapping qualities, ALT against REF">
+##INFO=<ID=ReadPosRankSum,Number=1,Type=Float,Description="Rank-sum z of the distances to reads' ends, ALT against REF">
 ##INFO=<ID=BOUNDED,Number=0,Type=Flag,Description="The search for haplotypes here met its bound on work">
 ##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">
 ##FORMAT=<ID=AD,Number=R,Type=Integer,Description="Reads that support each allele">
@@ -32,14 +34,9 @@ DEFINITIONS = f"""\
 ##FORMAT=<ID=ADR,Number=R,Type=Integer,Description="Reads on the reverse strand that support each allele">
 ##FORMAT=<ID=PS,Number=1,Type=Integer,Description="Phase set: the position of its first record">
 """
-GVCF_DEFINITIONS = """\
-##ALT=<ID=NON_REF,Description="Any allele that is not listed">
-##INFO=<ID=END,Number=1,Type=Integer,Description="The last base of a reference block">
-##FORMAT=<ID=MIN_DP,Number=1,Type=Integer,Description="The lowest depth in a reference block">
-""" + "".join(
-    f"##GVCFBlock{low}-{high}=minGQ={low}(inclusive),maxGQ={high}(exclusive)\n"
-    for low, high in pairwise((0, *GQ_BANDS, 100))
-)
+PEDIGREE_DEFINITIONS = """\
+##FORMAT=<ID=DNQ,Number=1,Type=Integer,Description="Phred-scaled probability that the genotype is not a new mutation">
+"""
 COLUMNS = ("#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
 FORMAT = "GT:AD:DP:GQ:PL:ADF:ADR"
 
@@ -52,8 +49,9 @@ def printable(text: str) -> str:
 
 
 def format_header(
-    reference: str, lengths: Mapping[str, int], samples: Sequence[str], command: str, gvcf: bool = False
+    reference: str, lengths: Mapping[str, int], samples: Sequence[str], command: str, more: str = ""
 ) -> bytes:
+    """`more` are further lines, as only some runs need."""
     lines = [
         "##fileformat=VCFv4.2",
         f"##source=phv {__version__}",
@@ -64,7 +62,7 @@ def format_header(
             for name, length in lengths.items()
             if FIT_CONTIG_NAME.fullmatch(name)
         ),
-        DEFINITIONS + GVCF_DEFINITIONS * gvcf + "\t".join([*COLUMNS, *map(printable, samples)]),
+        DEFINITIONS + more + "\t".join([*COLUMNS, *map(printable, samples)]),
     ]
     return ("\n".join(lines) + "\n").encode("utf-8", "surrogateescape")
 
@@ -76,17 +74,25 @@ def format_records(records: Iterable[Record]) -> bytes:
 def format_record(record: Record) -> str:
     if record.end is not None:
         return format_block(record)
-    counts, depth, quality_by_depth, strand_bias = annotate(record)
-    by_depth = "" if quality_by_depth is None else f";QD={quality_by_depth:.2f}"
     has_phase = any(call.phase_set is not None for call in record.calls)
-    samples = "\t".join([format_call(call, has_phase) for call in record.calls])
+    has_parents = any(call.new_mutation_quality is not None for call in record.calls)
+    samples = "\t".join([format_call(call, has_phase, has_parents) for call in record.calls])
     return (
         f"{record.contig}\t{record.position}\t{record.id}\t{record.ref}\t{','.join(record.alts) or '.'}\t"
-        f"{record.quality:.2f}\t{record.filter}\t"
-        f"{format_counts(counts)};DP={depth};MQ={record.mapping_quality:.1f}{by_depth};FS={strand_bias:.2f}"
-        f"{';BOUNDED' * record.is_bounded}\t"
-        f"{FORMAT}{':PS' if has_phase else ''}\t{samples}\n"
+        f"{record.quality:.2f}\t{record.filter}\t{format_info(record)}\t"
+        f"{FORMAT}{':DNQ' * has_parents}{':PS' * has_phase}\t{samples}\n"
     )
+
+
+def format_info(record: Record) -> str:
+    counts, depth, strand_bias, odds_ratio = annotate(record)
+    info = f"{format_counts(counts)};DP={depth};MQ={record.mapping_quality:.1f}"
+    if record.quality_by_depth is not None:
+        info += f";QD={record.quality_by_depth:.2f}"
+    info += f";FS={strand_bias:.2f};SOR={odds_ratio:.3f}"
+    if record.mapq_rank_sum is not None:
+        info += f";MQRankSum={record.mapq_rank_sum:z.2f};ReadPosRankSum={record.position_rank_sum:z.2f}"
+    return info + ";BOUNDED" * record.is_bounded
 
 
 def format_block(block: Record) -> str:
@@ -99,12 +105,13 @@ def format_block(block: Record) -> str:
     return f"{place}\t.\t.\tEND={block.end}\tGT:DP:GQ:MIN_DP:PL\t{samples}\n"
 
 
-def format_call(call: Call, has_phase_field: bool) -> str:
-    phase = f":{call.phase_set or '.'}" if has_phase_field else ""
+def format_call(call: Call, has_phase: bool, has_parents: bool) -> str:
+    phase = f":{call.phase_set or '.'}" if has_phase else ""
+    mutation = f":{'.' if call.new_mutation_quality is None else call.new_mutation_quality}" if has_parents else ""
     return (
         f"{format_genotype(call.genotype, call.phase_set is not None)}:{format_depths(call.allele_depths)}:"
         f"{call.depth}:{call.quality if call.likelihoods else '.'}:{joined(call.likelihoods)}:"
-        f"{format_depths(call.forward_depths)}:{format_depths(call.reverse_depths)}{phase}"
+        f"{format_depths(call.forward_depths)}:{format_depths(call.reverse_depths)}{mutation}{phase}"
     )
 
 

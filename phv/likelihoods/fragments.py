@@ -12,6 +12,8 @@ FRAGMENT = np.dtype(
         ("start", np.int32),
         ("end", np.int32),
         ("to_end", np.int32),
+        ("read_start", np.int32),
+        ("read_end", np.int32),
         ("starts", np.int32),
         ("doubt", np.float32),
         ("mapq", np.int16),
@@ -38,7 +40,11 @@ def collapse_mates(segments: Table, borders: Ints, fragment_of_read: Ints, first
                 fragment.number = first_number + fragment_of_read[leader.read]
                 fragment.start, fragment.end, fragment.to_end = leader.start, leader.end, leader.to_end
                 fragment.starts, fragment.mapq, fragment.reverse = leader.starts, leader.mapq, leader.reverse
-                fragment.doubt = leader.doubt
+                fragment.doubt, fragment.read_start, fragment.read_end = (
+                    leader.doubt,
+                    leader.read_start,
+                    leader.read_end,
+                )
                 leader.fragment, count = count - fragment_borders[region], count + 1
             segment.fragment = leader.fragment
             fragment = fragments[fragment_borders[region] + segment.fragment]

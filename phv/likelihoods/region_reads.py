@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
 from phv.base.arrays import Bytes, Table
 from phv.base.error_model import ErrorModel, Priors
 from phv.base.reads import Reads
 from phv.base.tile import Tile
+from phv.learn.pooling import shared_priors
 from phv.likelihoods.fragments import collapse_mates
 from phv.likelihoods.segments import cut_segments
 from phv.scan.active_regions import FLANK, ActiveRegion
@@ -39,7 +38,7 @@ class RegionReads(NamedTuple):
 
 
 def gather_reads(tile: Tile, models: Sequence[ErrorModel], scan: Scan, max_gap: int) -> list[RegionReads]:
-    priors = Priors(*(np.mean(each, axis=0) for each in zip(*(model.priors for model in models), strict=True)))
+    priors = shared_priors(models)
     gathered = []
     for region in scan.regions:
         reach = FLANK + PADDING + max([0, *(abs(indel.growth) for indel in region.long_indels)])

@@ -28,6 +28,8 @@ SEGMENT = np.dtype(
         ("highest", np.int32),
         ("drift", np.int32),  # its last diagonal less its first, if it is anchored in both flanks; else 0
         ("to_end", np.int32),  # from the middle of the active region to the nearer end of the read
+        ("read_start", np.int32),  # where the whole read would lie, if it had no gaps beyond the segment's stretch
+        ("read_end", np.int32),
         ("starts", np.int32),  # the places at which a read of its length would touch the active region
         ("at_breakpoint", np.int16, 2),
         ("error_scale", np.float32),
@@ -74,9 +76,10 @@ def place_segment(segment: Any, positions: Ints, stretch: Stretch, length: int, 
     drift = segment.end - segment.start - (segment.stop - segment.first)
     segment.drift = drift if is_anchored and abs(drift) >= MIN_DRIFT else 0
     segment.starts = stretch.stop - stretch.first + end - start
+    segment.read_start = positions[stretch.first] - stretch.first
+    segment.read_end = positions[stretch.stop - 1] + 1 + length - stretch.stop
     middle = (start + end) // 2
-    before, after = middle - positions[stretch.first], positions[stretch.stop - 1] - middle
-    segment.to_end = min(before + stretch.first, after + length - stretch.stop)
+    segment.to_end = min(middle - segment.read_start, segment.read_end - 1 - middle)
 
 
 @inline

@@ -2,6 +2,7 @@
 
 import logging
 import pickle
+import sys
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -12,16 +13,14 @@ from typing import Any
 
 from phv.base.errors import PhvError
 from phv.base.version import __version__
-from phv.pipeline.chunks import Chunk
-from phv.pipeline.job import Finished, Job, Result
-from phv.pipeline.warm_up import warm_up
+from phv.pipeline.runners import Result, WarmUp, Work
 
 try:
     import distributed
 except ImportError:
     raise PhvError("--scheduler needs Dask; install phv with its extra `cluster`: pip install '.[cluster]'") from None
 
-CONNECT_SECONDS = 10
+CONNECT_SECONDS, CHECK_SECONDS = 10, 30
 FEWEST_WORKERS = 8  # that chunks are cut for, since more may join while we run
 CHUNKS_AHEAD = 1024  # of the one being written: work for a large cluster, and results that its memory can hold
 
@@ -49,9 +48,11 @@ class ClusterRunner:
             log.info("the cluster at %s has no workers yet; waiting for them", self.address)
         return max(threads, FEWEST_WORKERS)
 
-    def map(self, job: Job[Result], chunks: Sequence[Chunk]) -> Generator[Finished[Result], None, None]:
-        warm_up(job)  # fills the compile cache for the workers that share our home and our kind of CPU
-        task = portable_task(__version__, {str(path): path.stat().st_size for path in job.dataset.paths})
+    def map(self, job: Work[Result], chunks: Sequence[Any], warm_up: WarmUp = None) -> Generator[Result, None, None]:
+        if warm_up:
+            warm_up()  # fills the compile cache for the workers that share our home and our kind of CPU
+        self.check_pythons()
+        task = portable_task(__version__, {str(path): path.stat().st_size for path in job.paths})
         with self.explained(), warnings.catch_warnings(action="ignore"):
             # Unlike scattered data, the result of a task is made again if its worker is lost.
             packed_job = self.client.submit(bytes, pickle.dumps(job), pure=False)
@@ -63,17 +64,37 @@ class ClusterRunner:
             futures = deque(islice(submitted, CHUNKS_AHEAD))
         while futures:
             with self.explained():
-                problem, result = futures.popleft().result()
+                problem, result = self.wait_for(futures.popleft())
                 futures.extend(islice(submitted, 1))
             if problem:
                 raise PhvError(problem)
             yield result
+
+    def wait_for(self, future: Any) -> Any:
+        """Workers that join late are checked too."""
+        while True:
+            try:
+                return future.result(timeout=CHECK_SECONDS)
+            except TimeoutError:
+                self.check_pythons()
+
+    def check_pythons(self) -> None:
+        """Tasks are sent as code, on which another minor version of Python hangs or crashes."""
+        with self.explained():
+            versions = self.client.get_versions(check=False)
+        own = "{}.{}".format(*sys.version_info)
+        nodes = {f"the scheduler at {self.address}": versions["scheduler"]}
+        nodes |= {f"the worker at {address}": each for address, each in versions["workers"].items()}
+        for node, each in nodes.items():
+            if isinstance(each, dict) and (theirs := ".".join(each["host"]["python"].split(".")[:2])) != own:
+                raise PhvError(f"{node} runs Python {theirs}, and this is {own}; use one version for all")
 
     @contextmanager
     def explained(self) -> Iterator[None]:
         try:
             yield
         except distributed.KilledWorker:
+            self.check_pythons()
             raise PhvError(
                 f"workers at {self.address} died on one chunk again and again; give them more memory"
             ) from None

@@ -1,11 +1,13 @@
 """The user's files, checked and described. A data set holds nothing open, so it can be sent to any worker."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from phv.base.tile import ReadSet
 from phv.io.alignments import Source
-from phv.io.ploidy import Ploidies
+from phv.io.downsample import MAX_DEPTH
+from phv.io.people import People
 from phv.io.primers import Primers
 from phv.io.reference import Reference
 from phv.pipeline.grid import Grid
@@ -28,18 +30,33 @@ class Input:
             UNWANTED
         }
 
+    def renumbered(self, numbers: Mapping[int, int]) -> "Input":
+        groups = {group: numbers.get(old, UNWANTED) for group, old in self.group_read_sets.items()}
+        other = None if self.other_read_set is None else numbers.get(self.other_read_set, UNWANTED)
+        return replace(self, group_read_sets=groups, other_read_set=other)
+
 
 @dataclass(frozen=True)
 class Dataset:
     reference: Reference
     inputs: tuple[Input, ...]
-    samples: tuple[str, ...]
+    people: People
     read_sets: tuple[ReadSet, ...]
     grid: Grid
-    ploidies: Ploidies
     primers: dict[str, Primers]
     min_mapq: int
     min_base_quality: int
+    max_depth: int = MAX_DEPTH  # to which a read set is thinned
+
+    @property
+    def samples(self) -> tuple[str, ...]:
+        return self.people.samples
+
+    def of_files(self, files: Sequence[int], read_sets: Sequence[int]) -> "Dataset":
+        """Only some files, and some of their read sets, which are numbered anew."""
+        numbers = {old: new for new, old in enumerate(read_sets)}
+        inputs = tuple(self.inputs[file].renumbered(numbers) for file in files)
+        return replace(self, inputs=inputs, read_sets=tuple(self.read_sets[number] for number in read_sets))
 
     @property
     def paths(self) -> list[Path]:

@@ -27,7 +27,7 @@ def explain(options: Options, sample: str | None) -> Explanation:
         if not analysis.regions:
             raise PhvError(f"{text} lies past the end of its contig; check the position")
         (contig, position, _), models = analysis.regions[0], analysis.models
-        tile = analysis.reader.tile_at(contig, position)._replace(ploidies=dataset.ploidies.at(contig, position))
+        tile = analysis.reader.tile_at(contig, position)
         shown = {number: name for number, name in enumerate(dataset.samples) if sample in (None, name)}
         return explain_position(tile, models, analysis.settings, position, shown)
 

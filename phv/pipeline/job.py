@@ -1,28 +1,24 @@
 """The unit of work: a pure function from chunks to records, which every runner maps."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Generator, Iterable, Iterator
-from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Generic
 
 from phv.base.error_model import ErrorModel
 from phv.base.records import Record
 from phv.base.settings import Settings
 from phv.base.tile import Tile
+from phv.calling.blocks import with_blocks
 from phv.calling.caller import call_tile
-from phv.calling.gvcf import with_blocks
 from phv.explain.realigned import realigned_reads
 from phv.explain.realigned_sam import sam_lines
 from phv.pipeline.chunks import Chunk, Run
 from phv.pipeline.dataset import Dataset
+from phv.pipeline.open_run import Finish, Finished, Result
+from phv.pipeline.tally import Tally
 from phv.pipeline.tile_reader import TileReader
-
-Result = TypeVar("Result")
-
-
-class Finished(NamedTuple, Generic[Result]):
-    result: Result
-    sam: bytes  # the realigned reads, if they were asked for
 
 
 @dataclass(frozen=True)
@@ -30,26 +26,33 @@ class Job(Generic[Result]):
     dataset: Dataset
     models: tuple[ErrorModel, ...]
     settings: Settings
-    finish: Callable[[Iterable[Record]], Result]  # runs on the worker too, so that formatting is shared out
+    finish: Finish[Result]
     gvcf: bool = False
     keeps_reads: bool = False
+    tally: Tally = field(default_factory=Tally)  # an empty one, which says what to count
+
+    @property
+    def paths(self) -> list[Path]:
+        return self.dataset.paths
 
     def work(self, chunks: Iterable[Chunk]) -> Generator[Finished[Result], None, None]:
         """A result for each chunk. The files are opened once for them all."""
         with TileReader(self.dataset, with_names=self.keeps_reads) as reader:
             for chunk in chunks:
-                sam: list[str] = []
+                sam, tally = list[str](), self.tally.fresh()
                 parts = ((part, run) for run in chunk.runs for part in self.parts(reader, run))
-                result = self.finish(record for part, run in parts for record in self.call(part, run, sam))
-                yield Finished(result, "".join(sam).encode("utf-8", "surrogateescape"))
+                result = self.finish(
+                    tally.counting(record for part, run in parts for record in self.call(part, run, sam))
+                )
+                yield Finished(result, tally, "".join(sam).encode("utf-8", "surrogateescape"))
 
     def parts(self, reader: TileReader, run: Run) -> Iterator[Tile]:
         """The tiles of a run, cut where a ploidy changes."""
         wants_all = self.gvcf or bool(run.sites)
         for tile in reader.tiles(run.contig, run.tiles, even_empty=wants_all):
-            for start, end, ploidies in self.dataset.ploidies.stretches(tile.contig, tile.start, tile.end):
-                if any(ploidies) or wants_all:
-                    yield tile._replace(start=start, end=end, ploidies=ploidies)
+            for start, end, ploidies in self.dataset.people.ploidies.stretches(tile.contig, tile.start, tile.end):
+                if any(ploidies[: len(self.dataset.samples)]) or wants_all:
+                    yield reader.as_at(tile, start)._replace(start=start, end=end)
 
     def call(self, tile: Tile, run: Run, sam: list[str]) -> list[Record]:
         """The records in the run's regions. Realigned reads are added to `sam`."""

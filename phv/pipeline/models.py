@@ -1,67 +1,101 @@
 """Learning each read set's error model from a sample of tiles."""
 
 import logging
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
 
 from phv.base.error_model import ErrorModel
 from phv.base.errors import PhvError
 from phv.base.tile import ReadSet
 from phv.calling.second_look import call_places
 from phv.learn.learner import Learner
+from phv.learn.pooling import Learnt, pooled
+from phv.pipeline.dataset import Dataset
+from phv.pipeline.runners import Runner
 from phv.pipeline.sampling import sample_windows
 from phv.pipeline.tile_reader import TileReader
 
-MAX_WINDOWS = 1000  # a read set that has too few reads there is not worth a longer search
+# A read set that has too few reads in so many windows is not worth a longer search, the less so if it can borrow.
+MAX_WINDOWS, MAX_WINDOWS_IN_ALL, LEAST_MAX_WINDOWS = 1000, 10_000, 50
+
+EMPTY = "has no usable reads, so nothing was learnt of it; check its read groups, flags and MAPQs"
+SHALLOW = "has too little depth to tell errors from variants, so its true differences may be learnt as errors"
 
 log = logging.getLogger(__name__)
 
 
-def learn_models(reader: TileReader) -> tuple[ErrorModel, ...]:
-    dataset = reader.dataset
-    learners_by_files: dict[tuple[int, ...], dict[int, Learner]] = {}
-    homes = [file.read_sets for file in dataset.inputs]
-    for read_set in range(len(dataset.read_sets)):
-        files = tuple(file for file, read_sets in enumerate(homes) if read_set in read_sets)
-        learners_by_files.setdefault(files, {})[read_set] = Learner()
+@dataclass(frozen=True)
+class LearningJob:
+    """Its chunks are small data sets, each of the read sets that lie in the same files."""
 
-    models: dict[int, ErrorModel] = {}
-    shallow: list[str] = []
-    for files in list(learners_by_files):
-        learners = learners_by_files.pop(files)  # so that their counts go when they are done
-        teach(reader, files, learners)
-        if any(learner.disagrees for learner in learners.values()):
+    paths: list[Path]
+    max_windows: int
+
+    def work(self, chunks: Iterable[Dataset]) -> Generator[list[Learnt], None, None]:
+        return (self.learn(dataset) for dataset in chunks)
+
+    def learn(self, dataset: Dataset) -> list[Learnt]:
+        learners = [Learner() for _ in dataset.read_sets]
+        with TileReader(dataset) as reader:
+            for tile in islice(sample_windows(reader), self.max_windows):
+                for learner, read_set, reads in zip(learners, tile.read_sets, tile.reads, strict=True):
+                    if len(reads.start) and not learner.satisfied:
+                        learner.observe(tile.reference, reads, tile.ploidies[read_set.sample])
+                if all(learner.satisfied for learner in learners):
+                    break
+        if any(learner.disagrees for learner in learners):
             raise PhvError(
-                f"most reads of {dataset.inputs[files[0]].source.name} disagree with {dataset.reference.name}; "
+                f"most reads of {dataset.inputs[0].source.name} disagree with {dataset.reference.name}; "
                 "give the reference that they were mapped to"
             )
-        shallow += [dataset.read_sets[number].name for number, learner in learners.items() if learner.is_shallow]
-        models |= {read_set: learner.model(call_places) for read_set, learner in learners.items()}
-    in_order = tuple(models[read_set] for read_set in sorted(models))
-    announce(dataset.read_sets, in_order)
-    if shallow:
+        return [Learnt(learner.model(call_places), learner.bases, learner.is_shallow) for learner in learners]
+
+
+def read_sets_by_files(dataset: Dataset) -> dict[tuple[int, ...], list[int]]:
+    homes: list[list[int]] = [[] for _ in dataset.read_sets]
+    for file, description in enumerate(dataset.inputs):
+        for read_set in description.read_sets:
+            homes[read_set].append(file)
+    groups: dict[tuple[int, ...], list[int]] = {}
+    for read_set, files in enumerate(homes):
+        groups.setdefault(tuple(files), []).append(read_set)
+    return groups
+
+
+def learn_models(dataset: Dataset, runner: Runner) -> list[Learnt]:
+    """The first files are learnt here, so that workers start with the kernels that the others need."""
+    groups = read_sets_by_files(dataset)
+    first, *others = (dataset.of_files(files, read_sets) for files, read_sets in groups.items())
+    job = LearningJob(dataset.paths, max(min(MAX_WINDOWS_IN_ALL // len(groups), MAX_WINDOWS), LEAST_MAX_WINDOWS))
+    results = [job.learn(first)]
+    if others:
+        with closing(runner.map(job, others)) as more:
+            results += more
+    by_number = dict(zip(chain(*groups.values()), chain(*results), strict=True))
+    learnt = [by_number[number] for number in range(len(by_number))]
+    models = pooled(learnt, [read_set.kind for read_set in dataset.read_sets])
+    learnt = [own._replace(model=model) for own, model in zip(learnt, models, strict=True)]
+    named = list(zip(dataset.read_sets, learnt, strict=True))
+    announce([(read_set, own.model) for read_set, own in named if own.bases])
+    warn_of([read_set for read_set, own in named if not own.bases], EMPTY)
+    warn_of([read_set for read_set, own in named if own.is_shallow], SHALLOW)
+    return learnt
+
+
+def warn_of(read_sets: Sequence[ReadSet], fault: str) -> None:
+    if read_sets:
         log.warning(
-            "%s has too little depth to tell errors from variants, so its true differences may be learnt as errors%s",
-            shallow[0],
-            f"; so it is for {len(shallow) - 1} more" * (len(shallow) > 1),
+            "%s %s%s", read_sets[0].name, fault, f"; so it is for {len(read_sets) - 1} more" * (len(read_sets) > 1)
         )
-    return in_order
 
 
-def teach(reader: TileReader, files: Sequence[int], learners: dict[int, Learner]) -> None:
-    for tile in islice(sample_windows(reader, files), MAX_WINDOWS):
-        for read_set, learner in learners.items():
-            if len(tile.reads[read_set].start) and not learner.satisfied:
-                ploidy = tile.ploidies[tile.read_sets[read_set].sample]
-                learner.observe(tile.reference, tile.reads[read_set], ploidy)
-        if all(learner.satisfied for learner in learners.values()):
-            return
-
-
-def announce(read_sets: Sequence[ReadSet], models: Sequence[ErrorModel]) -> None:
+def announce(models: Sequence[tuple[ReadSet, ErrorModel]]) -> None:
     """Two lines at most. The others are there for those who log at DEBUG."""
-    told = len(read_sets) if len(read_sets) <= 2 else 1
-    for number, (read_set, model) in enumerate(zip(read_sets, models, strict=True)):
+    told = len(models) if len(models) <= 2 else 1
+    for number, (read_set, model) in enumerate(models):
         log.log(logging.INFO if number < told else logging.DEBUG, "%s: %s", read_set.name, model.describe())
-    if told < len(read_sets):
-        log.info("%d more error models were learnt, one for each other sample and platform", len(read_sets) - told)
+    if told < len(models):
+        log.info("%d more error models were learnt, one for each other sample and platform", len(models) - told)

@@ -6,14 +6,15 @@ from contextlib import closing
 from pathlib import Path
 
 from phv.base.errors import PhvError
-from phv.base.options import Options
+from phv.base.options import Options, RunOptions
 from phv.base.records import GivenSite
 from phv.io.alignments import AlignmentFile, prepare_source
 from phv.io.files import STANDARD_INPUT, Scratch, check_exists
-from phv.io.ploidy import Listing, read_samples_file, settle_ploidies
+from phv.io.people import settle_people
 from phv.io.primers import read_primers
 from phv.io.reference import Reference, open_reference
-from phv.io.regions import ContigNames, Region, merge_regions, parse_region, read_bed, suggest
+from phv.io.regions import ContigNames, Region, merge_regions, parse_region, read_bed
+from phv.io.text import read_lines
 from phv.io.vcf import FIT_CONTIG_NAME
 from phv.pipeline.dataset import Dataset, Input
 from phv.pipeline.grid import SHORT_READ_GRID
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 
 def open_dataset(options: Options, scratch: Scratch) -> tuple[Dataset, list[Region], dict[str, list[GivenSite]] | None]:
     check_files(options)
+    alignments = with_listed(options.alignments, options.alignments_file)
     reference = open_reference(options.reference, scratch)
     names = ContigNames(reference)
     regions = choose_regions(options, names)
@@ -36,23 +38,22 @@ def open_dataset(options: Options, scratch: Scratch) -> tuple[Dataset, list[Regi
     called = {region.contig for region in regions}
 
     inputs, parts = [], []
-    for number, name in enumerate(options.alignments):
+    for number, name in enumerate(alignments):
         source = prepare_source(name, reference, scratch)
         with closing(source.open(reference)) as file:
             inputs.append(Input(source, usable_contigs(file, reference, called), {}, None))
             parts.append(parts_by_group(number, file.header, source.stem))
 
     found = list(dict.fromkeys(part.sample for by_group in parts for part in by_group.values()))
-    listings = read_samples_file(options.samples_file, found) if options.samples_file else {}
-    samples = choose_samples(options.samples, listings, found)
+    people = settle_people(options, found, options.ploidy, names)
+    samples = set(people.samples)
     needed = [file for file, by_group in enumerate(parts) if any(part.sample in samples for part in by_group.values())]
     dataset = Dataset(
         reference=reference,
         inputs=tuple(inputs[file] for file in needed),
-        samples=samples,
+        people=people,
         read_sets=(),
         grid=SHORT_READ_GRID,
-        ploidies=settle_ploidies([listings.get(name) for name in samples], options.ploidy, options.ploidy_file, names),
         primers=primers,
         min_mapq=int(options.min_mapq),
         min_base_quality=options.min_base_quality,
@@ -60,19 +61,32 @@ def open_dataset(options: Options, scratch: Scratch) -> tuple[Dataset, list[Regi
     return assign_read_sets(dataset, [parts[file] for file in needed]), regions, sites
 
 
-def check_files(options: Options) -> None:
-    """Before any is indexed or copied, which can take long."""
-    for name in options.files:
+def with_listed(named: Sequence[str], list_file: str | None) -> list[str]:
+    """The files that are named, and those of a list. They are checked before any is indexed, which can take long."""
+    files = list(named)
+    for line in read_lines(list_file) if list_file is not None else ():
+        files.append(line.text if Path(line.text).exists() else line.text.strip('"'))
+        if not Path(files[-1]).exists():
+            raise line.error(f"{files[-1][:200]}: no such file; give one path on each line")
+    if not files:
+        raise PhvError(f"{list_file} lists no files; give one path on each line")
+    seen = set()
+    for name in files:
         if name != STANDARD_INPUT:
             check_exists(name)
-    seen = set()
-    for name in options.alignments:
         if Path(name).resolve() in seen:
             raise PhvError(f"{name} is given twice, which would count its reads twice; give it once")
         seen.add(Path(name).resolve())
+    return files
 
 
-def choose_regions(options: Options, names: ContigNames) -> list[Region]:
+def check_files(options: RunOptions) -> None:
+    for name in options.files:
+        if name != STANDARD_INPUT:
+            check_exists(name)
+
+
+def choose_regions(options: RunOptions, names: ContigNames) -> list[Region]:
     if options.regions is None and options.regions_file is None:
         return [Region(contig, 0, length) for contig, length in names.reference.lengths.items() if length]
     regions = [parse_region(text, names) for text in options.regions or ()]
@@ -108,14 +122,3 @@ def usable_contigs(file: AlignmentFile, reference: Reference, called: set[str]) 
         if not FIT_CONTIG_NAME.fullmatch(contig):
             raise PhvError(f"{reference.name}: VCF cannot hold the contig name {contig!r}; rename it, or leave it out")
     return frozenset(contig for contig in occupied if reference.lengths.get(contig) == file.header.lengths[contig])
-
-
-def choose_samples(asked: Sequence[str] | None, listings: dict[str, Listing], found: list[str]) -> tuple[str, ...]:
-    if asked is None:
-        return tuple(listings or found)
-    if not asked:
-        raise PhvError("the list of samples is empty; name one, or leave --samples out")
-    for name in asked:
-        if name not in found:
-            raise PhvError(f"the alignments have no sample {name!r}; {suggest(name, found)}")
-    return tuple(dict.fromkeys(asked))

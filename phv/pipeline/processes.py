@@ -16,9 +16,7 @@ from multiprocessing.process import BaseProcess
 from typing import Any
 
 from phv.base.errors import PhvError
-from phv.pipeline.chunks import Chunk
-from phv.pipeline.job import Finished, Job, Result
-from phv.pipeline.warm_up import warm_up
+from phv.pipeline.runners import Result, WarmUp, Work
 
 # A forked worker starts with the kernels loaded. Elsewhere the system's libraries make forking unsafe.
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
@@ -31,11 +29,12 @@ class ProcessRunner:
         self.workers = workers
         self.processes: dict[Connection, BaseProcess] = {}
 
-    def map(self, job: Job[Result], chunks: Sequence[Chunk]) -> Generator[Finished[Result], None, None]:
+    def map(self, job: Work[Result], chunks: Sequence[Any], warm_up: WarmUp = None) -> Generator[Result, None, None]:
         if len(chunks) < 2:
             yield from job.work(chunks)
             return
-        warm_up(job)
+        if warm_up:
+            warm_up()
         try:
             for _ in range(min(self.workers, len(chunks))):
                 self.start(job)
@@ -43,7 +42,7 @@ class ProcessRunner:
         finally:
             self.close()
 
-    def start(self, job: Job[Result]) -> None:
+    def start(self, job: Work[Result]) -> None:
         context: Any = multiprocessing.get_context(START_METHOD)
         ours, theirs = context.Pipe()
         inherited = [ours, *self.processes] if START_METHOD == "fork" else []
@@ -56,7 +55,7 @@ class ProcessRunner:
             theirs.close()
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
-    def share_out(self, chunks: Sequence[Chunk]) -> Generator[Any, None, None]:
+    def share_out(self, chunks: Sequence[Any]) -> Generator[Any, None, None]:
         idle, sent = list(self.processes), 0
         busy: dict[Connection, int] = {}
         results: dict[int, Any] = {}
@@ -96,7 +95,7 @@ class ProcessRunner:
             pipe.close()
 
 
-def serve(job: Job[Result], pipe: Connection, inherited: list[Connection]) -> None:
+def serve(job: Work[Result], pipe: Connection, inherited: list[Connection]) -> None:
     """A worker's life. It ends when it is killed, or when its parent is."""
     for parents_end in inherited:
         parents_end.close()

@@ -1,5 +1,6 @@
 """Sorting read groups into read sets: one for each sample, platform and class of read length."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -48,9 +49,10 @@ def assign_read_sets(dataset: Dataset, parts: Sequence[dict[str | None, FilePart
     is_long = survey_lengths(with_read_sets(dataset, parts, apart.get), len(wanted))
     kinds = {part: (dataset.samples.index(part.sample), part.platform, is_long[apart[part]]) for part in wanted}
     numbers = {kind: number for number, kind in enumerate(sorted(set(kinds.values())))}
+    kinds_by_sample = Counter(sample for sample, *_ in numbers)
     return replace(
         with_read_sets(dataset, parts, {part: numbers[kind] for part, kind in kinds.items()}.get),
-        read_sets=tuple(name_read_set(kind, list(numbers), dataset.samples) for kind in numbers),
+        read_sets=tuple(name_read_set(kind, kinds_by_sample, dataset.samples) for kind in numbers),
         grid=LONG_READ_GRID if any(is_long) else SHORT_READ_GRID,
     )
 
@@ -66,11 +68,12 @@ def with_read_sets(
     return replace(dataset, inputs=tuple(map(assigned, dataset.inputs, parts)))
 
 
-def name_read_set(kind: tuple[int, str, bool], kinds: list[tuple[int, str, bool]], samples: Sequence[str]) -> ReadSet:
+def name_read_set(kind: tuple[int, str, bool], kinds_by_sample: Counter[int], samples: Sequence[str]) -> ReadSet:
     sample, platform, is_long = kind
-    if sum(other[0] == sample for other in kinds) == 1:
-        return ReadSet(sample, samples[sample])
-    return ReadSet(sample, f"{samples[sample]} ({platform or 'no platform'}, {'long' if is_long else 'short'} reads)")
+    description = f"{platform or 'no platform'}, {'long' if is_long else 'short'} reads"
+    if kinds_by_sample[sample] == 1:
+        return ReadSet(sample, samples[sample], description)
+    return ReadSet(sample, f"{samples[sample]} ({description})", description)
 
 
 def survey_lengths(dataset: Dataset, read_sets: int) -> list[bool]:

@@ -1,18 +1,32 @@
 """A runner maps a job over chunks, and gives the results in the chunks' order."""
 
-from collections.abc import Generator, Sequence
-from typing import Protocol
+from collections.abc import Callable, Generator, Iterable, Sequence
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
 
-from phv.base.options import Options
-from phv.pipeline.chunks import Chunk
-from phv.pipeline.job import Finished, Job, Result
+from phv.base.options import RunOptions
+
+Result = TypeVar("Result", covariant=True)
+WarmUp = Callable[[], None] | None  # loads a job's kernels, before there are workers that would each do so
+
+
+class Work(Protocol[Result]):
+    """A pure function of chunks, which can be sent to a worker."""
+
+    @property
+    def paths(self) -> list[Path]:
+        """All that a worker must be able to read."""
+
+    def work(self, chunks: Iterable[Any]) -> Generator[Result, None, None]: ...
 
 
 class Runner(Protocol):
     @property
     def workers(self) -> int: ...
 
-    def map(self, job: Job[Result], chunks: Sequence[Chunk]) -> Generator[Finished[Result], None, None]: ...
+    def map(
+        self, job: Work[Result], chunks: Sequence[Any], warm_up: WarmUp = None
+    ) -> Generator[Result, None, None]: ...
 
     def close(self) -> None: ...
 
@@ -20,14 +34,14 @@ class Runner(Protocol):
 class SerialRunner:
     workers = 1
 
-    def map(self, job: Job[Result], chunks: Sequence[Chunk]) -> Generator[Finished[Result], None, None]:
+    def map(self, job: Work[Result], chunks: Sequence[Any], warm_up: WarmUp = None) -> Generator[Result, None, None]:
         return job.work(chunks)
 
     def close(self) -> None:
         pass
 
 
-def choose_runner(options: Options) -> Runner:
+def choose_runner(options: RunOptions) -> Runner:
     """The parallel ones are imported on demand, as their libraries are slow to load."""
     if options.scheduler is not None:
         from phv.pipeline.cluster import ClusterRunner

@@ -65,7 +65,7 @@ def next_read(reader: TileReader, file: int, contig: str, position: int) -> int:
     return 1 << 62
 
 
-def sample_windows(reader: TileReader, files: Sequence[int]) -> Iterator[Tile]:
+def sample_windows(reader: TileReader) -> Iterator[Tile]:
     """Small tiles that have reads, without halos so that no base counts twice.
 
     Where reads are sparse, a visit goes on to the next windows, since a jump in a CRAM costs the decoding of thousands.
@@ -79,7 +79,7 @@ def sample_windows(reader: TileReader, files: Sequence[int]) -> Iterator[Tile]:
         if (contig, number * grid.size) in seen:
             return ()
         stop = min(grid.count(reader.dataset.reference.lengths[contig]), number + WINDOWS_PER_VISIT)
-        windows = reader.tiles(contig, range(number, stop), grid, files, even_empty=True)
+        windows = reader.tiles(contig, range(number, stop), grid, even_empty=True)
         first = next(windows)
         return enough_of(chain([first], windows)) if bases_in(first) else None
 
@@ -94,4 +94,4 @@ def sample_windows(reader: TileReader, files: Sequence[int]) -> Iterator[Tile]:
             if (bases := bases + bases_in(window)) >= BASES_PER_VISIT:
                 return
 
-    return chain.from_iterable(sample_tiles(reader, files, grid.size, visit))
+    return chain.from_iterable(sample_tiles(reader, range(len(reader.files)), grid.size, visit))

@@ -1,6 +1,6 @@
 """A data set's open files, and the tiles that they hold."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from typing import Self
 
@@ -64,22 +64,21 @@ class TileReader:
         self.opened.close()
 
     def tile_at(self, contig: str, position: int) -> Tile:
-        """The tile of a position, counted from 0."""
+        """The tile of a position, counted from 0, with the ploidies that hold there."""
         number = position // self.dataset.grid.size
-        return next(self.tiles(contig, range(number, number + 1), even_empty=True))
+        return self.as_at(next(self.tiles(contig, range(number, number + 1), even_empty=True)), position)
 
-    def tiles(
-        self,
-        contig: str,
-        numbers: range,
-        grid: Grid | None = None,
-        files: Sequence[int] | None = None,
-        even_empty: bool = False,
-    ) -> Iterator[Tile]:
+    def as_at(self, tile: Tile, position: int) -> Tile:
+        people = self.dataset.people
+        return tile._replace(
+            ploidies=people.ploidies_at(tile.contig, position), pedigree=people.pedigree_at(tile.contig, position)
+        )
+
+    def tiles(self, contig: str, numbers: range, grid: Grid | None = None, even_empty: bool = False) -> Iterator[Tile]:
         """Those of a run of tiles where some file has usable reads, or all. Each file is read through once."""
         grid, length = grid or self.dataset.grid, self.dataset.reference.lengths[contig]
         first_base = grid.window(numbers.start, length)[0]
-        streams = [self.raw_reads(file, contig, first_base) for file in self.having(contig, files)]
+        streams = [self.raw_reads(file, contig, first_base) for file in self.having(contig)]
         reached = [-1] * len(streams)
         gatherers: dict[int, Gatherer] = {}
         for number in numbers:
@@ -89,7 +88,7 @@ class TileReader:
                     raw, reached[index] = next(stream, (NO_READS, length))
                     self.deal(raw, gatherers, grid, range(number, numbers.stop), length)
             if even_empty and number not in gatherers:
-                gatherers[number] = Gatherer(*grid.window(number, length), len(self.dataset.read_sets))
+                gatherers[number] = Gatherer(*grid.window(number, length), self.dataset.max_depth)
             if number in gatherers:
                 yield self.build(contig, number * grid.size, (number + 1) * grid.size, gatherers.pop(number))
 
@@ -115,7 +114,7 @@ class TileReader:
             overlaps = (starts < end) & (ends > start)
             if overlaps.any():
                 if number not in gatherers:
-                    gatherers[number] = Gatherer(start, end, len(self.dataset.read_sets))
+                    gatherers[number] = Gatherer(start, end, self.dataset.max_depth)
                 gatherers[number].add(data, rows.compress(overlaps & is_wanted))
 
     def build(self, contig: str, start: int, end: int, gatherer: Gatherer) -> Tile:
@@ -129,7 +128,7 @@ class TileReader:
             reference=self.reference.codes(contig, origin, gatherer.end),
             read_sets=dataset.read_sets,
             reads=tuple(self.reads(raw, contig, origin) for raw in raw_reads),
-            ploidies=dataset.ploidies.at(contig, start),
+            ploidies=dataset.people.ploidies_at(contig, start),
             names=tuple(map(read_names, raw_reads)) if self.with_names else (),
         )
 

@@ -36,10 +36,14 @@ def mark_events(marks: Flags, events: Table) -> None:
                 marks[position] = True
 
 
+def with_slack(edit: Edit) -> tuple[int, int]:
+    slack = 1 + min(abs(edit.growth) // 2, MAX_SLACK)
+    return max(edit.start - slack, 0), edit.end + slack
+
+
 def mark_long_indels(marks: Flags, long_indels: Sequence[Edit]) -> None:
     for long_indel in long_indels:
-        slack = 1 + min(abs(long_indel.growth) // 2, MAX_SLACK)
-        marks[max(long_indel.start - slack, 0) : long_indel.end + slack] = True
+        marks[slice(*with_slack(long_indel))] = True
 
 
 @kernel

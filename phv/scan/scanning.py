@@ -42,8 +42,7 @@ def scan_reads(
     return marks, long_indels, notes
 
 
-def scan_tile(tile: Tile, models: Sequence[ErrorModel], settings: Settings, given: Sequence[Edit] = ()) -> Scan:
-    """`given` are changes whose places must be active, signal or none."""
+def scan_tile(tile: Tile, models: Sequence[ErrorModel], settings: Settings) -> Scan:
     marks = np.zeros((len(tile.read_sets), len(tile.reference)), np.bool_)
     tracts, long_indels, notes = find_tracts(tile.reference), [], {}
     for number in tile.called_read_sets:
@@ -53,6 +52,4 @@ def scan_tile(tile: Tile, models: Sequence[ErrorModel], settings: Settings, give
                 tile.reads[number], tile.reference, tracts, models[number], ploidy, settings
             )
             long_indels += own
-    anywhere = np.logical_or.reduce(marks)
-    mark_long_indels(anywhere, given)
-    return Scan(find_regions(anywhere, tracts, [*long_indels, *given]), marks, notes)
+    return Scan(find_regions(np.logical_or.reduce(marks), tracts, long_indels), marks, notes)

@@ -79,7 +79,7 @@ def has_piece_in(read, low, high):
 
 @pytest.fixture
 def unthinned(monkeypatch):
-    monkeypatch.setattr(downsample, "MAX_DEPTH", 1 << 30)
+    monkeypatch.setattr(downsample.Gatherer, "thin", lambda self, data, rows: rows)
 
 
 @needs_outside_data

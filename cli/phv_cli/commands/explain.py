@@ -12,7 +12,7 @@ from phv_cli.options import calling_options
 
 @click.command()
 @click.argument("reference", metavar="REF")
-@click.argument("alignments", nargs=-1, required=True)
+@click.argument("alignments", nargs=-1)
 @click.argument("position")
 @click.option("-o", "--output", metavar="FILE", help="Also draw a picture: .png or .svg. Needs the extra [plot].")
 @click.option("--sample", metavar="NAME", help="Show only this sample. All are still called together.")

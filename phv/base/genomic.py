@@ -1,0 +1,54 @@
+"""What a genomic VCF says of one sample in a window."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phv.base.arrays import Ints
+from phv.base.records import Call
+
+
+class Variant(NamedTuple):
+    """An allele as VCF spells it, with no base more than it needs. So it is the same in every sample's file."""
+
+    start: int  # POS, counted from 0
+    ref: str
+    alt: str
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.ref)
+
+
+class Entry(NamedTuple):
+    """A record that is no block."""
+
+    start: int
+    end: int
+    variants: tuple[Variant | None, ...]  # for each ALT but the unseen one; None for `*`
+    call: Call
+    mapping_quality: float | None
+    quality_by_depth: float | None
+    rank_sums: tuple[float, float] | None
+    is_bounded: bool
+
+
+class Blocks(NamedTuple):
+    starts: Ints
+    ends: Ints
+    depths: NDArray[np.int32]  # the lowest in each
+    likelihoods: NDArray[np.int32]  # PL by block and copies of another allele; negative beyond the ploidy
+
+
+class Genomic(NamedTuple):
+    entries: list[Entry]
+    blocks: Blocks
+
+
+def trimmed(start: int, ref: str, alt: str) -> Variant:
+    while len(ref) > 1 < len(alt) and ref[-1] == alt[-1]:
+        ref, alt = ref[:-1], alt[:-1]
+    while len(ref) > 1 < len(alt) and ref[0] == alt[0]:
+        start, ref, alt = start + 1, ref[1:], alt[1:]
+    return Variant(start, ref, alt)

@@ -1,0 +1,98 @@
+"""Records, from the calls of their samples."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from math import sqrt
+from operator import attrgetter
+from statistics import median
+
+from phv.base.records import Call, Record
+from phv.base.settings import MIN_QUALITY, PASS_QUALITY
+from phv.base.tile import Tile
+from phv.calling.calls import SampleCall, call_site
+from phv.calling.sites import Site, find_sites
+from phv.genotyping.locus import Genotyped, Locus
+from phv.genotyping.posterior import listed_haplotypes
+
+MAX_QUALITY_BY_DEPTH = 35.0  # as in GATK, on whose scale people filter
+
+
+def make_record(
+    contig: str, position: int, alleles: Sequence[str], ploidies: Sequence[int], called: Mapping[int, SampleCall]
+) -> Record:
+    """The record at a position counted from 0. Samples with no depth get no call."""
+    none = (0,) * len(alleles)
+    calls = tuple(
+        own.call
+        if (own := called.get(sample)) and own.call.depth
+        else Call((None,) * ploidy, None, 0, 0, none, none, ())
+        for sample, ploidy in enumerate(ploidies)
+    )
+    quality = squares = mapped = 0.0
+    carriers = []
+    for each in called.values():
+        if each.call.depth:
+            quality += each.quality
+            if each.support.mapping_quality is not None:
+                squares, mapped = squares + each.call.depth * each.support.mapping_quality**2, mapped + each.call.depth
+            if any(each.call.genotype):
+                carriers.append(each)
+    status, mapq = "PASS" if quality >= PASS_QUALITY and carriers else "LowQual", sqrt(squares / max(mapped, 1))
+    return Record(
+        contig, position + 1, alleles[0], tuple(alleles[1:]), quality, status, mapq, calls, **carriers_figures(carriers)
+    )
+
+
+def carriers_figures(carriers: Sequence[SampleCall]) -> dict:
+    """QD, and the median of each rank sum, over the samples that have an ALT allele and know the figure."""
+    figures, quality, depth = {}, 0.0, 0
+    for call, _, support in carriers:
+        if support.plain_quality is not None:
+            quality, depth = quality + support.plain_quality, depth + (sum(call.allele_depths) or call.depth)
+    if depth:
+        figures["quality_by_depth"] = min(quality / depth, MAX_QUALITY_BY_DEPTH)
+    if ranks := [each.support.rank_sums for each in carriers if each.support.rank_sums]:
+        figures["mapq_rank_sum"], figures["position_rank_sum"] = map(median, zip(*ranks, strict=True))
+    return figures
+
+
+def site_records(
+    locus: Locus,
+    tile: Tile,
+    max_indel: int,
+    call: Callable[[Site, Genotyped, int], SampleCall] = call_site,
+    further: tuple[str, ...] = (),
+    min_quality: float = MIN_QUALITY,
+) -> Iterator[Record]:
+    """`further` are alleles that every record ends with, and that `call` allows for."""
+    listed = listed_haplotypes([each.posterior for each in locus.samples.values()])
+    for site in find_sites(locus.haplotypes, listed, max_indel):
+        position = tile.origin + locus.origin + site.start
+        if tile.start <= position < tile.end:
+            calls = {sample: call(site, each, locus.origin) for sample, each in locus.samples.items()}
+            record = make_record(tile.contig, position, [*site.alleles, *further], tile.ploidies, calls)
+            if record.quality >= min_quality:
+                yield record._replace(is_bounded=True) if locus.is_bounded else record
+
+
+def in_order(records: Iterable[Record]) -> list[Record]:
+    return name_phase_sets(sorted(records, key=attrgetter("position")))
+
+
+def name_phase_sets(records: list[Record]) -> list[Record]:
+    """Name each set by the POS of its first record. A set of one record says nothing, and is dropped."""
+    members: dict[tuple[int, int], list[int]] = {}
+    for index, record in enumerate(records):
+        for sample, call in enumerate(record.calls):
+            if call.phase_set is not None:
+                members.setdefault((sample, call.phase_set), []).append(index)
+    calls = [list(record.calls) for record in records]
+    for (sample, _), indexes in members.items():
+        for index in indexes:
+            call = calls[index][sample]
+            if len(indexes) > 1:
+                calls[index][sample] = Call(call.genotype, records[indexes[0]].position, *call[2:])
+            else:
+                calls[index][sample] = Call(
+                    tuple(sorted(call.genotype, key=lambda allele: allele or 0)), None, *call[2:]
+                )
+    return [Record(*record[:7], tuple(own), *record[8:]) for record, own in zip(records, calls, strict=True)]

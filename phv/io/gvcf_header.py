@@ -1,0 +1,44 @@
+"""What the header of a genomic VCF has besides: definitions, and the priors that were learnt, for joint genotyping."""
+
+import re
+from contextlib import suppress
+from itertools import pairwise
+
+import numpy as np
+
+from phv.base.error_model import Priors
+from phv.base.errors import PhvError
+from phv.base.repeats import CONTEXTS
+from phv.base.settings import GQ_BANDS
+
+GVCF_DEFINITIONS = """\
+##ALT=<ID=NON_REF,Description="Any allele that is not listed">
+##INFO=<ID=END,Number=1,Type=Integer,Description="The last base of a reference block">
+##FORMAT=<ID=MIN_DP,Number=1,Type=Integer,Description="The lowest depth in a reference block">
+""" + "".join(
+    f"##GVCFBlock{low}-{high}=minGQ={low}(inclusive),maxGQ={high}(exclusive)\n"
+    for low, high in pairwise((0, *GQ_BANDS, 100))
+)
+
+# The version, then the heterozygosity of SNPs, the homozygotes for each heterozygote, and that of indels by context.
+PRIORS_VERSION = "1"
+PRIORS_LINE = re.compile(r"^##phvPriors=(.*?)\r?$", re.MULTILINE)
+
+
+def gvcf_definitions(priors: Priors) -> str:
+    figures = ",".join(f"{figure:.3g}" for figure in (priors.snp, priors.hom_per_het, *priors.indel))
+    return f"{GVCF_DEFINITIONS}##phvPriors={PRIORS_VERSION},{figures}\n"
+
+
+def parse_priors(header: str, name: str) -> Priors | None:
+    """None for a file from before there was such a line."""
+    if not (line := PRIORS_LINE.search(header)):
+        return None
+    version, *fields = line[1].split(",")
+    if version != PRIORS_VERSION:
+        raise PhvError(f"{name} has ##phvPriors of version {version[:20]}, which a later phv wrote; upgrade this one")
+    with suppress(ValueError):
+        snp, hom_per_het, *indel = figures = [float(field) for field in fields]
+        if len(indel) == CONTEXTS and all(0 < figure < np.inf for figure in figures):
+            return Priors(snp, np.array(indel), hom_per_het)
+    raise PhvError(f"{name} has a damaged ##phvPriors line; remove it, or copy the file again")

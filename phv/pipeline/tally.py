@@ -1,0 +1,81 @@
+"""Counts of what a run writes, which each worker keeps for its chunk and the parent adds up."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from phv.base.genomic import trimmed
+from phv.base.records import UNSEEN, Call, Record
+
+SURE_PL = 20
+TRANSITIONS = {"AG", "GA", "CT", "TC"}
+
+
+@dataclass
+class Tally:
+    pairs: Sequence[tuple[int, int]] = ()  # of parent and child, whose genotypes are compared
+    by_sample: bool = False  # whether `counts` and `phase_sets` are wanted
+    records: int = 0  # blocks apart
+    passed: int = 0
+    compared: Counter[tuple[int, int]] = field(default_factory=Counter)  # by pair: sites where both are sure
+    opposite: Counter[tuple[int, int]] = field(default_factory=Counter)  # and those where they share no allele
+    counts: Counter[tuple[int, str]] = field(default_factory=Counter)  # by sample and what is counted
+    phase_sets: dict[tuple[int, str, int], int] = field(default_factory=dict)  # by sample, contig and PS: its last POS
+
+    def fresh(self) -> "Tally":
+        return Tally(self.pairs, self.by_sample)
+
+    def counting(self, records: Iterable[Record]) -> Iterator[Record]:
+        for record in records:
+            if record.end is None:
+                self.records += 1
+            if record.filter == "PASS":
+                self.passed += 1
+                self.compare(record)
+                if self.by_sample:
+                    self.count(record)
+            yield record
+
+    def compare(self, record: Record) -> None:
+        """By the reads alone, since the genotypes were made to fit the pedigree."""
+        if self.pairs and len(record.ref) == 1 and [len(alt) for alt in record.alts if alt != UNSEEN] == [1]:
+            for pair in self.pairs:
+                parent, child = (sure_dose(record.calls[person]) for person in pair)
+                if parent is not None and child is not None and parent + child:
+                    self.compared[pair] += 1
+                    self.opposite[pair] += abs(parent - child) == 2
+
+    def count(self, record: Record) -> None:
+        kinds = [(), *(kinds_of(record.ref, alt) for alt in record.alts)]
+        for sample, call in enumerate(record.calls):
+            if own := [kind for allele in set(call.genotype) for kind in kinds[allele or 0]]:
+                zygosity = "heterozygous" if len(set(call.genotype)) > 1 else "homozygous"
+                self.counts.update((sample, kind) for kind in (*own, zygosity))
+            if call.phase_set is not None:
+                self.phase_sets[sample, record.contig, call.phase_set] = record.position
+                self.counts[sample, "phased"] += bool(own)
+
+    def add(self, later: "Tally") -> None:
+        self.records, self.passed = self.records + later.records, self.passed + later.passed
+        self.compared.update(later.compared)
+        self.opposite.update(later.opposite)
+        self.counts.update(later.counts)
+        self.phase_sets.update(later.phase_sets)
+
+
+def sure_dose(call: Call) -> int | None:
+    """A diploid's copies of the first ALT, if its reads leave no doubt."""
+    if len(call.genotype) != 2 or len(likelihoods := call.likelihoods[:3]) < 3 or sorted(likelihoods)[1] < SURE_PL:
+        return None
+    return likelihoods.index(min(likelihoods))
+
+
+def kinds_of(ref: str, alt: str) -> tuple[str, ...]:
+    if not alt.isalpha():
+        return ()
+    _, ref, alt = trimmed(0, ref, alt)
+    if len(ref) == len(alt):
+        return ("mnps",) if len(ref) > 1 else ("snps", "transitions" if ref + alt in TRANSITIONS else "transversions")
+    if min(len(ref), len(alt)) > 1 or (ref[0] != alt[0] and ref[-1] != alt[-1]):
+        return ("complex",)
+    return ("insertions",) if len(alt) > len(ref) else ("deletions",)
