@@ -83,4 +83,4 @@ def genomic_records(locus: Locus, tile: Tile, max_indel: int) -> Iterator[Record
     if any(len(variant.bases) > 1 and not variant.growth for each in locus.haplotypes for variant in each.variants):
         apart = [each._replace(variants=tuple(substitutions_apart(each.variants))) for each in locus.haplotypes]
         locus = locus._replace(haplotypes=apart)
-    return site_records(locus, tile, max_indel, call_with_unseen, (UNSEEN,))
+    return site_records(locus, tile, max_indel, call_with_unseen, (UNSEEN,), min_quality=0)
