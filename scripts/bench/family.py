@@ -31,7 +31,8 @@ MIN_DNQ = 10
 def inherited(father: list[Change], mother: list[Change]) -> list[Change]:
     """The first haplotype of each. Where the two overlap and differ, they stay records of their own."""
     paternal, maternal = (
-        {each[:2]: each.haplotypes[0] for each in parent if each.haplotypes[0] != each.ref} for parent in (father, mother)
+        {each[:2]: each.haplotypes[0] for each in parent if each.haplotypes[0] != each.ref}
+        for parent in (father, mother)
     )
     places = sorted({*paternal, *maternal})
     return [Change(*place, (paternal.get(place, place[1]), maternal.get(place, place[1]))) for place in places]

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -57,9 +58,12 @@ def unphased(column):
     return "/".join(sorted(column.split(":")[0].replace("|", "/").split("/")))
 
 
-def phv_call(*arguments, stdin=None):
-    result = CliRunner().invoke(main, ["call", *map(str, arguments)], input=stdin, catch_exceptions=False)
+def run_phv(*arguments, stdin=None):
+    result = CliRunner().invoke(main, list(map(str, arguments)), input=stdin, catch_exceptions=False)
     return Outcome(result.exit_code, result.stdout_bytes, result.stderr)
+
+
+phv_call, phv_genotype = partial(run_phv, "call"), partial(run_phv, "genotype")
 
 
 def start_phv_call(*arguments, prelude="", **popen):

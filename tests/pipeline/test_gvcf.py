@@ -1,4 +1,5 @@
 from collections import Counter
+from math import log10
 
 import pysam.bcftools
 import pytest
@@ -89,3 +90,19 @@ def test_bcftools_merges_samples_that_were_called_apart(tmp_path):
 def test_gvcf_with_given_alleles_is_refused(small):
     with pytest.raises(phv.PhvError, match="exclude each other"):
         phv.call(*small.files, gvcf=True, alleles=small.reference)
+
+
+def test_reads_that_may_be_from_elsewhere_make_no_sure_block(tmp_path):
+    genome = {"chr1": random_bases(1000)}
+    reads = [read._replace(mapq=1) for read in sequence_reads(genome, depth=30, error=0, paired=False)]
+    files = write_fasta(tmp_path / "ref.fa", genome), write_alignments(tmp_path / "reads.bam", genome, reads)
+    for call in (record.calls[0] for record in phv.call(*files, gvcf=True)):
+        assert call.quality == pytest.approx(-10 * log10((1 + 10**-0.1) / 2) * call.min_depth, abs=0.6)
+
+
+def test_in_a_homozygote_the_unseen_allele_is_as_unlikely_as_the_reference(small):
+    calls = [record.calls[0] for record in phv.call(*small.files, gvcf=True) if record.calls[0].genotype == (1, 1)]
+    pure = [call.likelihoods for call in calls if not call.allele_depths[0]]
+    assert pure
+    for ref_ref, ref_alt, _, *unseen in pure:
+        assert unseen == pytest.approx([ref_ref, ref_alt, ref_ref], abs=2)
