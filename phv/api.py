@@ -68,6 +68,7 @@ def call(
     min_base_quality: int = Options.min_base_quality,
     gvcf: bool = False,
     alleles: StrPath | None = None,
+    min_fraction: float | None = None,
     bam_out: StrPath | None = None,
     threads: int = Options.threads,
     scheduler: str | None = None,

@@ -6,6 +6,7 @@ import numpy as np
 
 from phv.base.arrays import Bytes, Floats
 from phv.base.repeats import COPIES, PLAIN
+from phv.base.shares import NO_EXCESS, Excess
 from phv.base.spread import Spread
 from phv_ssw.simd.jit import inline
 
@@ -59,6 +60,7 @@ class ErrorModel(NamedTuple):
     mean_mismatch: float
     spread: Spread
     priors: Priors
+    excess: Excess = NO_EXCESS  # learnt only where minor alleles are wanted
 
     @property
     def noise(self) -> float:

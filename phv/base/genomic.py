@@ -32,6 +32,7 @@ class Entry(NamedTuple):
     quality_by_depth: float | None
     rank_sums: tuple[float, float] | None
     is_bounded: bool
+    is_mixed: bool
 
 
 class Blocks(NamedTuple):

@@ -1,12 +1,14 @@
 """All that a user can choose. It imports nothing heavy, so that a bad value is refused at once."""
 
 from dataclasses import KW_ONLY, dataclass
+from numbers import Real
 
 from phv.base.errors import PhvError
 from phv.base.settings import MAX_INDEL, Settings
 
 MAX_PLOIDY = 8
 MAX_THREADS = 1024
+LOWEST_FRACTION, HIGHEST_FRACTION = 0.001, 0.5
 
 LIMITS = {
     "ploidy": (1, MAX_PLOIDY),
@@ -64,6 +66,7 @@ class Options(RunOptions):
     min_base_quality: int = 0
     gvcf: bool = False
     alleles: str | None = None
+    min_fraction: float | None = None
     bam_out: str | None = None
 
     def __post_init__(self) -> None:
@@ -72,6 +75,15 @@ class Options(RunOptions):
             raise PhvError("no alignments were given; name a BAM, CRAM or SAM file")
         if self.gvcf and self.alleles is not None:
             raise PhvError("--gvcf and --alleles exclude each other: one covers every base, the other only given sites")
+        if self.min_fraction is not None:
+            self.check_fraction(self.min_fraction)
+
+    def check_fraction(self, fraction: float) -> None:
+        if not isinstance(fraction, Real) or not LOWEST_FRACTION <= fraction <= HIGHEST_FRACTION:
+            raise PhvError(f"--min-fraction must be from {LOWEST_FRACTION} to {HIGHEST_FRACTION}, not {fraction!r}")
+        for name in ("gvcf", "alleles", "pedigree"):
+            if getattr(self, name):
+                raise PhvError(f"--min-fraction and --{name} exclude each other: the second needs whole genotypes")
 
     @property
     def own_files(self) -> tuple[str | None, ...]:

@@ -18,6 +18,14 @@ class Call(NamedTuple):
     min_depth: int | None = None  # MIN_DP, in a reference block
     new_mutation_quality: int | None = None  # DNQ, for a sample that has a parent in the pedigree
     unstranded_depths: tuple[int, ...] = ()  # AD, where it comes from a reference block, which tells no strands
+    fitted_fractions: tuple[float, ...] = ()  # VAF, where the shares of the haplotypes were fitted
+
+    @property
+    def allele_fractions(self) -> tuple[float, ...]:
+        """VAF: each ALT allele's share of the reads; empty if no read supports any allele."""
+        depths = self.allele_depths
+        total = sum(depths)
+        return self.fitted_fractions or (tuple([depth / total for depth in depths[1:]]) if total else ())
 
     @property
     def allele_depths(self) -> tuple[int, ...]:
@@ -32,7 +40,7 @@ class Record(NamedTuple):
     ref: str
     alts: tuple[str, ...]
     quality: float  # QUAL: the phred-scaled posterior that no sample has any of `alts`
-    filter: str  # "PASS" or "LowQual"; "." for a reference block
+    filter: str  # "PASS", "LowQual" or "Mixed"; "." for a reference block
     mapping_quality: float  # MQ: the root mean square over the reads
     calls: tuple[Call, ...]  # in the order of the samples
     end: int | None = None  # END: the last base of a reference block; None for a site

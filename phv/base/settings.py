@@ -10,9 +10,10 @@ GQ_BANDS = (1, 10, 20, 30, 40, 50, 60)  # a reference block ends where GQ crosse
 
 @dataclass(frozen=True)
 class Settings:
-    """All but `max_indel` exist so that a benchmark can show what each part of the method earns."""
+    """All but the first two exist so that a benchmark can show what each part of the method earns."""
 
     max_indel: int = 100
+    min_fraction: float | None = None
     training_rounds: int = 4
     mixture: bool = True
     realignment: bool = True

@@ -14,9 +14,10 @@ from phv_ssw.simd.jit import inline
 
 SHARES = np.array([0.0, 0.04, 0.1, 0.18, 0.28, 0.4, 0.55, 0.72, 0.9, 1.0])
 END_SHARE, NEAR_END = 0.6, 10  # some artefacts show only in the reads that end so near
-BALANCES = np.array(
-    [0.5, 0.43, 0.57, 0.36, 0.64, 0.28, 0.72, 0.2, 0.8]
-)  # in a heterozygote, the share of the variant haplotype
+# In a heterozygote, the share of the variant haplotype.
+BALANCES = np.array([0.5, 0.43, 0.57, 0.36, 0.64, 0.28, 0.72, 0.2, 0.8])
+# A haploid sample may be mixed too, by a second strain or a collapsed repeat, and then in any share.
+MIXED_PER_VARIANT, MIXED_BALANCES = 0.1, np.full(len(BALANCES), 1 / len(BALANCES))
 
 # Substitutions are transitions or not, and copy a neighbour or not. Gaps have a class for each direction and level.
 SUBSTITUTION_CLASSES = 4

@@ -1,6 +1,7 @@
 """Call one tile: the way of the data from reads to records."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from phv.base.error_model import ErrorModel
@@ -9,10 +10,12 @@ from phv.base.settings import Settings
 from phv.base.tile import Tile
 from phv.calling.given import Found, given_records
 from phv.calling.gvcf import genomic_records
+from phv.calling.minors import minor_records
 from phv.calling.records import in_order, site_records
 from phv.calling.refine import refine
 from phv.genotyping.families import genotype_model
 from phv.genotyping.locus import Locus
+from phv.genotyping.mixed import with_mixtures
 from phv.genotyping.phase import FragmentPhases, phase
 from phv.likelihoods.region_reads import RegionReads, gather_reads
 from phv.scan.scanning import scan_tile
@@ -38,7 +41,14 @@ def call_tile(
     regions = gather_reads(tile, models, scan, settings.max_gap)
     found = [locus for number, region in enumerate(regions) if (locus := refine(number, region, settings, model))]
     loci, phases = phase(found, tile, settings)
-    if sites:
+    loci = with_mixtures(loci, tile.ploidies, settings.artefacts)
+    if settings.min_fraction:
+        by_region = {locus.region: locus for locus in loci}
+        records: Iterable[Record] = chain.from_iterable(
+            minor_records(region, by_region.get(number), scan.minors, tile, settings)
+            for number, region in enumerate(regions)
+        )
+    elif sites:
         records = given_records(sites, tile, models, settings, Found(scan, loci, phases))
     else:
         records_of = genomic_records if gvcf else site_records

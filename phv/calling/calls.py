@@ -8,7 +8,7 @@ import numpy as np
 from phv.base.arrays import Floats, Ints
 from phv.base.logspace import PHRED, log_add
 from phv.base.records import Call
-from phv.calling.sites import Alleles, Site, alleles_of
+from phv.calling.sites import UNLISTED, Alleles, Site, alleles_of
 from phv.calling.support import Support, support_of
 from phv.genotyping.genotypes import genotypes_in_vcf_order
 from phv.genotyping.locus import Genotyped
@@ -16,6 +16,7 @@ from phv.genotyping.posterior import Posterior
 from phv_ssw.simd.jit import hot_kernel, inline
 
 MAX_GENOTYPE_QUALITY = 99
+MIN_MIXED_SHARE = 0.25
 
 
 class SampleCall(NamedTuple):
@@ -111,9 +112,29 @@ def make_call(
     return SampleCall(call, -PHRED * absent + 0.0, support)
 
 
+def allowing_for(mixture: Posterior, haploid: SampleCall, alleles: Alleles) -> SampleCall:
+    """A haploid call is no surer than that its reads are not mixed. A clear majority is called all the same."""
+    call, quality, support = haploid
+    *_, second, first = sorted((0, *call.allele_depths))
+    if second < MIN_MIXED_SHARE * (first + second) or not second:
+        return haploid
+    own = alleles.of_haplotypes[mixture.members]
+    posteriors = np.exp(mixture.log_joint - np.logaddexp.reduce(mixture.log_joint))
+    mixed = float(posteriors[(own[:, 0] != own[:, 1]) & (own.min(axis=1) != UNLISTED)].sum())
+    sureness = phred_of(np.log(mixed + 1e-30))
+    call = call._replace(
+        quality=min(call.quality, sureness), likelihoods=tuple(min(each, sureness) for each in call.likelihoods)
+    )
+    if mixed < 0.5:
+        return SampleCall(call, quality, support)
+    absent = sum_genotypes(mixture.members, mixture.log_joint, mixture.log_priors, alleles)[2]
+    return SampleCall(call, -PHRED * absent + 0.0, support._replace(is_mixed=True))
+
+
 def call_site(site: Site, genotyped: Genotyped, origin: int) -> SampleCall:
     alleles, posterior, start = alleles_of(site), genotyped.posterior, origin + site.start
     members = posterior.members[posterior.called]
     support = support_of(genotyped.evidence, alleles, members, start, start + len(site.alleles[0]))
     phased = [site.of_haplotypes[member] for member in genotyped.called]
-    return make_call(alleles, posterior, support, phased, genotyped.phase_set)
+    call = make_call(alleles, posterior, support, phased, genotyped.phase_set)
+    return allowing_for(genotyped.mixture, call, alleles) if genotyped.mixture else call

@@ -24,6 +24,7 @@ from phv.genotyping.families import genotype_model
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods, genotype_likelihoods
 from phv.genotyping.genotypes import most_haplotypes
 from phv.genotyping.locus import Genotyped, Locus
+from phv.genotyping.mixed import with_mixture
 from phv.genotyping.phase import FragmentPhases, given_phase, is_sure_homozygote, oriented
 from phv.likelihoods.read_likelihoods import Evidence
 from phv.likelihoods.region_reads import RegionReads, gather_reads
@@ -117,6 +118,8 @@ class Neighbourhood:
         start, calls = site.position - 1 - tile.origin - origin, {}
         for sample, posterior in genotype_model(tile.pedigree)(likelihoods).items():
             genotyped = self.phased(sample, Genotyped(evidence[sample], posterior), len(tile.reference) + number)
+            if self.samples[sample].ploidy == 1:
+                genotyped = with_mixture(genotyped, self.settings.artefacts)
             calls[sample] = call_site(Site(start, list(site.alleles), alleles[sample]), genotyped, origin)
         return calls
 
@@ -125,7 +128,9 @@ def given_record(site: GivenSite, calls: dict[int, SampleCall], is_bounded: bool
     record = make_record(tile.contig, site.position - 1, site.alleles, tile.ploidies, calls)
     # Here a sure 0/0 is as good an answer as any, though its QUAL is 0.
     is_sure = record.quality >= PASS_QUALITY or any(call.quality >= PASS_QUALITY for call in record.calls)
-    return record._replace(filter="PASS" if is_sure else "LowQual", id=site.id, is_bounded=is_bounded)
+    return record._replace(
+        filter="PASS" if is_sure and record.filter != "Mixed" else record.filter, id=site.id, is_bounded=is_bounded
+    )
 
 
 def given_records(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import Bytes, Ints, encode
+from phv.base.edits import Edit
 from phv.base.error_model import Priors
 from phv.base.errors import PhvError
 from phv.base.genomic import Entry, Genomic
@@ -29,12 +30,11 @@ from phv.calling.joint_samples import (
 from phv.calling.records import make_record
 from phv.calling.sites import SPANNING, UNLISTED, Site, alleles_of, in_written_order
 from phv.candidates.haplotypes import Candidates
-from phv.candidates.variant_priors import appraise
+from phv.candidates.variant_priors import appraisal
 from phv.genotyping.families import genotype_model
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods
 from phv.genotyping.genotypes import all_genotypes, most_haplotypes
 from phv.genotyping.posterior import listed_haplotypes
-from phv_ssw.simd.jit import hot_kernel
 
 AS_CALLED = -1  # in place of a ploidy: the one that the sample's file has
 USUAL_PLOIDY = 2  # of a parent that was not sequenced, unless a ploidy file says otherwise
@@ -55,11 +55,6 @@ class Window(NamedTuple):
     usual_ploidies: Sequence[int]  # of each sample, for where its file is silent
 
 
-@hot_kernel
-def prior_of(priors: Priors, reference: Bytes, start: int, end: int, new: Bytes) -> float:
-    return appraise(priors, reference, start, end, new)[0]
-
-
 def candidates_of(alleles: Sequence[Allele], window: Window) -> Candidates:
     """Each haplotype has one allele. No likelihoods are wanted of them, so they need no bases."""
     priors, indel_starts = [], []
@@ -69,8 +64,8 @@ def candidates_of(alleles: Sequence[Allele], window: Window) -> Candidates:
             indel_starts.append(-1)
         else:
             anchor = allele.ref[0] == allele.alt[0]
-            start, new = allele.start - window.origin + anchor, encode(allele.alt[anchor:].encode())
-            priors.append(prior_of(window.priors, window.reference, start, allele.end - window.origin, new))
+            start, new = allele.start - window.origin + anchor, encode(allele.alt[anchor:].encode()).tobytes()
+            priors.append(appraisal(window.priors, window.reference, Edit(start, allele.end - window.origin, new))[0])
             indel_starts.append(start if anchor else -1)
     carries = np.eye(len(alleles) + 1, len(alleles), -1, np.bool_)
     return Candidates(
@@ -177,5 +172,7 @@ def joint_record(position: int, entries: Mapping[int, Entry], blocks: Ints, wind
 def joint_records(window: Window) -> Iterator[Record]:
     sites = entries_by_site(window)
     for (position, entries), blocks in zip(sites.items(), blocks_by_site(window, list(sites)), strict=True):
-        if (record := joint_record(position, entries, blocks, window)) and record.quality >= MIN_QUALITY:
+        if (record := joint_record(position, entries, blocks, window)) and (
+            record.quality >= MIN_QUALITY or record.filter == "Mixed"
+        ):
             yield record

@@ -114,6 +114,12 @@ def support_of(
     quality = None if entry.quality_by_depth is None else entry.quality_by_depth * sum(call.allele_depths)
     strands = by_allele(call.forward_depths), by_allele(call.reverse_depths)
     support = Support(
-        call.depth, *strands, entry.mapping_quality, quality, entry.rank_sums, by_allele(call.unstranded_depths)
+        call.depth,
+        *strands,
+        entry.mapping_quality,
+        quality,
+        entry.rank_sums,
+        by_allele(call.unstranded_depths),
+        entry.is_mixed,
     )
     return support, [written[allele or 0] for allele in call.genotype], call.phase_set

@@ -36,10 +36,17 @@ def make_record(
                 squares, mapped = squares + each.call.depth * each.support.mapping_quality**2, mapped + each.call.depth
             if any(each.call.genotype):
                 carriers.append(each)
-    status, mapq = "PASS" if quality >= PASS_QUALITY and carriers else "LowQual", sqrt(squares / max(mapped, 1))
+    status, mapq = filter_of(quality, carriers, called.values()), sqrt(squares / max(mapped, 1))
     return Record(
         contig, position + 1, alleles[0], tuple(alleles[1:]), quality, status, mapq, calls, **carriers_figures(carriers)
     )
+
+
+def filter_of(quality: float, carriers: Sequence[SampleCall], calls: Iterable[SampleCall]) -> str:
+    """One sample's mixed reads cast no doubt on what another has."""
+    if quality >= PASS_QUALITY and not all(each.support.is_mixed for each in carriers):
+        return "PASS"
+    return "Mixed" if any(each.support.is_mixed for each in calls) else "LowQual"
 
 
 def carriers_figures(carriers: Sequence[SampleCall]) -> dict:
@@ -65,6 +72,8 @@ def site_records(
 ) -> Iterator[Record]:
     """`further` are alleles that every record ends with, and that `call` allows for."""
     listed = listed_haplotypes([each.posterior for each in locus.samples.values()])
+    mixtures = [each.mixture for each in locus.samples.values() if each.mixture and each.mixture.called]
+    listed = sorted({*listed, *listed_haplotypes(mixtures)}) if mixtures else listed
     for site in find_sites(locus.haplotypes, listed, max_indel):
         position = tile.origin + locus.origin + site.start
         if tile.start <= position < tile.end:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phv.base.arrays import Bytes, Floats, Ints, N
+from phv.base.edits import Edit
 from phv.base.error_model import LONGER, SHORTER, TRANSITION_SHARE, Priors
 from phv.base.repeats import PLAIN, context_of, gap_extent, unit_of
 from phv.base.spread import gap_class, substitution_class
@@ -59,6 +60,19 @@ def appraise(priors: Priors, reference: Bytes, start: int, end: int, new: Bytes)
     context, spellings = context_of(unit, right - left), min(4 * size, MAX_SPELLINGS) if len(new) > right - left else 1
     commonest = gap_prior(priors, context, 1 if context == PLAIN else unit, unit)
     return gap_prior(priors, context, size, unit) / spellings, commonest, gap_class(direction, context), right
+
+
+@hot_kernel
+def appraise_for_python(
+    priors: Priors, reference: Bytes, start: int, end: int, new: Bytes
+) -> tuple[float, float, int, int]:
+    return appraise(priors, reference, start, end, new)
+
+
+def appraisal(priors: Priors, reference: Bytes, variant: Edit) -> tuple[float, float, int, int]:
+    return appraise_for_python(
+        priors, reference, variant.start, variant.end, np.frombuffer(bytearray(variant.bases), np.uint8)
+    )
 
 
 @inline

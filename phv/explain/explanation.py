@@ -199,6 +199,8 @@ def give_verdict(
     here = [record for record in records if 0 <= tile.origin + position + 1 - record.position < len(record.ref)]
     if here and here[-1].filter == "PASS":
         return f"Called, with QUAL {here[-1].quality:.1f}."
+    if here and here[-1].filter == "Mixed":
+        return "Written as Mixed: the reads of a haploid sample show two alleles."
     if here:
         why = f"is under {PASS_QUALITY:g}" if here[-1].quality < PASS_QUALITY else "rests on no one sample's genotype"
         return f"Written as LowQual: QUAL {here[-1].quality:.1f} {why}."

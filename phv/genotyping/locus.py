@@ -21,6 +21,7 @@ class Genotyped(NamedTuple):
     phase_set: int | None = None
     swapped: bool = False  # whether the second haplotype called is the first of its phase set
     phase_log_odds: Floats = NO_ODDS  # what this locus says of each fragment's being from the first haplotype
+    mixture: Posterior | None = None  # for a haploid sample, over pairs of haplotypes
 
     @property
     def called(self) -> list[int]:

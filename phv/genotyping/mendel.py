@@ -11,9 +11,9 @@ import numpy as np
 from phv.base.arrays import Floats, Ints
 from phv.genotyping.genotypes import all_genotypes
 
-# The rate of new substitutions is a hundredth of this. But each sample's likelihoods allow for artefacts by themselves,
-# though a place that misleads in the child would do so in the parents too.
-MUTATION_RATE = 1e-6
+# A thousand times the rate of new substitutions in people. Each sample's likelihoods allow for artefacts by themselves,
+# which at the true rate would explain every new mutation away, though a place that misleads does so in the parents too.
+MUTATION_RATE = 2e-5
 
 
 def summed(states: Ints, weights: Floats, count: int = 0) -> Floats:

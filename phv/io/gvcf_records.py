@@ -79,6 +79,7 @@ def entries_of(record: Any, file: Gvcf) -> Iterator[Entry]:
             by_depth,
             None if None in ranks else ranks,
             bool(info.get("BOUNDED")),
+            record.FILTER == "Mixed" and len(genotype) == 1,
         )
 
 

@@ -14,6 +14,7 @@ FIT_CONTIG_NAME = re.compile(r"""[^\x00-\x20\x7f,<>"#*=][^\x00-\x20\x7f,<>"]*"""
 DEFINITIONS = f"""\
 ##FILTER=<ID=PASS,Description="All filters passed">
 ##FILTER=<ID=LowQual,Description="QUAL is below {PASS_QUALITY:g}, or no sample is called with an ALT allele">
+##FILTER=<ID=Mixed,Description="A haploid sample has two alleles here, each in a quarter of its reads or more">
 ##INFO=<ID=AC,Number=A,Type=Integer,Description="Copies of each ALT allele in the genotypes">
 ##INFO=<ID=AN,Number=1,Type=Integer,Description="Alleles in the genotypes">
 ##INFO=<ID=AF,Number=A,Type=Float,Description="AC divided by AN">
@@ -32,13 +33,14 @@ DEFINITIONS = f"""\
 ##FORMAT=<ID=PL,Number=G,Type=Integer,Description="Phred-scaled likelihoods of the genotypes">
 ##FORMAT=<ID=ADF,Number=R,Type=Integer,Description="Reads on the forward strand that support each allele">
 ##FORMAT=<ID=ADR,Number=R,Type=Integer,Description="Reads on the reverse strand that support each allele">
+##FORMAT=<ID=VAF,Number=A,Type=Float,Description="Each ALT allele's share of the reads">
 ##FORMAT=<ID=PS,Number=1,Type=Integer,Description="Phase set: the position of its first record">
 """
 PEDIGREE_DEFINITIONS = """\
 ##FORMAT=<ID=DNQ,Number=1,Type=Integer,Description="Phred-scaled probability that the genotype is not a new mutation">
 """
 COLUMNS = ("#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
-FORMAT = "GT:AD:DP:GQ:PL:ADF:ADR"
+FORMAT = "GT:AD:DP:GQ:PL:ADF:ADR:VAF"
 
 remembered = lru_cache(maxsize=4096)  # for the fields that take few values
 
@@ -110,8 +112,9 @@ def format_call(call: Call, has_phase: bool, has_parents: bool) -> str:
     mutation = f":{'.' if call.new_mutation_quality is None else call.new_mutation_quality}" if has_parents else ""
     return (
         f"{format_genotype(call.genotype, call.phase_set is not None)}:{format_depths(call.allele_depths)}:"
-        f"{call.depth}:{call.quality if call.likelihoods else '.'}:{joined(call.likelihoods)}:"
-        f"{format_depths(call.forward_depths)}:{format_depths(call.reverse_depths)}{mutation}{phase}"
+        f"{call.depth}:{call.quality if call.likelihoods or call.fitted_fractions else '.'}:{joined(call.likelihoods)}:"
+        f"{format_depths(call.forward_depths)}:{format_depths(call.reverse_depths)}:"
+        f"{format_fractions(call.allele_fractions)}{mutation}{phase}"
     )
 
 
@@ -122,6 +125,11 @@ def joined(numbers: Iterable[int]) -> str:
 @remembered
 def format_depths(depths: tuple[int, ...]) -> str:
     return joined(depths)
+
+
+@remembered
+def format_fractions(fractions: tuple[float, ...]) -> str:
+    return ",".join(f"{fraction:.3g}" for fraction in fractions) or "."
 
 
 @remembered

@@ -220,8 +220,11 @@ def sample_bases(reads: Reads, reference: Bytes) -> Table:
     return sample[:count]
 
 
-def count_errors(reads: Reads, reference: Bytes) -> Counts:
+def count_errors(reads: Reads, reference: Bytes, alleles: Ints | None = None) -> Counts:
+    """What starts at one of `alleles` is known to be no error, and is left out."""
     pileup, tracts = pile_up(reads, reference), find_tracts(reference)
+    if alleles is not None:
+        pileup = pileup._replace(events=pileup.events.compress(~np.isin(pileup.events["start"], alleles)))
     places = np.empty(len(pileup.events) + len(tracts) * 2 + len(reference) * 5 + 1, PLACE)
     slots, trials = np.full((len(reference), ROWS), NO_PLACE, np.int32), np.zeros((2, CELLS), np.float32)
     count = list_places(places, slots, trials, pileup, reference, tracts)

@@ -4,7 +4,7 @@ from itertools import compress
 
 import numpy as np
 
-from phv.base.arrays import Bytes
+from phv.base.arrays import Bytes, Ints
 from phv.base.error_model import NOISY, ErrorModel
 from phv.base.reads import Reads
 from phv.learn.counts import EMPTY, count_errors, merge
@@ -51,8 +51,8 @@ class Learner:
         self.ploidy = 0
         self.satisfied = False
 
-    def observe(self, reference: Bytes, reads: Reads, ploidy: int = 2) -> None:
-        counts = count_errors(trim_ends(reads, reference), reference)
+    def observe(self, reference: Bytes, reads: Reads, ploidy: int = 2, alleles: Ints | None = None) -> None:
+        counts = count_errors(trim_ends(reads, reference), reference, alleles)
         if len(counts.bases):
             depths, weights = counts.places["depths"].sum(axis=1), counts.places["weight"].astype(float)
             depth = np.sum(weights * depths * depths) / max(np.sum(weights * depths), 1)

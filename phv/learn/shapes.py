@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import Floats
-from phv.base.spread import BALANCES, SHARES
+from phv.base.spread import BALANCES, MIXED_BALANCES, MIXED_PER_VARIANT, SHARES
 
 
 def falling(scale: float, power: int = 2) -> Floats:
@@ -82,6 +82,8 @@ class Heterozygotes(NamedTuple):
 def heterozygotes_of(ploidy: int) -> Heterozygotes:
     if ploidy == 2:
         return Heterozygotes(BALANCES, BALANCE_SHAPES, 1.0)
+    if ploidy == 1:
+        return Heterozygotes(BALANCES, np.tile(MIXED_BALANCES, (len(BALANCE_SHAPES), 1)), MIXED_PER_VARIANT)
     copies = np.arange(1, ploidy)
     per_het = float(np.sum(1 / copies))
     return Heterozygotes(copies / ploidy, np.tile(1 / copies / per_het, (len(BALANCE_SHAPES), 1)), per_het)

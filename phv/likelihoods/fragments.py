@@ -17,7 +17,8 @@ FRAGMENT = np.dtype(
         ("starts", np.int32),
         ("doubt", np.float32),
         ("mapq", np.int16),
-        ("reverse", np.int16),
+        ("reverse", np.int8),
+        ("has_both_strands", np.bool_),
     ]
 )
 
@@ -45,9 +46,11 @@ def collapse_mates(segments: Table, borders: Ints, fragment_of_read: Ints, first
                     leader.read_start,
                     leader.read_end,
                 )
+                fragment.has_both_strands = False
                 leader.fragment, count = count - fragment_borders[region], count + 1
             segment.fragment = leader.fragment
             fragment = fragments[fragment_borders[region] + segment.fragment]
             fragment.start, fragment.end = min(fragment.start, segment.start), max(fragment.end, segment.end)
+            fragment.has_both_strands |= segment.reverse != fragment.reverse
         fragment_borders[region + 1] = count
     return fragments[:count], fragment_borders

@@ -24,7 +24,7 @@ from phv.pipeline.warm_up import warm_up
 class Analysis(OpenRun):
     def __init__(self, options: Options, settings: Settings | None = None, command: str = "phv.call") -> None:
         self.options, self.command = options, command
-        self.settings = settings or Settings(max_indel=int(options.max_indel))
+        self.settings = settings or Settings(int(options.max_indel), options.min_fraction)
         self.bam = None if options.bam_out is None else RealignedBam(options.bam_out)
         super().__init__(options)
 
@@ -41,7 +41,7 @@ class Analysis(OpenRun):
 
     @cached_property
     def learnt(self) -> list[Learnt]:
-        return learn_models(self.dataset, self.runner)
+        return learn_models(self.dataset, self.runner, self.settings.min_fraction is not None)
 
     @cached_property
     def models(self) -> tuple[ErrorModel, ...]:

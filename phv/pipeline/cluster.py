@@ -81,7 +81,7 @@ class ClusterRunner:
     def check_pythons(self) -> None:
         """Tasks are sent as code, on which another minor version of Python hangs or crashes."""
         with self.explained():
-            versions = self.client.get_versions(check=False)
+            versions: Any = self.client.get_versions(check=False)
         own = "{}.{}".format(*sys.version_info)
         nodes = {f"the scheduler at {self.address}": versions["scheduler"]}
         nodes |= {f"the worker at {address}": each for address, each in versions["workers"].items()}

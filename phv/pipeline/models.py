@@ -3,23 +3,31 @@
 import logging
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 
+from phv.base.arrays import Ints
 from phv.base.error_model import ErrorModel
 from phv.base.errors import PhvError
+from phv.base.shares import Excess
 from phv.base.tile import ReadSet
 from phv.calling.second_look import call_places
+from phv.io.downsample import MAX_DEPTH
+from phv.learn.excess import Places, fit_excess, survey
 from phv.learn.learner import Learner
 from phv.learn.pooling import Learnt, pooled
 from phv.pipeline.dataset import Dataset
 from phv.pipeline.runners import Runner
 from phv.pipeline.sampling import sample_windows
 from phv.pipeline.tile_reader import TileReader
+from phv.scan.trim import trim_tile
 
 # A read set that has too few reads in so many windows is not worth a longer search, the less so if it can borrow.
 MAX_WINDOWS, MAX_WINDOWS_IN_ALL, LEAST_MAX_WINDOWS = 1000, 10_000, 50
+MAX_DEEP_WINDOWS = 8
+
+Alleles = dict[tuple[str, int], Ints]  # by the contig and start of a window, where its minor alleles start
 
 EMPTY = "has no usable reads, so nothing was learnt of it; check its read groups, flags and MAPQs"
 SHALLOW = "has too little depth to tell errors from variants, so its true differences may be learnt as errors"
@@ -33,25 +41,55 @@ class LearningJob:
 
     paths: list[Path]
     max_windows: int
+    has_minors: bool
 
     def work(self, chunks: Iterable[Dataset]) -> Generator[list[Learnt], None, None]:
         return (self.learn(dataset) for dataset in chunks)
 
     def learn(self, dataset: Dataset) -> list[Learnt]:
-        learners = [Learner() for _ in dataset.read_sets]
-        with TileReader(dataset) as reader:
-            for tile in islice(sample_windows(reader), self.max_windows):
-                for learner, read_set, reads in zip(learners, tile.read_sets, tile.reads, strict=True):
-                    if len(reads.start) and not learner.satisfied:
-                        learner.observe(tile.reference, reads, tile.ploidies[read_set.sample])
-                if all(learner.satisfied for learner in learners):
-                    break
+        learners = self.taught(dataset)
         if any(learner.disagrees for learner in learners):
             raise PhvError(
                 f"most reads of {dataset.inputs[0].source.name} disagree with {dataset.reference.name}; "
                 "give the reference that they were mapped to"
             )
-        return [Learnt(learner.model(call_places), learner.bases, learner.is_shallow) for learner in learners]
+        models = [learner.model(call_places) for learner in learners]
+        if self.has_minors:
+            models = self.with_excess(dataset, models)
+        return [Learnt(model, each.bases, each.is_shallow) for model, each in zip(models, learners, strict=True)]
+
+    def taught(self, dataset: Dataset, alleles: Sequence[Alleles] = ()) -> list[Learner]:
+        """If each read set's `alleles` are given, only their windows are learnt from."""
+        learners = [Learner() for _ in dataset.read_sets]
+        with TileReader(replace(dataset, max_depth=MAX_DEPTH)) as reader:
+            for tile in islice(sample_windows(reader), max(map(len, alleles), default=self.max_windows)):
+                for number, (learner, reads) in enumerate(zip(learners, tile.reads, strict=True)):
+                    if len(reads.start) and not learner.satisfied:
+                        known = alleles[number].get((tile.contig, tile.start)) if alleles else None
+                        learner.observe(tile.reference, reads, tile.ploidies[tile.read_sets[number].sample], known)
+                if all(learner.satisfied for learner in learners):
+                    break
+        return learners
+
+    def with_excess(self, dataset: Dataset, first: list[ErrorModel]) -> list[ErrorModel]:
+        """The first rates took the minor alleles for errors, so they are learnt again without them."""
+        alleles = [own for _, own in deep_look(dataset, first)]
+        models = [
+            each.model()._replace(priors=before.priors, spread=before.spread)
+            for each, before in zip(self.taught(dataset, alleles), first, strict=True)
+        ]
+        return [model._replace(excess=own) for model, (own, _) in zip(models, deep_look(dataset, models), strict=True)]
+
+
+def deep_look(dataset: Dataset, models: Sequence[ErrorModel]) -> list[tuple[Excess, Alleles]]:
+    surveys: list[dict[tuple[str, int], Places]] = [{} for _ in models]
+    with TileReader(dataset) as reader:
+        for tile in islice(sample_windows(reader), MAX_DEEP_WINDOWS):
+            for own, reads, model in zip(surveys, trim_tile(tile).reads, models, strict=True):
+                if len(reads.bases):
+                    own[tile.contig, tile.start] = survey(tile.reference, reads, model)
+    fits = (fit_excess(list(own.values()), model) for own, model in zip(surveys, models, strict=True))
+    return [(excess, dict(zip(own, starts, strict=True))) for own, (excess, starts) in zip(surveys, fits, strict=True)]
 
 
 def read_sets_by_files(dataset: Dataset) -> dict[tuple[int, ...], list[int]]:
@@ -65,11 +103,13 @@ def read_sets_by_files(dataset: Dataset) -> dict[tuple[int, ...], list[int]]:
     return groups
 
 
-def learn_models(dataset: Dataset, runner: Runner) -> list[Learnt]:
+def learn_models(dataset: Dataset, runner: Runner, has_minors: bool = False) -> list[Learnt]:
     """The first files are learnt here, so that workers start with the kernels that the others need."""
     groups = read_sets_by_files(dataset)
     first, *others = (dataset.of_files(files, read_sets) for files, read_sets in groups.items())
-    job = LearningJob(dataset.paths, max(min(MAX_WINDOWS_IN_ALL // len(groups), MAX_WINDOWS), LEAST_MAX_WINDOWS))
+    job = LearningJob(
+        dataset.paths, max(min(MAX_WINDOWS_IN_ALL // len(groups), MAX_WINDOWS), LEAST_MAX_WINDOWS), has_minors
+    )
     results = [job.learn(first)]
     if others:
         with closing(runner.map(job, others)) as more:

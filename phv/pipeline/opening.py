@@ -17,6 +17,7 @@ from phv.io.regions import ContigNames, Region, merge_regions, parse_region, rea
 from phv.io.text import read_lines
 from phv.io.vcf import FIT_CONTIG_NAME
 from phv.pipeline.dataset import Dataset, Input
+from phv.pipeline.deep import for_fraction
 from phv.pipeline.grid import SHORT_READ_GRID
 from phv.pipeline.read_sets import assign_read_sets, parts_by_group
 
@@ -58,7 +59,8 @@ def open_dataset(options: Options, scratch: Scratch) -> tuple[Dataset, list[Regi
         min_mapq=int(options.min_mapq),
         min_base_quality=options.min_base_quality,
     )
-    return assign_read_sets(dataset, [parts[file] for file in needed]), regions, sites
+    dataset = assign_read_sets(dataset, [parts[file] for file in needed])
+    return for_fraction(dataset, options.min_fraction) if options.min_fraction else dataset, regions, sites
 
 
 def with_listed(named: Sequence[str], list_file: str | None) -> list[str]:

@@ -9,11 +9,11 @@ import numpy as np
 
 from phv.base.arrays import Flags
 from phv.base.tile import Tile
-from phv.pipeline.grid import LONG_READ_GRID, SHORT_READ_GRID, Grid
+from phv.pipeline.grid import LONG_READ_GRID, Grid
 from phv.pipeline.tile_costs import tile_bytes
 from phv.pipeline.tile_reader import TileReader
 
-WINDOW_SIZES = {SHORT_READ_GRID: 16_384, LONG_READ_GRID: 32_768}  # an index finds no smaller ones
+WINDOW, LONG_READ_WINDOW = 16_384, 32_768  # an index finds no smaller ones
 BASES_PER_VISIT, WINDOWS_PER_VISIT = 300_000, 256
 
 Found = TypeVar("Found")
@@ -70,7 +70,8 @@ def sample_windows(reader: TileReader) -> Iterator[Tile]:
 
     Where reads are sparse, a visit goes on to the next windows, since a jump in a CRAM costs the decoding of thousands.
     """
-    grid, seen = Grid(WINDOW_SIZES[reader.dataset.grid], halo=0), set[tuple[str, int]]()
+    size = LONG_READ_WINDOW if reader.dataset.grid == LONG_READ_GRID else min(WINDOW, reader.dataset.grid.size)
+    grid, seen = Grid(size, halo=0), set[tuple[str, int]]()
 
     def bases_in(window: Tile) -> int:
         return sum(len(reads.bases) for reads in window.reads)

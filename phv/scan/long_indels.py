@@ -25,6 +25,7 @@ MAX_GUIDE_ERROR = 0.1  # a base that errs so often is no guide to a new allele
 WORD, RECURRENT = 16, 3  # a word of this length, at this many places in a tile, is no accident
 MAX_TAIL = 150
 ANCHOR = 36  # sound bases kept beside a ragged end; more when a longer gap must be paid for
+GAP_FIELDS = ["kind", "read", "offset", "position", "start", "end", "size"]
 
 
 def shared_prefix(a: bytes, b: bytes) -> int:
@@ -49,25 +50,21 @@ def clusters(events: Table, distance: int) -> list[Table]:
     return np.split(events, np.flatnonzero(np.diff(events["start"]) > distance) + 1) if len(events) else []
 
 
+def spelt_gaps(events: Table, reads: Reads, reference: bytes) -> Iterator[Edit]:
+    """Each over the stretch in which it can slide."""
+    for kind, read, offset, position, start, end, size in events[GAP_FIELDS].tolist():
+        first = reads.base_offsets[read] + offset
+        inserted = reads.bases[first : first + size].tobytes() if kind == LONGER else b""
+        yield Edit(
+            start, end, reference[start:position] + inserted + reference[position + size * (kind == SHORTER) : end]
+        )
+
+
 def mapped_gaps(events: Table, reads: Reads, reference: bytes) -> Iterator[Edit]:
     """The commonest long gaps of each place, as the mapper showed them."""
-    has_no_anchor = (events["start"] == 0) | (events["end"] == len(reference))
-    for cluster in clusters(
-        events[(events["kind"] <= SHORTER) & ((events["size"] >= LONG_GAP) | has_no_anchor)], NEARBY
-    ):
-        gaps = []
-        for kind, read, offset, position, start, end, size in cluster[
-            ["kind", "read", "offset", "position", "start", "end", "size"]
-        ].tolist():
-            first = reads.base_offsets[read] + offset
-            inserted = reads.bases[first : first + size].tobytes() if kind == LONGER else b""
-            gaps.append(
-                Edit(
-                    start,
-                    end,
-                    reference[start:position] + inserted + reference[position + size * (kind == SHORTER) : end],
-                )
-            )
+    is_long = (events["size"] >= LONG_GAP) | (events["start"] == 0) | (events["end"] == len(reference))
+    for cluster in clusters(events[(events["kind"] <= SHORTER) & is_long], NEARBY):
+        gaps = list(spelt_gaps(cluster, reads, reference))
         counts, lengths = Counter(gaps), Counter(gap.growth for gap in gaps)
         yield from sorted(counts, key=lambda gap: (-counts[gap], -lengths[gap.growth], -abs(gap.growth)))[:MAX_VERSIONS]
 

@@ -54,7 +54,7 @@ def run_phv(benchmark: BenchmarkSet, vcf: Path, without: str | None = None) -> P
     options = Options(
         str(benchmark.reference),
         (str(benchmark.reads),),
-        tuple(benchmark.regions),
+        regions=tuple(benchmark.regions),
         ploidy=benchmark.ploidy,
         primers=str(benchmark.primers) if benchmark.primers else None,
     )

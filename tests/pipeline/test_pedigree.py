@@ -32,7 +32,8 @@ def trio(tmp_path_factory):
 def test_only_the_new_mutation_has_a_high_dnq(trio, tmp_path, way):
     ped, sites = written(tmp_path / "f.ped", TRIO), None
     if way == "alleles":
-        assert phv_call(trio.reference, *trio.bams, "-o", sites := tmp_path / "sites.vcf").status == 0
+        sites = tmp_path / "sites.vcf"
+        assert phv_call(trio.reference, *trio.bams, "-o", sites).status == 0
     if way == "genotype":
         records = list(phv.genotype(trio.reference, trio.gvcfs(), pedigree=ped))
     else:
@@ -54,7 +55,11 @@ def test_parents_tell_of_the_allele_that_a_thin_child_does_not_show(tmp_path):
     variants = [snp(GENOME, "chr1", position, (1, 1)) for position in range(500, 8500, 500)]
     cohort = make_cohort(tmp_path, GENOME, {"son": [], "dad": variants, "mum": []}, {"son": 5, "dad": 30, "mum": 30})
     alone, related = (
-        {record.calls[0].genotype for record in phv.call(cohort.reference, cohort.bams, pedigree=ped) if 2 < record.calls[0].depth < 8}
+        {
+            record.calls[0].genotype
+            for record in phv.call(cohort.reference, cohort.bams, pedigree=ped)
+            if 2 < record.calls[0].depth < 8
+        }
         for ped in (None, written(tmp_path / "f.ped", TRIO))
     )
     assert (alone, {tuple(sorted(each)) for each in related}) == ({(0, 0)}, {(0, 1)})

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from phv.base.errors import PhvError
-from phv.base.options import Options
+from phv.base.options import HIGHEST_FRACTION, LOWEST_FRACTION, Options
 from phv_cli.arguments import blaming, command_line, files_and_regions
 from phv_cli.console import progress_bar, reporting
 from phv_cli.options import calling_options, output_options, region_options, worker_options
@@ -19,6 +19,12 @@ from phv_cli.options import calling_options, output_options, region_options, wor
 @calling_options
 @click.option("--gvcf", is_flag=True, help="Write a genomic VCF, with blocks for the bases between variants.")
 @click.option("--alleles", metavar="VCF", help="Genotype exactly the sites and alleles of this file.")
+@click.option(
+    "--min-fraction",
+    type=float,
+    metavar="F",
+    help=f"Report every allele with at least this share of the reads.  [{LOWEST_FRACTION} to {HIGHEST_FRACTION}]",
+)
 @click.option("--bam-out", metavar="FILE", help="Write the realigned reads, tagged by haplotype, to this BAM.")
 @worker_options
 def call(

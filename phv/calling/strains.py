@@ -1,0 +1,106 @@
+"""The haplotypes that one sample has at an active region, in any shares, and how sure each variant of them is."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from phv.base.arrays import Floats
+from phv.base.edits import Edit, spell
+from phv.candidates.haplotypes import Haplotype, made_of
+from phv.candidates.variant_priors import appraisal
+from phv.genotyping.fractions import allele_log_ratio, fit_shares
+from phv.likelihoods.read_likelihoods import Evidence
+from phv.likelihoods.region_reads import RegionReads
+from phv.likelihoods.sample_reads import SampleReads
+
+Strain = frozenset[Edit]  # a haplotype, by its variants
+
+MAX_STRAINS = 24
+MIN_GAIN = 4.0  # in log likelihood, for which a haplotype joins or stays
+TRIAL_SHARES = np.array([3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3])
+
+
+def clash(one: Edit, other: Edit) -> bool:
+    return (one.start < other.end and other.start < one.end) or (
+        one.start == other.start and bool(one.growth and other.growth)
+    )
+
+
+def with_variant(strain: Strain, variant: Edit) -> Strain:
+    return frozenset([variant, *(own for own in strain if not clash(own, variant))])
+
+
+def toggled(strain: Strain, variant: Edit) -> Strain:
+    return strain - {variant} if variant in strain else with_variant(strain, variant)
+
+
+class Strains:
+    def __init__(self, region: RegionReads, sample: int, first: Iterable[Strain]) -> None:
+        self.region, self.reads, self.known = region, SampleReads(region, sample), dict[Strain, Haplotype]()
+        self.members, self.is_bounded = list(dict.fromkeys(first)), False
+        self.shares = np.full(len(self.members), 1 / len(self.members))
+        fit_shares(self.evidence(self.members).likelihoods, self.shares)
+
+    def haplotype(self, strain: Strain) -> Haplotype:
+        if strain not in self.known:
+            self.known[strain] = made_of(spell(self.region.reference.tobytes(), strain), list(strain))
+        return self.known[strain]
+
+    def evidence(self, strains: Sequence[Strain]) -> Evidence:
+        return self.reads.evidence([self.haplotype(strain) for strain in strains])
+
+    def grow(self, variants: Sequence[Edit]) -> None:
+        """While any gains enough, add the best of the haplotypes that differ from a member by one variant."""
+        for _ in range(2 * MAX_STRAINS):
+            near = (toggled(strain, variant) for strain in self.members for variant in variants)
+            trials = [strain for strain in dict.fromkeys(near) if strain not in self.members]
+            if not trials:
+                return
+            fits = self.evidence([*self.members, *trials]).likelihoods
+            ratios = fits[len(self.members) :] / (self.shares @ fits[: len(self.members)]) - 1
+            gains = np.array([np.log1p(share * ratios).sum(axis=1) for share in TRIAL_SHARES])
+            share, best = np.unravel_index(gains.argmax(), gains.shape)
+            if gains[share, best] < MIN_GAIN:
+                return
+            if len(self.members) == MAX_STRAINS:
+                break
+            self.members.append(trials[best])
+            self.shares = np.append(self.shares * (1 - TRIAL_SHARES[share]), TRIAL_SHARES[share])
+            self.prune()
+        self.is_bounded = True
+
+    def prune(self) -> None:
+        """A member may have stood for one that is now there itself."""
+        fits = self.evidence(self.members).likelihoods
+        fit_shares(fits, self.shares)
+        stays = self.shares * fits.shape[1] > 0.5
+        self.members = [strain for strain, does in zip(self.members, stays, strict=True) if does]
+        self.shares = self.shares[stays] / self.shares[stays].sum()
+
+    def log_odds(self, variant: Edit, is_reversed: bool = False) -> float:
+        """That some of the sample has a variant; or, reversed, that some of it has the reference there."""
+        without = [frozenset(own for own in strain if own != variant) for strain in self.members]
+        changed = [with_variant(strain, variant) for strain in self.members]
+        if is_reversed:
+            without = [
+                strain if any(clash(own, variant) for own in strain) else with_variant(strain, variant)
+                for strain in self.members
+            ]
+            changed = [frozenset(own for own in strain if not clash(own, variant)) for strain in self.members]
+        evidence = self.evidence([*without, *changed])
+        before, after = self.shares @ evidence.likelihoods.reshape(2, len(self.members), -1)
+        return self.weigh(variant, is_reversed, evidence, after / before)
+
+    def weigh(self, variant: Edit, is_reversed: bool, evidence: Evidence, ratios: Floats) -> float:
+        """Each read set has its own errors, and the deepest is the judge."""
+        region, number = self.region, int(np.diff(evidence.borders).argmax())
+        model, rows = self.reads.read_sets[number].model, slice(*evidence.borders[number : number + 2])
+        prior, commonest, change_class, _ = appraisal(model.priors, region.reference, variant)
+        change_class ^= is_reversed and bool(variant.growth)  # the classes of the two directions lie side by side
+        chances = model.excess.chances[change_class].copy()
+        chances[1:] *= (prior / commonest) ** 2  # errors grow rarer with their length sooner than variants do
+        chances[0] = 1 - chances[1:].sum()
+        log_ratio = allele_log_ratio(
+            ratios[rows], evidence.fragments[rows], region.origin + variant.start, chances, model.excess.shares, prior
+        )
+        return log_ratio + np.log(min(prior * model.excess.minors[int(bool(variant.growth))], 0.5))
