@@ -1,5 +1,6 @@
 """What every command does at the terminal: errors, notices, signals and progress."""
 
+import errno
 import logging
 import os
 import signal
@@ -14,6 +15,8 @@ import click
 LIBRARIES = ("phv", "phv_ssw")
 KILLED_BY_SIGNAL = 128  # the shell's exit status for a signal is this plus the signal's number
 RETRY_SECONDS = 0.05
+# Ctrl-C, `kill`, a terminal that closed, and the warnings of batch systems that a limit is reached.
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGXCPU, signal.SIGUSR1, signal.SIGUSR2)
 
 Progress = Callable[[int, int], None]  # takes the work done so far, and the whole of it (0 if unknown)
 
@@ -35,6 +38,8 @@ def reporting(*errors: type[Exception]) -> Iterator[None]:
     except OSError as error:
         abandon_output()
         cause = error.strerror or str(error)
+        if error.errno == errno.EMFILE:
+            cause += "; raise the limit with `ulimit -n`"
         fail(f"{error.filename}: {cause}" if error.filename else cause)
     except MemoryError:
         fail("out of memory")
@@ -80,18 +85,27 @@ def notices() -> Iterator[None]:
 
 @contextmanager
 def stoppable() -> Iterator[None]:
-    """Let Ctrl-C or SIGTERM unwind the command, so that workers are stopped and temporary files removed.
+    """Let a signal to stop unwind the command, so that workers are stopped and temporary files removed.
 
     If it lands in a callback from numba, the exception may be swallowed, or come out as another.
     """
-    received = []
+    received: list[int] = []
+    owner, is_unwinding = os.getpid(), False
 
     def stop(number: int, frame: object) -> None:
+        nonlocal is_unwinding
+        if os.getpid() != owner:  # a forked worker has nothing to clear up
+            os._exit(KILLED_BY_SIGNAL + number)
+        if is_unwinding and number not in (signal.SIGINT, signal.SIGTERM):  # the others come again unasked
+            return
         received.append(number)
+        is_unwinding = True
         raise KeyboardInterrupt
 
     def on_swallowed(unraisable: Any) -> None:
+        nonlocal is_unwinding
         if received and unraisable.exc_type is KeyboardInterrupt:
+            is_unwinding = False
             threading.Timer(RETRY_SECONDS, os.kill, (os.getpid(), received[0])).start()
         else:
             usual_hook(unraisable)
@@ -99,7 +113,7 @@ def stoppable() -> Iterator[None]:
     with ExitStack() as undo:
         usual_hook, sys.unraisablehook = sys.unraisablehook, on_swallowed
         undo.callback(setattr, sys, "unraisablehook", usual_hook)
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in STOP_SIGNALS:
             if threading.current_thread() is threading.main_thread() and signal.getsignal(number) != signal.SIG_IGN:
                 undo.callback(signal.signal, number, signal.signal(number, stop))
         try:

@@ -14,9 +14,9 @@ Singles = NDArray[np.float32]
 Table = NDArray[Any]  # an array of records
 
 LETTERS = b"ACGTN"
-N = 4  # the code of every letter but A, C, G and T
+N = 4  # the code of every letter but A, C, G, T and RNA's U, which is T
 
-TO_CODES = bytes(LETTERS.find(letter) % len(LETTERS) for letter in bytes(range(256)).upper())
+TO_CODES = bytes(LETTERS.find(letter) % len(LETTERS) for letter in bytes(range(256)).upper().replace(b"U", b"T"))
 TO_LETTERS = LETTERS.ljust(256, b"N")
 
 

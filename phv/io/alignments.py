@@ -2,6 +2,7 @@
 
 import logging
 import re
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from phv.base.errors import PhvError
 from phv.io.bam import BamFile
-from phv.io.bgzf import END_MARKER, is_bgzf
+from phv.io.bgzf import is_bgzf
 from phv.io.cram import CONTAINER, CramFile, check_whole, undecodable
 from phv.io.files import (
     GZIP_MAGIC,
@@ -18,14 +19,15 @@ from phv.io.files import (
     corrupt,
     first_bytes,
     last_bytes,
+    no_room,
     seekable,
     shown,
     sniff,
-    truncated,
 )
 from phv.io.header import unsorted
 from phv.io.htslib import ToolError, forbid_reference_search, run_tool
 from phv.io.reference import Reference
+from phv.io.stamp import Stamp, unchanged
 
 AlignmentFile = BamFile | CramFile
 
@@ -44,36 +46,46 @@ class Source:
 
     name: str  # for messages
     stem: str  # names the sample if no read group does
-    path: Path
-    index_path: Path
+    data: Stamp
+    index: Stamp
     is_cram: bool
 
+    @property
+    def path(self) -> Path:
+        return self.data.path
+
+    @property
+    def index_path(self) -> Path:
+        return self.index.path
+
     def open(self, reference: Reference) -> AlignmentFile:
-        if self.is_cram:
-            return CramFile(self.name, self.path, self.index_path, reference)
-        return BamFile(self.name, self.path, self.index_path)
+        with unchanged(self.data, self.index):
+            if self.is_cram:
+                return CramFile(self.name, self.data, self.index, reference)
+            return BamFile(self.name, self.data, self.index)
 
 
 def prepare_source(given: str, reference: Reference, scratch: Scratch) -> Source:
     path, name = seekable(given, scratch), shown(given)
     stem = "stdin" if given == STANDARD_INPUT else FILE_ENDINGS.sub("", Path(given).name, count=1) or Path(given).name
-    kind = recognise(path, name)
-    if kind == "SAM":
-        return Source(name, stem, *convert_sam(path, name, scratch), is_cram=False)
-    index = find_index(path, (".crai",) if kind == "CRAM" else (".bai", ".csi"))
-    if index is None and given != STANDARD_INPUT:
-        log.info("%s has no index, so one is made for this run; `samtools index` makes one that lasts", name)
-    source = Source(name, stem, path, index or make_index(path, name, scratch), is_cram=kind == "CRAM")
-    if source.is_cram and is_crowded(source, reference):
-        return Source(name, stem, *convert_cram(path, name, reference, scratch), is_cram=False)
-    return source
+    with unchanged(data := Stamp.of(path)):
+        kind = recognise(path, name)
+        if kind == "SAM":
+            return Source(name, stem, *convert_sam(path, name, scratch), is_cram=False)
+        found = find_index(path, (".crai",) if kind == "CRAM" else (".bai", ".csi"))
+        if found is None and given != STANDARD_INPUT:
+            log.info("%s has no index, so one is made for this run; `samtools index` makes one that lasts", name)
+        index = Stamp.of(found or make_index(path, name, scratch))
+        if kind == "CRAM":
+            with closing(CramFile(name, data, index, reference)) as cram:
+                if is_crowded(cram):
+                    return Source(name, stem, *convert_cram(cram, scratch), is_cram=False)
+        return Source(name, stem, data, index, is_cram=kind == "CRAM")
 
 
 def recognise(path: Path, name: str) -> str:
     """The format of a whole file of alignments."""
     raw, head = first_bytes(path), sniff(path, name)
-    if is_bgzf(raw) and last_bytes(path, len(END_MARKER)) != END_MARKER:
-        raise truncated(name)
     if raw.startswith(b"CRAM"):
         check_whole(path, name)
         return "CRAM"
@@ -111,7 +123,7 @@ def make_index(path: Path, name: str, scratch: Scratch) -> Path:
     return index
 
 
-def convert_sam(path: Path, name: str, scratch: Scratch) -> tuple[Path, Path]:
+def convert_sam(path: Path, name: str, scratch: Scratch) -> tuple[Stamp, Stamp]:
     bam = scratch.path("converted.bam")
     try:
         warnings = run_tool("samtools", "view", "--no-PG", "--fast", "-o", bam, path)
@@ -119,34 +131,30 @@ def convert_sam(path: Path, name: str, scratch: Scratch) -> tuple[Path, Path]:
         raise refusal(error, name, scratch) from None
     if unknown := re.search('unrecognized reference name "(.*?)"', warnings):
         raise PhvError(f"{name} has reads on {unknown[1]}, which its header lacks; add the @SQ line")
-    return bam, make_index(bam, name, scratch)
+    return Stamp.of(bam), Stamp.of(make_index(bam, name, scratch))
 
 
-def is_crowded(source: Source, reference: Reference) -> bool:
+def is_crowded(cram: CramFile) -> bool:
     """Whether a CRAM's containers each hold many contigs, all of which the reference can decode."""
-    cram = CramFile(source.name, source.path, source.index_path, reference)
-    cram.close()
     if len(cram.slices) <= MAX_CONTIGS_IN_CONTAINER * len(np.unique(cram.slices[:, CONTAINER])):
         return False
-    return all(reference.lengths.get(contig) == cram.header.lengths[contig] for contig in cram.contigs_with_reads())
+    lengths = cram.reference.lengths
+    return all(lengths.get(contig) == cram.header.lengths[contig] for contig in cram.contigs_with_reads())
 
 
-def convert_cram(path: Path, name: str, reference: Reference, scratch: Scratch) -> tuple[Path, Path]:
-    bam = scratch.path("converted.bam")
+def convert_cram(cram: CramFile, scratch: Scratch) -> tuple[Stamp, Stamp]:
+    cram.check_reference(cram.contigs_with_reads())
+    name, reference, bam = cram.name, cram.reference, scratch.path("converted.bam")
     try:
-        run_tool("samtools", "view", "--no-PG", "--fast", "-T", reference.path, "-o", bam, path)
+        run_tool("samtools", "view", "--no-PG", "--fast", "-T", reference.path, "-o", bam, cram.data.path)
     except ToolError as error:
-        raise refusal(error, name, scratch) if is_write_failure(error) else undecodable(name, reference) from None
-    return bam, make_index(bam, name, scratch)
-
-
-def is_write_failure(error: ToolError) -> bool:
-    return "writ" in str(error).lower()
+        raise refusal(error, name, scratch) if error.is_write_failure else undecodable(name, reference) from None
+    return Stamp.of(bam), Stamp.of(make_index(bam, name, scratch))
 
 
 def refusal(error: ToolError, name: str, scratch: Scratch) -> PhvError:
     if SAYS_UNSORTED.search(str(error)):
         return unsorted(name)
-    if is_write_failure(error):
-        return PhvError(f"{name} cannot be indexed in {scratch.folder}: {error}; set TMPDIR to a disk with room")
+    if error.is_write_failure:
+        return no_room(f"{name} cannot be indexed in {scratch.folder}", error)
     return corrupt(name, str(error))

@@ -4,55 +4,83 @@ import os
 import struct
 from collections.abc import Iterator
 from contextlib import ExitStack
-from pathlib import Path
+from typing import NamedTuple
 
 from phv.base.errors import PhvError
 from phv.io.bam_index import BamIndex, DamagedIndexError, Extents
-from phv.io.bgzf import DamagedBlockError, blocks, read_between
-from phv.io.files import corrupt
+from phv.io.bgzf import MAX_BLOCK, DamagedBlockError, blocks, read_between
+from phv.io.files import SharedFile, corrupt, open_shared
 from phv.io.header import Header, foreign_index, parse_read_groups
+from phv.io.stamp import Stamp
 
-FIXED_FIELDS = 36  # bytes of a record before its name
-UNPLACED = b"\xff\xff\xff\xff"  # the contig of the unmapped reads that end a file
+HEAD = struct.Struct("<Ii10sH16s")
+UNPLACED = -1  # the contig of the unmapped reads that end a file
+UNMAPPED = 0x4
+
+
+class Head(NamedTuple):
+    """The fields of a record before its name."""
+
+    size: int
+    contig: int
+    placement: bytes
+    flag: int
+    others: bytes
 
 
 class BamFile:
-    def __init__(self, name: str, path: Path, index_path: Path) -> None:
-        self.name, self.index_path = name, index_path
-        self.file = path.open("rb", buffering=0)
-        self.descriptor = self.file.fileno()
+    def __init__(self, name: str, data: Stamp, index: Stamp) -> None:
+        self.name, self.stamps, self.index_path = name, (data,), index.path
+        self.file: SharedFile | None = open_shared(data.path)
+        self.descriptor = self.file.descriptor
         with ExitStack() as on_failure:
             on_failure.callback(self.close)
             self.header, header_end = read_header(self.descriptor, name)
             self.numbers = {contig: number for number, contig in enumerate(self.header.lengths)}
             try:
-                self.index = BamIndex(index_path)
+                self.index = BamIndex(index.path)
                 self.check_index(header_end)
             except DamagedIndexError:
-                raise foreign_index(name, index_path) from None
+                raise foreign_index(name, index.path) from None
             except DamagedBlockError:
                 raise self.damaged() from None
             on_failure.pop_all()
 
     def check_index(self, header_end: int) -> None:
-        """The placed reads must begin and end just where the index says."""
+        """The mapped reads must begin and end where the index says. It may leave out the unmapped around them."""
         spans = [self.index.offsets(pick(self.index.places)) for pick in (min, max) if self.index.places]
         if None in spans or max(self.index.places, default=-1) >= len(self.numbers):
             raise DamagedIndexError
         offsets = [offset for span in spans if span for offset in span] or [header_end]
-        if self.peek(offsets[0]) != self.peek(header_end) or self.peek(offsets[-1])[4:8] not in (b"", UNPLACED):
-            raise DamagedIndexError
+        if spans:
+            first = next(self.heads(offsets[0]), None)
+            if first is None or first not in self.through_unmapped(header_end):
+                raise DamagedIndexError
+        for head in self.through_unmapped(offsets[-1]):
+            if head.contig == UNPLACED:
+                break
+            if not head.flag & UNMAPPED or not 0 <= head.contig < len(self.numbers):
+                raise DamagedIndexError
 
-    def peek(self, offset: int) -> bytes:
-        """The fixed fields of the record at a virtual offset; nothing at the end of the file."""
+    def through_unmapped(self, offset: int) -> Iterator[Head]:
+        """The records from a virtual offset on, up to and with the first that is mapped."""
+        for head in self.heads(offset):
+            yield head
+            if not head.flag & UNMAPPED:
+                return
+
+    def heads(self, offset: int) -> Iterator[Head]:
+        """The records from a virtual offset on, which must be where one begins."""
         if offset >> 16 > os.fstat(self.descriptor).st_size:
             raise DamagedIndexError
-        found = b""
-        for data in read_between(self.descriptor, offset):
-            found += data[:FIXED_FIELDS]
-            if len(found) >= FIXED_FIELDS:
-                break
-        return found[:FIXED_FIELDS]
+        data, at = b"", 0
+        for more in read_between(self.descriptor, offset):
+            data, at = data[at:] + more, max(at - len(data), 0)
+            while at + HEAD.size <= len(data):
+                yield (head := Head(*HEAD.unpack_from(data, at)))
+                at += 4 + head.size
+        if at != len(data):
+            raise DamagedIndexError
 
     def contigs_with_reads(self) -> list[str]:
         return [contig for contig, number in self.numbers.items() if number in self.index.places]
@@ -78,7 +106,7 @@ class BamFile:
         )
 
     def close(self) -> None:
-        self.file.close()
+        self.file, self.descriptor = None, -1
 
 
 def read_header(descriptor: int, name: str) -> tuple[Header, int]:
@@ -105,6 +133,8 @@ def read_header(descriptor: int, name: str) -> tuple[Header, int]:
         take(4)
         text = take_text()
         contigs = [(take_text(), take_number()) for _ in range(take_number())]
+        if at - block_at == MAX_BLOCK:  # a virtual offset has no room for the end of a full block
+            address, block_at = next(following)[0], at
     except (DamagedBlockError, StopIteration):
         raise corrupt(name, "its header cannot be read") from None
     if len(dict(contigs)) < len(contigs):

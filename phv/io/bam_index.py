@@ -1,7 +1,6 @@
 """BAI and CSI indexes. pysam reads them too, but shows neither offsets nor sizes."""
 
 import gzip
-import mmap
 import struct
 import zlib
 from pathlib import Path
@@ -11,9 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phv.base.arrays import Ints
+from phv.io.files import GZIP_MAGIC
+from phv.io.stamp import Stamp, unchanged
 from phv_ssw.simd.jit import inline, kernel
 
 BAI_SHIFT, BAI_DEPTH = 14, 5  # the smallest bins have 2**14 bases, and five levels lie below the root
+BAI_HEAD_WORDS = 2  # the magic, and the number of contigs
 MAX_BIN_SHIFT = 48
 TYPICAL_COMPRESSION = 4
 
@@ -42,24 +44,35 @@ class Binning(NamedTuple):
 
 
 class BamIndex:
+    """A plain BAI is read again for each use, so that a cohort's indexes hold neither memory nor descriptors."""
+
     def __init__(self, path: Path) -> None:
-        self.binning, contigs, self.words = load(path)
-        self.places: dict[int, tuple[int, int]] = {}  # for each contig with reads: its first word, and its chunks
+        self.stamp = Stamp.of(path)
+        self.binning, contigs, words, is_plain = load(path)
+        self.words = None if is_plain else words
+        self.places: dict[int, tuple[slice, int]] = {}  # for each contig with reads: its words, and how many chunks
         at, no_table = 0, np.empty((0, FLOOR + 1), np.int64)
         for contig in range(contigs):
-            after, chunks = walk_contig(self.words, at, self.binning, no_table)
+            after, chunks = walk_contig(words, at, self.binning, no_table)
             if after < 0:
                 raise DamagedIndexError
             if chunks:
-                self.places[contig] = at, chunks
+                self.places[contig] = slice(at, after), chunks
             at = after
 
     def chunks(self, contig: int) -> Ints:
-        at, count = self.places.get(contig, (0, 0))
+        place, count = self.places.get(contig, (slice(0), 0))
         table = np.empty((count, FLOOR + 1), np.int64)
         if count:
-            walk_contig(self.words, at, self.binning, table)
+            walk_contig(self.words_in(place), 0, self.binning, table)
         return table
+
+    def words_in(self, place: slice) -> Words:
+        if self.words is not None:
+            return self.words[place]
+        with unchanged(self.stamp), self.stamp.path.open("rb") as file:
+            file.seek(4 * (BAI_HEAD_WORDS + place.start))
+            return np.frombuffer(file.read(4 * (place.stop - place.start)), np.uint32)
 
     def offsets(self, contig: int, start: int = 0) -> tuple[int, int] | None:
         """The virtual offsets between which lie all the contig's reads that end after `start`."""
@@ -77,12 +90,11 @@ class BamIndex:
         return Extents(table[:, START], table[:, END], np.maximum(addresses[:, 1] - addresses[:, 0], 1))
 
 
-def load(path: Path) -> tuple[Binning, int, Words]:
-    """An index's scheme of bins, its number of contigs, and all that follows."""
+def load(path: Path) -> tuple[Binning, int, Words, bool]:
+    """An index's scheme of bins, its number of contigs, all that follows, and whether it is a plain BAI."""
+    raw = path.read_bytes()
     try:
-        with path.open("rb") as file:
-            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        data = memoryview(gzip.decompress(mapped) if mapped[:2] == b"\x1f\x8b" else mapped)
+        data = memoryview(gzip.decompress(raw) if raw.startswith(GZIP_MAGIC) else raw)
         if data[:4] == b"BAI\1":
             binning, body = Binning(BAI_SHIFT, BAI_DEPTH, False), data[4:]
         else:
@@ -91,7 +103,7 @@ def load(path: Path) -> tuple[Binning, int, Words]:
                 raise DamagedIndexError
             binning, body = Binning(shift, depth, True), memoryview(bytes(data[16 + extra :]))
         words = np.frombuffer(body, np.uint32, len(body) // 4)
-        return binning, int(words[0]), words[1:]
+        return binning, int(words[0]), words[1:], raw.startswith(b"BAI\1")
     except (ValueError, IndexError, EOFError, gzip.BadGzipFile, struct.error, zlib.error):
         raise DamagedIndexError from None
 

@@ -16,6 +16,7 @@ from typing import IO, Any
 import pysam.libchtslib
 
 from phv.base.errors import PhvError
+from phv.io.files import allow_open_files
 from phv.io.htslib import quietly
 from phv_ssw.simd.jit import kernel
 
@@ -88,6 +89,7 @@ def valid(address: int) -> int:
 
 class Decoder:
     def __init__(self, path: Path, index_path: Path, reference_path: Path) -> None:
+        allow_open_files(2)  # the CRAM, and the reference
         library, options = htslib(), ADDRESS()
         with quietly(), ExitStack() as opened:
             self.file = valid(library.hts_open(bytes(path), b"r"))
@@ -123,7 +125,7 @@ class Decoder:
                 library.hts_itr_next, library.bam_write1, self.file, self.iterator, self.record, writer, BUFFER_BYTES
             )
             if library.bgzf_close(writer) or status == UNWRITTEN:
-                raise PhvError("decoded reads cannot be buffered; memory or the temporary folder is full")
+                raise PhvError("decoded reads cannot be buffered; memory or TMPDIR is full, or `ulimit -f` is too low")
             if status == UNDECODABLE:
                 raise UndecodableError
             return status, os.pread(buffer.fileno(), buffer.tell(), 0)

@@ -66,10 +66,11 @@ def parse(path: Path, name: str) -> Iterator[tuple[str, GivenSite]]:
     for contig, position, label, alleles in (bcf_fields if beginning.startswith(BCF_SIGNATURE) else text_fields)(
         path, name
     ):
-        yield (
-            contig,
-            GivenSite(position, tuple(each.upper() if BASES.fullmatch(each) else each for each in alleles), label),
-        )
+        yield contig, GivenSite(position, tuple(map(as_dna, alleles)), label)
+
+
+def as_dna(allele: str) -> str:
+    return allele.upper().replace("U", "T") if BASES.fullmatch(allele) else allele
 
 
 def read_given_sites(

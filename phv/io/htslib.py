@@ -18,10 +18,18 @@ try:
 except pysam.SamtoolsError as error:
     sys.exit(error.value.partition("stderr=")[2] or "failed")
 """
+SAYS_UNWRITTEN = re.compile(
+    "(failed|unable|error|not) (to |create or |)writ|write (failed|error)|No space left|File too large|quota exceeded",
+    re.IGNORECASE,
+)
 
 
 class ToolError(Exception):
     """A tool failed. The message is the first thing that it said."""
+
+    def __init__(self, message: str, all_said: str) -> None:
+        super().__init__(message)
+        self.is_write_failure = bool(SAYS_UNWRITTEN.search(all_said))
 
 
 def run_tool(program: str, command: str, *arguments: StrPath) -> str:
@@ -39,7 +47,7 @@ def run_tool(program: str, command: str, *arguments: StrPath) -> str:
     if finished.returncode:
         lines = [line for line in finished.stderr.splitlines() if line.strip()]
         errors = [line for line in lines if line.startswith("[E::")] or lines or [f"{program} {command} was killed"]
-        raise ToolError(re.sub(r"^\[.*?\] ", "", errors[0]))
+        raise ToolError(re.sub(r"^\[.*?\] ", "", errors[0]), finished.stderr)
     return finished.stderr
 
 

@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 from phv.base.errors import PhvError
 from phv.io.bgzf import END_MARKER, MAX_PAYLOAD, compress
+from phv.io.files import no_room
 from phv.io.htslib import ToolError, run_tool
 
 TYPES_BY_ENDING = {".gz": "z", ".bgz": "z", ".bcf": "b"}
@@ -49,10 +50,10 @@ class Output:
             self.stream(text if self.type == "v" else in_blocks(text))
             return
         with ExitStack() as stack:
-            with self.blamed():
+            with self.blamed(is_draft=True):
                 draft = stack.enter_context(self.workshop()) / "draft"
             self.save(text if self.type == "v" else in_blocks(text), draft)
-            with self.blamed():
+            with self.blamed(is_draft=True):
                 if self.type in "bu":
                     draft = to_bcf(draft, self.type)
                 if not self.is_stream:
@@ -68,20 +69,21 @@ class Output:
             self.save(pieces, self.path)
 
     def save(self, pieces: Iterable[bytes], path: Path) -> None:
-        with self.blamed():
+        is_draft = path != self.path
+        with self.blamed(is_draft):
             file = path.open("ab")
         try:
-            self.copy(pieces, file)
+            self.copy(pieces, file, is_draft)
         except BaseException:
             with suppress(OSError):  # closing tries the failed write again
                 file.close()
             raise
-        with self.blamed():
+        with self.blamed(is_draft):
             file.close()
 
-    def copy(self, pieces: Iterable[bytes], file: BinaryIO) -> None:
+    def copy(self, pieces: Iterable[bytes], file: BinaryIO, is_draft: bool = False) -> None:
         for piece in pieces:
-            with self.blamed():
+            with self.blamed(is_draft):
                 file.write(piece)
                 file.flush()
 
@@ -110,13 +112,15 @@ class Output:
             yield Path(folder)
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
+    def blamed(self, is_draft: bool = False) -> Iterator[None]:
         try:
             yield
         except BrokenPipeError:
             raise
         except (OSError, ToolError) as error:
             cause = getattr(error, "strerror", None) or error
+            if is_draft and self.is_stream:  # which has no folder, so its draft is among the temporary files
+                raise no_room(f"the BCF for {self.name} cannot be made", cause) from None
             raise PhvError(f"cannot write to {self.name}: {cause}; check the folder and its free space") from None
 
 

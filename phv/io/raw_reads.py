@@ -9,6 +9,7 @@ from phv.io.alignments import AlignmentFile
 from phv.io.bam_records import FINE, MALFORMED, NAME, ROW, UNSORTED, RawReads, Rules, scan_records
 from phv.io.files import corrupt
 from phv.io.header import unsorted
+from phv.io.stamp import unchanged
 
 BUFFER_BYTES = 1 << 19  # enough to hide Python's costs, and little enough to stay in the CPU's cache
 
@@ -19,7 +20,11 @@ def stream_reads(
     """Buffers that hold every read that ends after `start`, each with a position that no later read starts before."""
     number, pieces = file.records(contig, start)
     rules, reached, rest = Rules(number, min_mapq, needs_groups), -1, b""
-    while more := take_bytes(pieces, max(BUFFER_BYTES, len(rest))):
+    while True:
+        with unchanged(*file.stamps):
+            more = take_bytes(pieces, max(BUFFER_BYTES, len(rest)))
+        if not more:
+            break
         data = np.frombuffer(bytearray().join([rest, *more]), np.uint8)
         rows = np.empty(len(data) // NAME + 1, ROW)
         verdict, count, used, reached = scan_records(data, rules, reached, rows)

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import hashlib
 import logging
 import zlib
 from contextlib import suppress
@@ -12,12 +13,26 @@ import pysam
 
 from phv.base.arrays import Bytes, encode
 from phv.base.errors import PhvError
-from phv.io.bgzf import END_MARKER, is_bgzf
-from phv.io.files import GZIP_MAGIC, Scratch, corrupt, first_bytes, last_bytes, seekable, shown, sniff, truncated
+from phv.io.bgzf import is_bgzf
+from phv.io.files import (
+    GZIP_MAGIC,
+    Scratch,
+    corrupt,
+    first_bytes,
+    last_bytes,
+    needing_room,
+    no_room,
+    seekable,
+    shown,
+    sniff,
+    truncated,
+)
 from phv.io.htslib import ToolError, quietly, run_tool
+from phv.io.stamp import Stamp
 
 MAX_CONTIG_LENGTH = 2**31 - 1  # what BAM and BCF can hold
 MAX_TRAILING_BLANKS = 1024
+HASHED_BASES = 1 << 22  # at a time
 
 log = logging.getLogger(__name__)
 
@@ -27,20 +42,34 @@ class Reference:
     name: str  # as the user gave it
     path: Path  # of a FASTA file with an index that fits
     lengths: dict[str, int]  # of the contigs, in the file's order
+    stamp: Stamp
 
 
 class ReferenceReader:
     def __init__(self, reference: Reference) -> None:
         self.reference = reference
+        reference.stamp.check()
         with quietly():
             self.fasta = pysam.FastaFile(str(reference.path))
 
-    def codes(self, contig: str, start: int, end: int) -> Bytes:
-        with suppress(OSError, ValueError), quietly():
+    def letters(self, contig: str, start: int, end: int) -> bytes:
+        letters = None
+        with suppress(OSError, ValueError, KeyError), quietly():
             letters = self.fasta.fetch(contig, start, end).encode("ascii")
-            if len(letters) == end - start and b">" not in letters:
-                return encode(letters)
-        raise PhvError(f"{self.reference.name} is corrupt in {contig}, or its index is stale; run `samtools faidx`")
+        self.reference.stamp.check()
+        if letters is None or len(letters) != end - start or b">" in letters:
+            raise PhvError(f"{self.reference.name} is corrupt in {contig}, or its index is stale; run `samtools faidx`")
+        return letters
+
+    def codes(self, contig: str, start: int, end: int) -> Bytes:
+        return encode(self.letters(contig, start, end))
+
+    def md5(self, contig: str) -> str:
+        """As the M5 of a SAM header."""
+        digest, length = hashlib.md5(usedforsecurity=False), self.reference.lengths[contig]
+        for start in range(0, length, HASHED_BASES):
+            digest.update(self.letters(contig, start, min(start + HASHED_BASES, length)).upper())
+        return digest.hexdigest()
 
     def close(self) -> None:
         self.fasta.close()
@@ -48,6 +77,7 @@ class ReferenceReader:
 
 def open_reference(given: str, scratch: Scratch) -> Reference:
     path, name = seekable(given, scratch), shown(given)
+    stamp = Stamp.of(path)
     check_is_fasta(path, name)
     lengths = indexed_lengths(path) or indexed_lengths(path := path.resolve())
     if not lengths:
@@ -56,7 +86,7 @@ def open_reference(given: str, scratch: Scratch) -> Reference:
     for contig, length in lengths.items():
         if length > MAX_CONTIG_LENGTH:
             raise PhvError(f"{name}: {contig} is longer than the limit of {MAX_CONTIG_LENGTH:,} bases; split it")
-    return Reference(name, path, lengths)
+    return Reference(name, path, lengths, stamp)
 
 
 def check_is_fasta(path: Path, name: str) -> None:
@@ -65,8 +95,6 @@ def check_is_fasta(path: Path, name: str) -> None:
         raise PhvError(f"{name} holds alignments, not a reference; give the FASTA file first")
     if not head.startswith(b">"):
         raise PhvError(f"{name} is not FASTA, which begins with '>'; give the reference that the reads were mapped to")
-    if is_bgzf(first_bytes(path)) and last_bytes(path, len(END_MARKER)) != END_MARKER:
-        raise truncated(name)
 
 
 def read_fai(path: Path) -> list[tuple[str, int, int, int, int]]:
@@ -100,16 +128,19 @@ def index_elsewhere(path: Path, name: str, scratch: Scratch) -> Path:
     """Index a link to the file, or else a copy that htslib can index."""
     log.info("%s has no index that fits, so one is made for this run; `samtools faidx` makes one that lasts", name)
     link = scratch.path("reference.fa")
-    link.symlink_to(path)
+    failure = f"{name} cannot be indexed in {scratch.folder}"
+    with needing_room(failure):
+        link.symlink_to(path)
     try:
         warnings = run_tool("samtools", "faidx", link)
     except ToolError:
         link = scratch.path("reference.fa")
-        copy_unwrapped(path, link, name)
+        with needing_room(failure):
+            copy_unwrapped(path, link, name)
         try:
             warnings = run_tool("samtools", "faidx", link)
         except ToolError as error:
-            raise corrupt(name, str(error)) from None
+            raise no_room(failure, error) if error.is_write_failure else corrupt(name, str(error)) from None
     if "duplicate sequence" in warnings:
         raise PhvError(f"{name} has two contigs named {warnings.split(chr(34))[1]}; rename or remove one")
     return link

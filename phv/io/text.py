@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from phv.base.errors import PhvError
-from phv.io.files import GZIP_MAGIC, check_exists, corrupt
+from phv.io.files import GZIP_MAGIC, check_blocks_end, check_exists, corrupt
 
 # Also 100.0, as pandas may write, and 1e+05, as R does when that is exact. A spreadsheet's 1.2E+05 may be rounded.
 WHOLE_NUMBER = re.compile(r"\d{1,15}(\.0)?|\d{1,3}(,\d{3}){1,4}|\d(\.\d{1,4})?e\+0[5-9]", re.ASCII)
@@ -38,6 +38,7 @@ def read_lines(name: str) -> Iterator[Line]:
     """The lines that are neither blank nor comments. The file may be gzipped, UTF-16, or have any line ends."""
     check_exists(name)
     data = Path(name).read_bytes()
+    check_blocks_end(name, data, data)
     try:
         data = gzip.decompress(data) if data.startswith(GZIP_MAGIC) else data
     except (EOFError, gzip.BadGzipFile, zlib.error):

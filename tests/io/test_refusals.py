@@ -1,14 +1,18 @@
 """Bad input gets one line that names the file and the cause, and leaves the output as it was."""
 
+import os
 import shutil
 import subprocess
 import sys
 
+import pysam
 import pytest
 
 from kit.running import phv_call
-from kit.simulation import Read, random_bases
+from kit.simulation import Read, other_base, random_bases, sequence_reads
 from kit.writers import write_alignments, write_fasta
+from phv.io.bgzf import END_MARKER, compress
+from phv.pipeline import analysis
 
 
 @pytest.fixture
@@ -142,6 +146,69 @@ def test_cram_is_decoded_with_the_given_reference_only(small, tmp_path, refusal)
     """Its header names the right one, which is still there."""
     masked = write_fasta(tmp_path / "other.fa", small.genome | {"chr1": "N" * 10 + small.genome["chr1"][10:]})
     assert f"a.cram fails a checksum when decoded with {masked}" in refusal(masked, written(small, tmp_path, "a.cram"))
+
+
+def small_contigs(folder, count, *cram_options):
+    """A CRAM whose contigs share slices, a reference that differs in one base of c3, and a BAM of the same reads."""
+    genome = {f"c{number}": random_bases(400, seed=number) for number in range(count)}
+    bam = write_alignments(folder / "a.bam", genome, sequence_reads(genome, depth=12, paired=False))
+    options = (f"--output-fmt-option={option}" for option in ("multi_seq_per_slice=1", *cram_options))
+    right, cram = write_fasta(folder / "right.fa", genome), str(folder / "a.cram")
+    pysam.view("-C", "-T", str(right), "-o", first := str(folder / "first.cram"), str(bam), catch_stdout=False)
+    pysam.view("-C", *options, "-T", str(right), "-o", cram, first, catch_stdout=False)  # so that it has M5 in any case
+    pysam.index(cram)
+    edited = genome["c3"][:200] + other_base(genome["c3"][200]) + genome["c3"][201:]
+    return cram, write_fasta(folder / "edited.fa", genome | {"c3": edited}), bam
+
+
+@pytest.mark.parametrize("count", [6, 60])
+def test_a_cram_of_small_contigs_with_another_reference(tmp_path, refusal, count):
+    cram, edited, bam = small_contigs(tmp_path, count)
+    assert f"a.cram was written with another c3 than that of {edited}" in refusal(edited, cram)
+    assert phv_call(tmp_path / "right.fa", cram).records == phv_call(tmp_path / "right.fa", bam).records
+
+
+def test_a_cram_that_holds_all_its_bases_suits_any_reference(tmp_path):
+    cram, edited, bam = small_contigs(tmp_path, 6, "no_ref=1")
+    assert phv_call(edited, cram).records == phv_call(edited, bam).records != []
+
+
+@pytest.mark.parametrize(
+    ("option", "text"),
+    [
+        ("--alleles", "##fileformat=VCFv4.2\n"),
+        ("--regions-file", "chr1\t0\t100\n"),
+        ("--primers", "chr1\t0\t20\n"),
+        ("--samples-file", "sample\n"),
+        ("--ploidy-file", "* * * F 2\n"),
+    ],
+)
+def test_bgzipped_text_that_was_cut_between_blocks(small, tmp_path, refusal, option, text):
+    (path := tmp_path / "table.gz").write_bytes(compress(text.encode()) + END_MARKER)
+    assert phv_call(*small.files, option, path).status == 0
+    path.write_bytes(compress(text.encode()))
+    assert "table.gz is truncated" in refusal(*small.files, option, path)
+
+
+@pytest.mark.parametrize("name", ["a.bam", "a.bam.bai", "a.cram", "a.cram.crai", "ref.fa"])
+@pytest.mark.parametrize(("change", "threads"), [(os.replace, 1), (shutil.copyfile, 2)])
+def test_an_input_that_is_replaced_during_the_run(small, tmp_path, refusal, monkeypatch, name, change, threads):
+    reads = "a.cram" if "cram" in name else "a.bam"
+    (other := tmp_path / "other").mkdir()
+    for folder, case in ((tmp_path, small), (other, small._replace(reads=small.reads[::2]))):
+        write_fasta(folder / "ref.fa", small.genome)
+        written(case, folder, reads)
+    os.utime(tmp_path / name, (0, 0))
+
+    def learn_then_change(reader, learn=analysis.learn_models):
+        models = learn(reader)
+        change(other / name, tmp_path / name)
+        return models
+
+    monkeypatch.setattr(analysis, "learn_models", learn_then_change)
+    assert f"{tmp_path / name} was changed during the run" in refusal(
+        tmp_path / "ref.fa", tmp_path / reads, "-t", threads
+    )
 
 
 def test_a_file_given_twice(small, refusal):

@@ -4,6 +4,7 @@ import gzip
 import os
 import re
 import shutil
+import struct
 import threading
 
 import pysam
@@ -12,6 +13,7 @@ import pytest
 from kit.running import call_reads, phv_call
 from kit.simulation import Read, other_base, random_bases, sequence_reads, snp
 from kit.writers import write_alignments, write_fasta
+from phv.io import bgzf
 
 
 def test_the_clean_input_gives_the_truth(small):
@@ -33,6 +35,46 @@ def test_an_index_named_as_picard_does(small, tmp_path):
     outcome = phv_call(small.reference, tmp_path / "a.bam")
     assert outcome.records == small.records
     assert "no index" not in outcome.stderr
+
+
+def test_a_header_that_ends_with_a_full_block(small, tmp_path, monkeypatch):
+    data = gzip.decompress(small.bam.read_bytes())
+    (length,) = struct.unpack("<I", data[4:8])
+    added = bgzf.MAX_BLOCK - 12 - length - sum(9 + len(contig) for contig in small.genome)
+    comment = b"@CO\t".ljust(added - 1, b"x") + b"\n"
+    data = data[:4] + struct.pack("<I", length + added) + data[8 : 8 + length] + comment + data[8 + length :]
+    monkeypatch.setattr(bgzf, "MAX_PAYLOAD", bgzf.MAX_BLOCK)
+    (path := tmp_path / "a.bam").write_bytes(bgzf.compress(data) + bgzf.END_MARKER)
+    pysam.index(str(path))
+    with pysam.AlignmentFile(path) as bam:
+        assert bam.tell() & 0xFFFF == 0
+    assert phv_call(small.reference, path).records == small.records
+
+
+@pytest.mark.parametrize("contig", ["chr1", "*"])
+def test_an_index_that_leaves_out_the_unmapped_records_at_either_end(small, tmp_path, contig):
+    reads = [read for read in small.reads if read.start > 0]
+    expected = call_reads(tmp_path, small.genome, reads).records
+    first = [Read(f"u{number}", contig, -(contig == "*"), "*", "ACGT" * 50, flag=4) for number in range(400)]
+    last = [read._replace(contig="chr2", start=2999) for read in first]
+    in_order = sorted(reads, key=lambda read: (read.contig, read.start))
+    path = write_alignments(tmp_path / "a.bam", small.genome, first + in_order + last, index=False, sort=False)
+    spans = {}
+    with pysam.AlignmentFile(path) as bam:
+        begin = bam.tell()
+        for read in bam:
+            if not read.is_unmapped:
+                spans.setdefault(read.reference_id, [begin, 0])[1] = bam.tell()
+            begin = bam.tell()
+    one_bin = (struct.pack("<3I2QIQ", 1, 4681, 1, begin, end, 1, begin) for begin, end in spans.values())
+    (tmp_path / "a.bam.bai").write_bytes(b"BAI\1" + struct.pack("<I", len(spans)) + b"".join(one_bin))
+    assert phv_call(small.reference, path).records == expected
+
+
+def test_given_alleles_may_be_spelt_as_rna(small, tmp_path):
+    sites = "".join(f"{contig}\t{position}\t.\t{ref}\t{alt}\n" for contig, position, ref, alt, _ in small.variants)
+    (tmp_path / "rna.vcf").write_text(f"##fileformat=VCFv4.2\n{sites.replace('T', 'U')}")
+    assert phv_call(*small.files, "--alleles", tmp_path / "rna.vcf").calls == list(map(str, small.variants))
 
 
 def test_gzipped_sam(small, tmp_path):
@@ -65,6 +107,7 @@ REFERENCE_FORMS = {
     "gzip": gzip.compress,
     "no index": lambda text: text,
     "lower case": lambda text: text.lower(),
+    "RNA": lambda text: text.replace(b"T", b"U", 500).replace(b"T", b"u"),
     "CRLF": lambda text: text.replace(b"\n", b"\r\n"),
     "descriptions": lambda text: re.sub(rb"(>\w+)", rb"\1 Homo sapiens\tlinear", text),
     "byte-order mark": lambda text: b"\xef\xbb\xbf" + text,
