@@ -1,0 +1,147 @@
+"""Tiny made-up inputs, of every kind that the caller has kernels for."""
+
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from pathlib import Path
+from random import Random
+from typing import Literal, NamedTuple
+
+import pysam
+
+CONTIG, LENGTH = "made_up", 3000
+SNPS = (400, 440, 480, 1300)  # counted from 0, like all places here; the first three can be phased
+DELETED = range(700, 704)
+SHORT_TRACT, LONG_TRACT = range(900, 912), range(1500, 1540)  # of one base; the variant haplotype lacks the first
+INSERTION, INSERTED = 1900, 60  # too long for a short read to be aligned across
+INTRON = range(2300, 2600)
+PRIMERS = ((300, 320, "+"), (580, 600, "-"))
+MIN_ANCHOR = 30  # aligned bases, under which a read is clipped at the long insertion
+
+Column = tuple[int | None, str]  # a place on the reference and the base that a read has there; either may be lacking
+
+
+class Sequencing(NamedTuple):
+    sample: str = "child"
+    depth: int = 30
+    length: int = 120
+    error: float = 0.002
+    is_paired: bool = True
+    is_spliced: bool = False
+    masked: int = 0  # bases that are clipped from each read's start, as some tools do with primers
+    padding: int = 0  # bytes in a tag
+    starts: range = range(LENGTH)
+    copies: tuple[bool, ...] = (False, True)  # which of the sample's haplotypes have the variants
+
+
+def random_bases(length: int, seed: int) -> str:
+    return "".join(Random(seed).choices("ACGT", k=length))
+
+
+def other_base(base: str) -> str:
+    return "CGTA"["ACGT".index(base)]
+
+
+def genome() -> str:
+    bases = list(random_bases(LENGTH, 0))
+    for place in (*SHORT_TRACT, *LONG_TRACT):
+        bases[place] = "A"
+    bases[INTRON.start : INTRON.start + 2], bases[INTRON.stop - 2 : INTRON.stop] = "GT", "AG"
+    return "".join(bases)
+
+
+def haplotype(has_variants: bool, is_spliced: bool) -> list[Column]:
+    columns: list[Column] = []
+    for place, base in enumerate(genome()):
+        if has_variants and place == INSERTION:
+            columns += [(None, inserted) for inserted in random_bases(INSERTED, 1)]
+        is_deleted = has_variants and (place in DELETED or place in (SHORT_TRACT.start, LONG_TRACT.start))
+        if not is_deleted and not (is_spliced and place in INTRON):
+            columns.append((place, other_base(base) if has_variants and place in SNPS else base))
+    return columns
+
+
+def misread(columns: list[Column], error: float, chance: Random) -> Iterator[Column]:
+    """Accurate reads only mistake bases. Noisy ones lose and gain them as often."""
+    for place, base in columns:
+        if chance.random() >= error:
+            yield place, base
+        elif error < 0.01 or (kind := chance.randrange(3)) == 0:
+            yield place, other_base(base)
+        elif kind == 1:
+            yield from ((place, base), (None, chance.choice("ACGT")))
+
+
+def as_mapped(columns: list[Column], masked: int) -> tuple[int, str]:
+    """The POS and CIGAR of a read, whose shorter side is clipped if the long insertion leaves it little."""
+    columns = [(None if number < masked else place, base) for number, (place, base) in enumerate(columns)]
+    places = [place for place, _ in columns if place is not None]
+    if sum(place is None for place, _ in columns) >= INSERTED:
+        sides = sorted(([p for p in places if p < INSERTION], [p for p in places if p >= INSERTION]), key=len)
+        places = sides[1] if len(sides[0]) <= MIN_ANCHOR else places
+    steps, last = "", places[0] - 1
+    for place, _ in columns:
+        if place is None or not places[0] <= place <= places[-1]:
+            steps += "I" if places[0] <= last < places[-1] else "S"
+        else:
+            skipped = place - last - 1
+            steps, last = steps + ("N" if skipped >= len(INTRON) else "D") * skipped + "M", place
+    return places[0] + 1, "".join(f"{len(list(run))}{step}" for step, run in groupby(steps))
+
+
+def sam_records(plan: Sequencing) -> Iterator[tuple[int, str]]:
+    """Each read's POS and its line."""
+    chance, haplotypes = Random(repr(plan)), [haplotype(each, plan.is_spliced) for each in plan.copies]
+    tags = f"RG:Z:{plan.sample}", f"XP:Z:{'-' * plan.padding}"
+    size = plan.length * 3 // 2 if plan.is_paired else plan.length  # so that mates overlap
+    for number in range(plan.depth * len(plan.starts) // (plan.length * (1 + plan.is_paired))):
+        source = haplotypes[number % len(haplotypes)]
+        start = min(chance.choice(plan.starts), len(source) - size)
+        fragment = source[start : start + size]
+        parts = {99: fragment[: plan.length], 147: fragment[-plan.length :]}
+        parts = parts if plan.is_paired else {chance.choice((0, 16)): fragment}
+        reads = {flag: list(misread(part, plan.error, chance)) for flag, part in parts.items()}
+        mapped = [as_mapped(read, plan.masked) for read in reads.values()]
+        for (flag, read), (position, cigar), (mate, _) in zip(reads.items(), mapped, mapped[::-1], strict=True):
+            pairing = ("=", mate, size if flag == 99 else -size) if plan.is_paired else ("*", 0, 0)
+            bases, quality = "".join(base for _, base in read), "?" if plan.error < 0.01 else "-"
+            fields = (f"{plan.sample}.{number}", flag, CONTIG, position, 60, cigar, *pairing, bases)
+            yield position, "\t".join(map(str, (*fields, quality * len(bases), *tags)))
+
+
+class MadeUp:
+    """Writes inputs into a folder, and gives their paths."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.reference = self.text("reference.fa", [f">{CONTIG}", genome()])
+        pysam.faidx(self.reference)
+
+    def path(self, name: str) -> str:
+        return str(self.folder / name)
+
+    def text(self, name: str, lines: Iterable[str]) -> str:
+        (self.folder / name).write_text("".join(f"{line}\n" for line in lines))
+        return self.path(name)
+
+    def reads(self, name: str, *plans: Sequencing) -> str:
+        """Indexed BAM or CRAM, by the name's ending."""
+        groups = [{"ID": sample, "SM": sample} for sample in dict.fromkeys(plan.sample for plan in plans)]
+        header = pysam.AlignmentHeader.from_dict({"SQ": [{"SN": CONTIG, "LN": LENGTH}], "RG": groups})
+        path = self.path(name)
+        mode: Literal["wc", "wb"] = "wc" if name.endswith(".cram") else "wb"
+        with pysam.AlignmentFile(path, mode, header=header, reference_filename=self.reference) as file:
+            for _, line in sorted(record for plan in plans for record in sam_records(plan)):
+                file.write(pysam.AlignedSegment.fromstring(line, header))
+        pysam.index(path)
+        return path
+
+    def primers(self) -> str:
+        return self.text("primers.bed", (f"{CONTIG}\t{start}\t{end}\t.\t1\t{side}" for start, end, side in PRIMERS))
+
+    def sites(self) -> str:
+        """The SNPs, a place that has none, and the deletion."""
+        bases, before = genome(), DELETED.start - 1
+        alleles = [(place, bases[place], other_base(bases[place])) for place in (*SNPS, SNPS[-1] + 50)]
+        alleles.append((before, bases[before : DELETED.stop], bases[before]))
+        lines = (f"{CONTIG}\t{place + 1}\t.\t{ref}\t{alt}" for place, ref, alt in alleles)
+        return self.text("sites.vcf", ["##fileformat=VCFv4.2", *lines])
