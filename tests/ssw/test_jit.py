@@ -27,6 +27,10 @@ def once():
 @kernel
 def twice():
     return 2 * answer()
+
+@kernel
+def through(function, value):
+    return function(value)
 """
 AS_ANOTHER_USER = "import os; os.getuid = lambda: 54321"
 BAKE = """
@@ -199,6 +203,18 @@ def test_a_run_takes_the_best_baked_code_that_its_cpu_can_run(start, tmp_path):
     assert not start(SAY_CPU).communicate()[0].startswith(("x86-64-v", "generic"))
     notice(start(BAKE.format([]), **old_cpu))
     assert notice(start(SAY_CPU, **old_cpu), "nehalem\n1 2") == ""
+
+
+def test_a_kernel_that_takes_a_c_function_is_baked_too(start):
+    use = """
+import ctypes
+from phv_trial import through
+absolute = ctypes.CDLL(None).abs
+absolute.restype, absolute.argtypes = ctypes.c_int, [ctypes.c_int]
+assert through(absolute, -3) == 3
+"""
+    notice(start(use + BAKE.format(["generic"])))
+    assert notice(start(use, NUMBA_CPU_NAME="generic")) == ""
 
 
 def test_what_an_older_version_baked_does_not_choose_the_cpu(start, tmp_path):

@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from importlib import import_module
 from typing import Any
 
+from numba.core.serialize import dumps
+
 from phv_ssw.simd.cache import BAKING, served_cpu
 from phv_ssw.simd.cache_folders import chosen_root, mark_baked, remove_stale, writable_root
 from phv_ssw.simd.cpus import Cpu, label, own_cpu, portable_cpus
@@ -60,7 +62,7 @@ def bake_for(cpu: Cpu) -> None:
         return
     finished = subprocess.run(
         [sys.executable, "-P", "-m", __name__],
-        input=pickle.dumps(list(uses())),
+        input=dumps(list(uses())),  # plain pickle refuses the types of C functions
         env={**os.environ, BAKING: "1", **({} if cpu == own_cpu() else cpu.variables())},
         capture_output=True,
     )
