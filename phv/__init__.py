@@ -2,15 +2,15 @@
 
 from typing import TYPE_CHECKING, Any
 
-from phv.api import Records, call, genotype
+from phv.api import Records, call, consensus, genotype
 from phv.base.errors import PhvError
-from phv.base.records import Call, Record
+from phv.base.records import Call, Consensus, Record
 from phv.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from phv.likelihoods.pair_hmm import log_likelihoods
 
-__all__ = ["Call", "PhvError", "Record", "Records", "call", "genotype", "log_likelihoods"]
+__all__ = ["Call", "Consensus", "PhvError", "Record", "Records", "call", "consensus", "genotype", "log_likelihoods"]
 
 
 def __getattr__(name: str) -> Any:

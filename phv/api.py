@@ -1,12 +1,12 @@
 """Calling variants from Python."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from typing import Any, Self
 
-from phv.base.options import JointOptions, Options
-from phv.base.records import Record
+from phv.base.options import ConsensusOptions, JointOptions, Options
+from phv.base.records import Consensus, Record
 
 StrPath = str | os.PathLike[str]
 PLURALS = ("alignments", "gvcfs", "regions", "samples")
@@ -27,7 +27,7 @@ class Records(Iterator[Record]):
         self._analysis = open_run(options)
         self.samples = self._analysis.people.samples
         try:
-            self._records: Iterator[Record] = chain.from_iterable(self._analysis.results(list))
+            self._records: Iterator[Record] = concluded(self._analysis.results(list), self._analysis.conclude)
         except BaseException:
             self.close()
             raise
@@ -50,6 +50,11 @@ class Records(Iterator[Record]):
         self.close()
 
 
+def concluded(results: Iterator[list[Record]], conclude: Callable[[], None]) -> Iterator[Record]:
+    yield from chain.from_iterable(results)
+    conclude()
+
+
 def call(
     reference: StrPath,
     alignments: StrPath | Iterable[StrPath] = (),
@@ -59,6 +64,7 @@ def call(
     regions_file: StrPath | None = None,
     samples: str | Iterable[str] | None = None,
     samples_file: StrPath | None = None,
+    sample_name: str | None = None,
     ploidy: int = Options.ploidy,
     ploidy_file: StrPath | None = None,
     pedigree: StrPath | None = None,
@@ -69,7 +75,10 @@ def call(
     gvcf: bool = False,
     alleles: StrPath | None = None,
     min_fraction: float | None = None,
+    long_phase: bool = False,
+    haplotag: StrPath | None = None,
     bam_out: StrPath | None = None,
+    summary: StrPath | None = None,
     threads: int = Options.threads,
     scheduler: str | None = None,
 ) -> Records:
@@ -96,6 +105,36 @@ def genotype(
 ) -> Records:
     """Genotype the samples of genomic VCFs together. The options are those of `phv genotype`."""
     return Records(JointOptions(**plain(locals())))
+
+
+def consensus(
+    reference: StrPath,
+    alignments: StrPath | Iterable[StrPath] = (),
+    *,
+    min_depth: int = ConsensusOptions.min_depth,
+    aligned: bool = False,
+    alignments_file: StrPath | None = None,
+    regions: str | Iterable[str] | None = None,
+    regions_file: StrPath | None = None,
+    samples: str | Iterable[str] | None = None,
+    samples_file: StrPath | None = None,
+    sample_name: str | None = None,
+    ploidy: int = Options.ploidy,
+    ploidy_file: StrPath | None = None,
+    pedigree: StrPath | None = None,
+    primers: StrPath | None = None,
+    max_indel: int = Options.max_indel,
+    min_mapq: int = Options.min_mapq,
+    min_base_quality: int = Options.min_base_quality,
+    threads: int = Options.threads,
+    scheduler: str | None = None,
+) -> list[Consensus]:
+    """Each sample's sequence over each region, as `phv consensus` gives it. The options are that command's."""
+    options = ConsensusOptions(**plain(locals()))
+
+    from phv.pipeline.consensus import consensus_of  # numba is slow to import
+
+    return consensus_of(options)
 
 
 def plain(arguments: dict[str, Any]) -> dict[str, Any]:

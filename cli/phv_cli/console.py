@@ -6,8 +6,10 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from datetime import timedelta
 from typing import Any, NoReturn
 
 import click
@@ -15,17 +17,18 @@ import click
 LIBRARIES = ("phv", "phv_ssw")
 KILLED_BY_SIGNAL = 128  # the shell's exit status for a signal is this plus the signal's number
 RETRY_SECONDS = 0.05
+FIRST_LINE_SECONDS = 30.0
+
+Progress = Callable[[int, int], None]  # takes the work done so far, and the whole of it (0 if unknown)
 # Ctrl-C, `kill`, a terminal that closed, and the warnings of batch systems that a limit is reached.
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGXCPU, signal.SIGUSR1, signal.SIGUSR2)
 
-Progress = Callable[[int, int], None]  # takes the work done so far, and the whole of it (0 if unknown)
-
 
 @contextmanager
-def reporting(*errors: type[Exception]) -> Iterator[None]:
+def reporting(*errors: type[Exception], quiet: bool = False) -> Iterator[None]:
     """Run a command's body. The given errors, and those of the system, end it with one line."""
     try:
-        with notices(), stoppable():
+        with notices(quiet), stoppable():
             yield
             sys.stdout.flush()
     except BrokenPipeError:
@@ -71,14 +74,14 @@ class NoticeHandler(logging.Handler):
 
 
 @contextmanager
-def notices() -> Iterator[None]:
+def notices(quiet: bool = False) -> Iterator[None]:
     """Show on standard error what the libraries log."""
     handler = NoticeHandler()
     with ExitStack() as undo:
         for logger in map(logging.getLogger, LIBRARIES):
             undo.callback(logger.setLevel, logger.level)
             undo.callback(logger.removeHandler, handler)
-            logger.setLevel(logging.INFO)
+            logger.setLevel(logging.WARNING if quiet else logging.INFO)
             logger.addHandler(handler)
         yield
 
@@ -142,3 +145,25 @@ def progress_bar(unit: str) -> Iterator[Progress]:
     finally:
         if bar is not None:
             bar.close()
+
+
+def progress_lines() -> Progress:
+    """For a log: a line now and then, and more seldom as the run goes on."""
+    began, due = time.monotonic(), FIRST_LINE_SECONDS
+
+    def report(done: int, total: int) -> None:
+        nonlocal began, due
+        began = began if done else time.monotonic()
+        if 0 < done < total and (elapsed := time.monotonic() - began) >= due:
+            due = elapsed + max(FIRST_LINE_SECONDS, elapsed / 10)
+            taken, left = (timedelta(seconds=round(each)) for each in (elapsed, elapsed * (total - done) / done))
+            click.echo(f"phv: {100 * done // total}% done in {taken}; about {left} to go", err=True)
+
+    return report
+
+
+@contextmanager
+def running(unit: str, quiet: bool, *errors: type[Exception]) -> Iterator[Progress | None]:
+    """As `reporting`, with a bar at a terminal and lines elsewhere."""
+    with reporting(*errors, quiet=quiet), progress_bar(unit) as bar:
+        yield None if quiet else bar if sys.stderr.isatty() else progress_lines()

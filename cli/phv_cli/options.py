@@ -6,13 +6,13 @@ from typing import Any
 
 import click
 
-from phv.base.options import LIMITS, Options
+from phv.base.options import LIMITS, ConsensusOptions
 
 
 def number_option(*flags: str, help: str) -> Any:
     name = flags[-1].removeprefix("--").replace("-", "_")
     low, high = LIMITS[name]
-    default = getattr(Options, name)
+    default = getattr(ConsensusOptions, name)
     return click.option(
         *flags, type=int, default=default, metavar="N", help=f"{help}  [{low} to {high}; default: {default}]"
     )
@@ -62,6 +62,7 @@ people_options = together(
 calling_options = together(
     click.option("--alignments-file", metavar="FILE", help="More ALIGNMENTS: a path on each line."),
     people_options,
+    click.option("--sample-name", metavar="NAME", help="The name for a lone sample."),
     number_option("--ploidy", help="Copies of the genome."),
     click.option("--primers", metavar="BED", help="Ignore the bases of these amplicon primers."),
     number_option("-s", "--max-indel", help="The longest indel to look for."),
@@ -71,4 +72,5 @@ calling_options = together(
 worker_options = together(
     number_option("-t", "--threads", help="Cores to use."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address."),
+    click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors."),
 )

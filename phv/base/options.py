@@ -8,6 +8,7 @@ from phv.base.settings import MAX_INDEL, Settings
 
 MAX_PLOIDY = 8
 MAX_THREADS = 1024
+MAX_MIN_DEPTH = 200  # deeper reads are thinned, so a higher one would fail by chance
 LOWEST_FRACTION, HIGHEST_FRACTION = 0.001, 0.5
 
 LIMITS = {
@@ -15,6 +16,7 @@ LIMITS = {
     "max_indel": (1, MAX_INDEL),
     "min_mapq": (0, 254),
     "min_base_quality": (0, 93),
+    "min_depth": (1, MAX_MIN_DEPTH),
     "threads": (1, MAX_THREADS),
 }
 
@@ -51,6 +53,11 @@ class RunOptions:
     def own_files(self) -> tuple[str | None, ...]:
         raise NotImplementedError
 
+    @property
+    def outputs(self) -> dict[str, str | None]:
+        """The files that are written besides the records, by their options."""
+        return {}
+
 
 @dataclass(frozen=True)
 class Options(RunOptions):
@@ -59,6 +66,7 @@ class Options(RunOptions):
     alignments: tuple[str, ...]
     _: KW_ONLY
     alignments_file: str | None = None
+    sample_name: str | None = None
     ploidy: int = 2
     primers: str | None = None
     max_indel: int = Settings.max_indel
@@ -67,7 +75,10 @@ class Options(RunOptions):
     gvcf: bool = False
     alleles: str | None = None
     min_fraction: float | None = None
+    long_phase: bool = False
+    haplotag: str | None = None
     bam_out: str | None = None
+    summary: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -75,6 +86,12 @@ class Options(RunOptions):
             raise PhvError("no alignments were given; name a BAM, CRAM or SAM file")
         if self.gvcf and self.alleles is not None:
             raise PhvError("--gvcf and --alleles exclude each other: one covers every base, the other only given sites")
+        if self.sample_name is not None and not self.sample_name.strip():
+            raise PhvError("--sample-name is empty; give a name, or leave the option out")
+        if self.settings.long_phase and (self.alleles is not None or self.min_fraction is not None):
+            raise PhvError(
+                "--long-phase and --haplotag phase what is found, so they exclude --alleles and --min-fraction"
+            )
         if self.min_fraction is not None:
             self.check_fraction(self.min_fraction)
 
@@ -86,8 +103,29 @@ class Options(RunOptions):
                 raise PhvError(f"--min-fraction and --{name} exclude each other: the second needs whole genotypes")
 
     @property
+    def settings(self) -> Settings:
+        return Settings(int(self.max_indel), self.min_fraction, self.long_phase or self.haplotag is not None)
+
+    @property
     def own_files(self) -> tuple[str | None, ...]:
         return *self.alignments, self.alignments_file, self.primers, self.alleles
+
+    @property
+    def outputs(self) -> dict[str, str | None]:
+        return {"--bam-out": self.bam_out, "--haplotag": self.haplotag, "--summary": self.summary}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConsensusOptions(Options):
+    """A consensus is read off a genomic VCF."""
+
+    gvcf: bool = True
+    min_depth: int = 10
+    aligned: bool = False
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(int(self.max_indel), min_depth=int(self.min_depth))
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ class Call(NamedTuple):
     new_mutation_quality: int | None = None  # DNQ, for a sample that has a parent in the pedigree
     unstranded_depths: tuple[int, ...] = ()  # AD, where it comes from a reference block, which tells no strands
     fitted_fractions: tuple[float, ...] = ()  # VAF, where the shares of the haplotypes were fitted
+    is_mixed: bool = False  # whether the reads of a haploid sample show two alleles
 
     @property
     def allele_fractions(self) -> tuple[float, ...]:
@@ -49,6 +50,17 @@ class Record(NamedTuple):
     quality_by_depth: float | None = None  # QD; None if no sample has an ALT allele
     mapq_rank_sum: float | None = None  # MQRankSum; None if no sample has both REF and ALT
     position_rank_sum: float | None = None  # ReadPosRankSum; likewise
+
+
+class Consensus(NamedTuple):
+    """One sample's sequence over one region."""
+
+    sample: str
+    contig: str
+    start: int  # counted from 1
+    end: int  # the last base
+    sequence: str
+    variants: int  # that were applied
 
 
 class GivenSite(NamedTuple):

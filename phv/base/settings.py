@@ -10,10 +10,12 @@ GQ_BANDS = (1, 10, 20, 30, 40, 50, 60)  # a reference block ends where GQ crosse
 
 @dataclass(frozen=True)
 class Settings:
-    """All but the first two exist so that a benchmark can show what each part of the method earns."""
+    """Those from `training_rounds` on exist so that a benchmark can show what each part of the method earns."""
 
     max_indel: int = 100
     min_fraction: float | None = None
+    long_phase: bool = False
+    min_depth: int = 0  # reference blocks also end where the depth crosses it
     training_rounds: int = 4
     mixture: bool = True
     realignment: bool = True

@@ -7,7 +7,7 @@ import numpy as np
 from phv.base.arrays import LETTERS, Bytes, Floats, Ints, N
 from phv.base.error_model import SHORTER, ErrorModel
 from phv.base.logspace import PHRED
-from phv.base.reads import CLIP, INSERTION, SKIP, Reads
+from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.base.records import UNSEEN, Call, Record
 from phv.base.settings import GQ_BANDS
 from phv.base.tile import Tile
@@ -36,6 +36,23 @@ def agreeing_steps(reads: Reads, length: int, share: float, misread: float) -> F
     return steps
 
 
+@subroutine
+def blank_depths(reads: Reads, length: int) -> Ints:
+    """By position, the reads that have an N there, and so say nothing."""
+    blanks = np.zeros(length, np.int64)
+    for read, position in enumerate(reads.start):
+        offset = reads.base_offsets[read]
+        for packed in cigar_of(reads, read):
+            operation, size = unpack_operation(packed)
+            for step in range(max(-position, 0), min(size, length - position) if operation == MATCH else 0):
+                blanks[np.uint64(position + step)] += reads.bases[np.uint64(offset + step)] == N
+            position, offset = (
+                position + size * (operation not in (INSERTION, CLIP)),
+                offset + size * (operation not in (DELETION, SKIP)),
+            )
+    return blanks
+
+
 @kernel
 def add_reference_support(reads: Reads, pileup: Pileup, model: ErrorModel, depths: Ints, support: Floats) -> None:
     """Add a read set's depth, and by position and copies the log odds of the reference against the best rival."""
@@ -45,19 +62,21 @@ def add_reference_support(reads: Reads, pileup: Pileup, model: ErrorModel, depth
             for position in range(event.start + 1, event.start + event.size):
                 totals[position, GAPS + SHORTER, 0] += 1
                 totals[position, GAPS + SHORTER, 1] += surprise_of(event, GAPS + SHORTER, model)
-    misread = max(model.mean_mismatch / 3, LOWEST_MISREAD)
+    misread, blanks = max(model.mean_mismatch / 3, LOWEST_MISREAD), blank_depths(reads, len(depths))
     for copies in range(1, ploidy + 1):
         share = copies / ploidy
         steps, agreeing = agreeing_steps(reads, len(depths), share, misread), 0.0
         for position in range(len(depths)):
-            depth = depth_over(pileup, position, position + 1)
+            covering = depth_over(pileup, position, position + 1)
+            depth, agreeing = covering - blanks[position], agreeing + steps[position]
             depths[position] += depth * (copies == 1)
-            least = agreeing = agreeing + steps[position]
+            each = agreeing / max(covering, 1)
+            least = depth * each
             for channel in range(CHANNELS):
                 count, surprise = totals[position, channel, 0], totals[position, channel, 1]
                 if count:
                     against = count * np.log(1 - share + share * np.exp(min(surprise / count, 50)))
-                    least = min(least, max(1 - count / max(depth, 1), 0) * agreeing - against)
+                    least = min(least, max(depth - count, 0) * each - against)
             support[position, copies] += least
 
 
@@ -110,7 +129,7 @@ class Coverage:
 
 
 def with_blocks(
-    records: list[Record], tile: Tile, models: Sequence[ErrorModel], wanted: Iterable[tuple[int, int]]
+    records: list[Record], tile: Tile, models: Sequence[ErrorModel], wanted: Iterable[tuple[int, int]], min_depth: int
 ) -> list[Record]:
     """The records, and blocks over all other bases of the `wanted` stretches of the contig."""
     is_free = np.zeros(len(tile.reference), np.bool_)
@@ -120,7 +139,7 @@ def with_blocks(
         start = record.position - 1 - tile.origin
         is_free[start : start + len(record.ref)] = False
     samples = [Coverage(tile, models, sample) for sample in range(len(tile.ploidies))]
-    states = np.array([is_free, *(sample.bands for sample in samples)])
+    states = np.array([is_free, *(2 * sample.bands + (sample.depths >= min_depth) for sample in samples)])
     borders = np.array([0, *(np.flatnonzero(np.diff(states).any(axis=0)) + 1), len(is_free)])
     blocks = []
     for start, end, *calls in zip(

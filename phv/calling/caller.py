@@ -11,6 +11,7 @@ from phv.base.tile import Tile
 from phv.calling.given import Found, given_records
 from phv.calling.gvcf import genomic_records
 from phv.calling.minors import minor_records
+from phv.calling.phase_sets import Positions, positions_of, with_named_sets, with_own_sets
 from phv.calling.records import in_order, site_records
 from phv.calling.refine import refine
 from phv.genotyping.families import genotype_model
@@ -30,6 +31,7 @@ class Calling(NamedTuple):
     loci: list[Locus]
     phases: FragmentPhases
     records: list[Record]  # sorted; those whose POS lies in the tile
+    phased_positions: Positions
 
 
 def call_tile(
@@ -52,5 +54,9 @@ def call_tile(
         records = given_records(sites, tile, models, settings, Found(scan, loci, phases))
     else:
         records_of = genomic_records if gvcf else site_records
-        records = (record for locus in loci for record in records_of(locus, tile, settings.max_indel))
-    return Calling(tile, regions, loci, phases, in_order(records))
+        written = [with_own_sets(locus, tile) for locus in loci] if settings.long_phase else loci
+        records = (record for locus in written for record in records_of(locus, tile, settings.max_indel))
+    records = in_order(records)
+    positions = positions_of(records)
+    named = records if settings.long_phase else with_named_sets(records, positions)
+    return Calling(tile, regions, loci, phases, named, positions)

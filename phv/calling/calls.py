@@ -9,14 +9,14 @@ from phv.base.arrays import Floats, Ints
 from phv.base.logspace import PHRED, log_add
 from phv.base.records import Call
 from phv.calling.sites import UNLISTED, Alleles, Site, alleles_of
-from phv.calling.support import Support, support_of
+from phv.calling.support import INFORMATIVE, Support, support_of
 from phv.genotyping.genotypes import genotypes_in_vcf_order
 from phv.genotyping.locus import Genotyped
 from phv.genotyping.posterior import Posterior
 from phv_ssw.simd.jit import hot_kernel, inline
 
 MAX_GENOTYPE_QUALITY = 99
-MIN_MIXED_SHARE = 0.25
+MIN_MIXED_SHARE, MIN_MIXED_READS, GATHERED_ERRORS = 0.25, 4, 4.0
 
 
 class SampleCall(NamedTuple):
@@ -108,16 +108,23 @@ def make_call(
         None,
         posterior.descent and phred_of(posterior.descent.log_inherited(posterior.log_joint, alleles.of_haplotypes)),
         support.unstranded,
+        is_mixed=support.is_mixed,
     )
     return SampleCall(call, -PHRED * absent + 0.0, support)
 
 
+def has_second_allele(genotyped: Genotyped, mixture: Posterior, depths: Sequence[int]) -> bool:
+    """Whether more reads dissent than a clear majority leaves. Errors can gather at a place."""
+    one, other = genotyped.evidence.likelihoods[mixture.suspected or [0, 1]]
+    ratios = np.minimum(one, other) / np.maximum(one, other)
+    misread = ratios[ratios < 1 / INFORMATIVE].sum() / max(np.count_nonzero(ratios < 1 / INFORMATIVE), 1)
+    *_, second, first = sorted((0, *depths))
+    return second >= max((MIN_MIXED_SHARE + GATHERED_ERRORS * misread) * (first + second), MIN_MIXED_READS)
+
+
 def allowing_for(mixture: Posterior, haploid: SampleCall, alleles: Alleles) -> SampleCall:
-    """A haploid call is no surer than that its reads are not mixed. A clear majority is called all the same."""
+    """A haploid call is no surer than that its reads are not mixed."""
     call, quality, support = haploid
-    *_, second, first = sorted((0, *call.allele_depths))
-    if second < MIN_MIXED_SHARE * (first + second) or not second:
-        return haploid
     own = alleles.of_haplotypes[mixture.members]
     posteriors = np.exp(mixture.log_joint - np.logaddexp.reduce(mixture.log_joint))
     mixed = float(posteriors[(own[:, 0] != own[:, 1]) & (own.min(axis=1) != UNLISTED)].sum())
@@ -128,7 +135,7 @@ def allowing_for(mixture: Posterior, haploid: SampleCall, alleles: Alleles) -> S
     if mixed < 0.5:
         return SampleCall(call, quality, support)
     absent = sum_genotypes(mixture.members, mixture.log_joint, mixture.log_priors, alleles)[2]
-    return SampleCall(call, -PHRED * absent + 0.0, support._replace(is_mixed=True))
+    return SampleCall(call._replace(is_mixed=True), -PHRED * absent + 0.0, support)
 
 
 def call_site(site: Site, genotyped: Genotyped, origin: int) -> SampleCall:
@@ -137,4 +144,6 @@ def call_site(site: Site, genotyped: Genotyped, origin: int) -> SampleCall:
     support = support_of(genotyped.evidence, alleles, members, start, start + len(site.alleles[0]))
     phased = [site.of_haplotypes[member] for member in genotyped.called]
     call = make_call(alleles, posterior, support, phased, genotyped.phase_set)
-    return allowing_for(genotyped.mixture, call, alleles) if genotyped.mixture else call
+    if genotyped.mixture and has_second_allele(genotyped, genotyped.mixture, call.call.allele_depths):
+        return allowing_for(genotyped.mixture, call, alleles)
+    return call

@@ -74,7 +74,8 @@ def call_with_unseen(site: Site, genotyped: Genotyped, origin: int) -> SampleCal
     genotypes, stand_ins = unseen_genotypes(len(site.alleles), len(call.genotype))
     owners, known = np.array(site.of_haplotypes), call.likelihoods
     unseen = unseen_likelihoods(genotyped.evidence.likelihoods, owners, genotypes, stand_ins, np.array(known)).tolist()
-    call = Call(*call[:4], (*call.forward_depths, 0), (*call.reverse_depths, 0), (*known, *unseen), *call[7:])
+    forward, reverse = (*call.forward_depths, 0), (*call.reverse_depths, 0)
+    call = call._replace(forward_depths=forward, reverse_depths=reverse, likelihoods=(*known, *unseen))
     return SampleCall(call, quality, support)
 
 

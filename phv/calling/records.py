@@ -44,9 +44,9 @@ def make_record(
 
 def filter_of(quality: float, carriers: Sequence[SampleCall], calls: Iterable[SampleCall]) -> str:
     """One sample's mixed reads cast no doubt on what another has."""
-    if quality >= PASS_QUALITY and not all(each.support.is_mixed for each in carriers):
+    if quality >= PASS_QUALITY and not all(each.call.is_mixed for each in carriers):
         return "PASS"
-    return "Mixed" if any(each.support.is_mixed for each in calls) else "LowQual"
+    return "Mixed" if any(each.call.is_mixed for each in calls) else "LowQual"
 
 
 def carriers_figures(carriers: Sequence[SampleCall]) -> dict:
@@ -84,24 +84,4 @@ def site_records(
 
 
 def in_order(records: Iterable[Record]) -> list[Record]:
-    return name_phase_sets(sorted(records, key=attrgetter("position")))
-
-
-def name_phase_sets(records: list[Record]) -> list[Record]:
-    """Name each set by the POS of its first record. A set of one record says nothing, and is dropped."""
-    members: dict[tuple[int, int], list[int]] = {}
-    for index, record in enumerate(records):
-        for sample, call in enumerate(record.calls):
-            if call.phase_set is not None:
-                members.setdefault((sample, call.phase_set), []).append(index)
-    calls = [list(record.calls) for record in records]
-    for (sample, _), indexes in members.items():
-        for index in indexes:
-            call = calls[index][sample]
-            if len(indexes) > 1:
-                calls[index][sample] = Call(call.genotype, records[indexes[0]].position, *call[2:])
-            else:
-                calls[index][sample] = Call(
-                    tuple(sorted(call.genotype, key=lambda allele: allele or 0)), None, *call[2:]
-                )
-    return [Record(*record[:7], tuple(own), *record[8:]) for record, own in zip(records, calls, strict=True)]
+    return sorted(records, key=attrgetter("position"))

@@ -12,6 +12,7 @@ from phv.calling.caller import Calling
 from phv.calling.support import INFORMATIVE
 from phv.candidates.haplotypes import Haplotype
 from phv.genotyping.locus import Locus
+from phv.genotyping.phase import MIN_TAG_LOG_ODDS, NO_SET
 from phv.hmm.lanes import BEGIN, LANES, Batches, Shifts
 from phv.hmm.profile import starting_profile
 from phv.hmm.viterbi import OFF_PATH, viterbi
@@ -20,7 +21,6 @@ from phv.likelihoods.region_reads import ReadSetSegments, RegionReads
 from phv_ssw.simd.jit import kernel
 
 INSERTED, CLIPPED = -(1 << 40), -(1 << 41)  # in place of a base's position
-MIN_TAG_LOG_ODDS = 2.0  # at which a read is tagged with a haplotype
 
 
 class Placement(NamedTuple):
@@ -104,12 +104,22 @@ class RealignedRead(NamedTuple):
     read_set: int
     read: int
     positions: Ints
-    haplotype: int | None  # 1 or 2, by the phased genotypes
+    tags: tuple[int, int] | None  # HP and PS, by the phased genotypes
+
+
+def set_names(calling: Calling) -> dict[tuple[int, int], int]:
+    """By sample and set, as in the records; or, for a set that has none in the tile, where its first locus begins."""
+    names: dict[tuple[int, int], int] = {}
+    for locus in calling.loci:
+        for sample, each in locus.samples.items():
+            if each.phase_set is not None:
+                names.setdefault((sample, each.phase_set), calling.tile.origin + locus.origin + 1)
+    return names | {key: positions[0] for key, positions in calling.phased_positions.items()}
 
 
 def realigned_reads(calling: Calling) -> Iterator[RealignedRead]:
     """Every read of the tile. It leaves the mapper's path only over loci at which its sample has a variant."""
-    tile = calling.tile
+    tile, names = calling.tile, set_names(calling)
     patches: dict[tuple[int, int], list[Placement]] = {}
     for locus in calling.loci:
         for sample in (sample for sample, each in locus.samples.items() if each.posterior.called):
@@ -117,9 +127,13 @@ def realigned_reads(calling: Calling) -> Iterator[RealignedRead]:
                 patches.setdefault((placement.read_set, placement.segment["read"]), []).append(placement)
     for read_set in tile.called_read_sets:
         reads = tile.reads[read_set]
-        for read, log_odds in enumerate(calling.phases.log_odds[tile.first_fragments[read_set] + reads.fragment]):
+        fragments, sample = tile.first_fragments[read_set] + reads.fragment, tile.read_sets[read_set].sample
+        for read, (log_odds, phase_set) in enumerate(
+            zip(*(each[fragments].tolist() for each in calling.phases), strict=True)
+        ):
             positions = mapped_positions(reads, read)
             for placement in patches.get((read_set, read), ()):
                 positions[placement.segment["first"] : placement.segment["stop"]] = placement.positions
-            haplotype = None if abs(log_odds) < MIN_TAG_LOG_ODDS else 1 if log_odds > 0 else 2
-            yield RealignedRead(read_set, read, in_sequence(positions), haplotype)
+            is_tagged = abs(log_odds) >= MIN_TAG_LOG_ODDS and phase_set != NO_SET
+            tags = (1 if log_odds > 0 else 2, names[sample, phase_set]) if is_tagged else None
+            yield RealignedRead(read_set, read, in_sequence(positions), tags)

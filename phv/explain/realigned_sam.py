@@ -56,7 +56,7 @@ def cigar_of(positions: Ints, introns: set[int]) -> str:
 def sam_lines(tile: Tile, realigned: Iterable[RealignedRead], wanted: Sequence[tuple[int, int]]) -> Iterator[str]:
     """The tile's own reads, if they touch a wanted stretch of the contig."""
     low, high = tile.start - tile.origin, tile.end - tile.origin
-    for read_set, read, positions, haplotype in realigned:
+    for read_set, read, positions, tags in realigned:
         reads, first, stop = tile.reads[read_set], 0, len(positions)
         if reads.end[read] - reads.start[read] > LONG_READ:
             inside = np.flatnonzero((positions >= low) & (positions < high))
@@ -75,5 +75,5 @@ def sam_lines(tile: Tile, realigned: Iterable[RealignedRead], wanted: Sequence[t
             f"{tile.names[read_set][read]}\t{REVERSE * reads.reverse[read]}\t{tile.contig}\t{places[0] + 1}\t"
             f"{reads.mapq[read]}\t{cigar_of(positions, splices(reads, read))}\t*\t0\t0\t{decode(reads.bases[part])}\t"
             f"{(reads.qualities[part] + 33).tobytes().decode()}\tRG:Z:{read_set + 1}"
-            + (f"\tHP:i:{haplotype}\n" if haplotype else "\n")
+            + (f"\tHP:i:{tags[0]}\tPS:i:{tags[1]}\n" if tags else "\n")
         )

@@ -25,6 +25,7 @@ MIN_LINK = np.log(100)  # the log odds of one phase against the other that joins
 SWITCHED = 0.01  # the chance that a fragment's odds mislead: a chimera, or a wrong phase between its loci
 MAX_DOUBT = 0.01  # a locus less sure of its genotype carries no set onwards
 MIN_PHASE_LOG_ODDS = 1.0  # less says little of which haplotype a fragment is from
+MIN_TAG_LOG_ODDS = 2.0  # at which a read is tagged with a haplotype
 NO_SET = -1
 MAX_PHASE_GAIN = 7.0  # log odds, about a thousand to one
 MIN_SURE_LOG_ODDS = 3.0

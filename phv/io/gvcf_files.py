@@ -13,12 +13,13 @@ from cyvcf2.cyvcf2 import set_htslib_log_level
 from phv.base.error_model import Priors
 from phv.base.errors import PhvError
 from phv.io.alignments import find_index
-from phv.io.bgzf import END_MARKER, is_bgzf
+from phv.io.bgzf import is_bgzf
 from phv.io.files import GZIP_MAGIC, Scratch, corrupt, first_bytes, last_bytes, seekable, shown, sniff, truncated
 from phv.io.given_sites import BCF_SIGNATURE, VCF_SIGNATURE
 from phv.io.gvcf_header import parse_priors
 from phv.io.htslib import ToolError, run_tool
 from phv.io.reference import Reference
+from phv.io.stamp import Stamp
 
 CONTIG_LINE = re.compile(r"^##contig=<ID=([^,>]+)(?:,length=(\d+))?", re.MULTILINE)
 
@@ -28,6 +29,7 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Gvcf:
     name: str
+    stamp: Stamp  # of the file that the user gave
     path: Path
     index_path: Path  # until it has one, its own path
     samples: tuple[str, ...]
@@ -57,8 +59,6 @@ def check_whole(path: Path, name: str) -> None:
     raw, head = first_bytes(path), sniff(path, name)
     if not head.startswith((VCF_SIGNATURE, BCF_SIGNATURE)):
         raise PhvError(f"{name} is not a VCF or BCF; give the reference, then files that `phv call --gvcf` wrote")
-    if is_bgzf(raw) and last_bytes(path, len(END_MARKER)) != END_MARKER:
-        raise truncated(name)
     if head.startswith(VCF_SIGNATURE) and not raw.startswith(GZIP_MAGIC) and last_bytes(path, 1) != b"\n":
         raise truncated(name)
 
@@ -100,6 +100,7 @@ def prepare_gvcfs(names: Sequence[str], reference: Reference, scratch: Scratch) 
     files, homes = [], dict[str, str]()
     for given in names:
         path, name = seekable(given, scratch), shown(given)
+        stamp = Stamp.of(path)
         check_whole(path, name)
         with closing(open_vcf(path, name)) as file:
             header, samples = file.raw_header, tuple(file.samples)
@@ -112,7 +113,7 @@ def prepare_gvcfs(names: Sequence[str], reference: Reference, scratch: Scratch) 
             homes[sample] = name
         index = find_index(path, (".tbi", ".csi")) if is_bgzf(first_bytes(path)) else None
         files.append(
-            Gvcf(name, path, index or path, samples, (), parse_priors(header, name), "##INFO=<ID=SOR," in header)
+            Gvcf(name, stamp, path, index or path, samples, (), parse_priors(header, name), "##INFO=<ID=SOR," in header)
         )
     if lacking := [file.name for file in files if file.index_path == file.path]:
         more = f", as do {len(lacking) - 1} more" * (len(lacking) > 1)

@@ -4,7 +4,7 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -122,6 +122,17 @@ class Output:
             if is_draft and self.is_stream:  # which has no folder, so its draft is among the temporary files
                 raise no_room(f"the BCF for {self.name} cannot be made", cause) from None
             raise PhvError(f"cannot write to {self.name}: {cause}; check the folder and its free space") from None
+
+
+def check_apart(names: Mapping[str, str | None]) -> None:
+    """No two options may name one output."""
+    seen: dict[Path | str, str] = {}
+    for option, name in names.items():
+        if (
+            name is not None
+            and (first := seen.setdefault(name if name == "-" else Path(name).resolve(), option)) != option
+        ):
+            raise PhvError(f"{first} and {option} both name {name}; give each a file of its own")
 
 
 def is_device(path: Path) -> bool:

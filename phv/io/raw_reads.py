@@ -12,17 +12,18 @@ from phv.io.header import unsorted
 from phv.io.stamp import unchanged
 
 BUFFER_BYTES = 1 << 19  # enough to hide Python's costs, and little enough to stay in the CPU's cache
+ALL_BUFFERS = 1 << 23  # of the streams that are read side by side
 
 
 def stream_reads(
-    file: AlignmentFile, contig: str, start: int, min_mapq: int, needs_groups: bool
+    file: AlignmentFile, contig: str, start: int, min_mapq: int, needs_groups: bool, streams: int = 1
 ) -> Iterator[tuple[RawReads, int]]:
     """Buffers that hold every read that ends after `start`, each with a position that no later read starts before."""
     number, pieces = file.records(contig, start)
     rules, reached, rest = Rules(number, min_mapq, needs_groups), -1, b""
     while True:
         with unchanged(*file.stamps):
-            more = take_bytes(pieces, max(BUFFER_BYTES, len(rest)))
+            more = take_bytes(pieces, max(min(BUFFER_BYTES, ALL_BUFFERS // streams), len(rest)))
         if not more:
             break
         data = np.frombuffer(bytearray().join([rest, *more]), np.uint8)

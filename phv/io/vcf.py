@@ -81,7 +81,7 @@ def format_record(record: Record) -> str:
     samples = "\t".join([format_call(call, has_phase, has_parents) for call in record.calls])
     return (
         f"{record.contig}\t{record.position}\t{record.id}\t{record.ref}\t{','.join(record.alts) or '.'}\t"
-        f"{record.quality:.2f}\t{record.filter}\t{format_info(record)}\t"
+        f"{f'{record.quality:.2f}' if record.alts else '.'}\t{record.filter}\t{format_info(record)}\t"
         f"{FORMAT}{':DNQ' * has_parents}{':PS' * has_phase}\t{samples}\n"
     )
 

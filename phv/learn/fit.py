@@ -101,7 +101,7 @@ class Fitter:
         hidden = hidden_ratios(places, rates.gaps, rates.model.noise)
         shown = np.maximum(1 - hidden[errors["place"], errors["reverse"]], 0.5)
         ratios = np.where(errors["is_doubted"], 1.0, shown / np.minimum(chances[self.placed], 0.9))
-        return place_likelihoods(places, errors, ratios, hidden, heterozygotes_of(ploidy))
+        return place_likelihoods(places, errors, ratios, hidden, heterozygotes_of(ploidy, rates.model.is_noisy))
 
     def read_worth(self, sound: Floats, rates: MismatchRates) -> float:
         is_error = np.append(sound, 1.0)[self.mismatches["place"]]

@@ -147,9 +147,9 @@ def fit_artefacts(explanations: Floats, foretold: Floats) -> Floats:
     return bounded(chances)
 
 
-def snp_priors(hets: float, homs: float, bases: float, ploidy: int) -> Priors:
+def snp_priors(hets: float, homs: float, bases: float, ploidy: int, per_het: float) -> Priors:
     hom_per_het = (homs + PRIOR_GENOTYPES * HOM_PER_HET) / (hets + PRIOR_GENOTYPES) if ploidy == 2 else HOM_PER_HET
-    counted = (hets + homs) / (heterozygotes_of(ploidy).per_het + hom_per_het * 2 / ploidy)
+    counted = (hets + homs) / (per_het + hom_per_het * 2 / ploidy)
     snp = shrunk(np.array(counted), np.array(bases), HETEROZYGOSITY, PRIOR_VARIANTS)
     return Priors(float(snp), USUAL_PRIORS.indel, float(hom_per_het))
 
@@ -170,13 +170,17 @@ def fit_mixture(
     places: Table, likelihoods: Floats, mixture: Mixture, model: ErrorModel, ploidy: int, rounds: int, is_refit: bool
 ) -> tuple[Mixture, Floats]:
     """A better mixture, and for each place the chance that it is not variant. A refit keeps the priors of SNPs."""
-    per_het, foretold, priors = heterozygotes_of(ploidy).per_het, foretold_artefacts(model), mixture.priors
+    per_het, foretold, priors = (
+        heterozygotes_of(ploidy, model.is_noisy).per_het,
+        foretold_artefacts(model),
+        mixture.priors,
+    )
     suspect = np.minimum(model.gap.max(axis=0) / (NOISY_LEANING_RATE if model.is_noisy else LEANING_RATE), 1) ** 4
     for _ in range(rounds):
         expected = expect(places, likelihoods, mixture, per_het, priors.hom_per_het * 2 / ploidy)
         if not is_refit:
             *hets, homs = expected.explanations[:SUBSTITUTION_CLASSES, HET:].sum(axis=0)
-            priors = snp_priors(sum(hets), homs, expected.places[0, SUBSTITUTIONS] / 3, ploidy)
+            priors = snp_priors(sum(hets), homs, expected.places[0, SUBSTITUTIONS] / 3, ploidy, per_het)
         indels = expected.variants[:, :CONTEXTS] / (per_het + priors.hom_per_het * 2 / ploidy)
         priors = priors._replace(indel=indel_priors(indels, expected.places[0, :CONTEXTS], priors.snp, suspect))
         balances = expected.balances + PRIOR_VARIANTS * USUAL_BALANCES

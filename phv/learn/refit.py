@@ -58,7 +58,9 @@ def apart_from(called: Sequence[CalledPlace], places: Table) -> Flags:
 def called_likelihoods(called: Sequence[CalledPlace], places: Table, ploidy: int) -> Floats:
     fragments, ratios = joined([each.fragments for each in called]), np.concatenate([each.ratios for each in called])
     fragments["place"] = np.repeat(np.arange(len(called)), [len(each.fragments) for each in called])
-    likelihoods = place_likelihoods(places, fragments, ratios, np.ones((len(places), 2)), heterozygotes_of(ploidy))
+    likelihoods = place_likelihoods(
+        places, fragments, ratios, np.ones((len(places), 2)), heterozygotes_of(ploidy, True)
+    )
     likelihoods[:, CLEAN] /= [each.rarity for each in called]
     likelihoods[:, HET:HOM] *= np.exp([[each.phase_gain] for each in called])
     return likelihoods
@@ -92,7 +94,9 @@ def refit(first: Fit, windows: Sequence[Window], ploidy: int, call_places: Place
     copies = np.array([each.copies for each in called])[own["kind"] == MISMATCH]
     bases = places["weight"][places["kind"] == MISMATCH].sum() / 3
     start = loosened(first.mixture)._replace(
-        priors=snp_priors(np.sum(copies < ploidy), np.sum(copies == ploidy), bases, ploidy)
+        priors=snp_priors(
+            np.sum(copies < ploidy), np.sum(copies == ploidy), bases, ploidy, heterozygotes_of(ploidy, True).per_het
+        )
     )
     mixture, _ = fit_mixture(places, likelihoods, start, first.model, ploidy, ROUNDS * MIXTURE_ROUNDS, True)
     return first.model._replace(spread=mixture.spread(), priors=mixture.priors)

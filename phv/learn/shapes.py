@@ -79,10 +79,11 @@ class Heterozygotes(NamedTuple):
     per_het: float  # how many there are, for each that the heterozygosity counts
 
 
-def heterozygotes_of(ploidy: int) -> Heterozygotes:
+def heterozygotes_of(ploidy: int, is_noisy: bool) -> Heterozygotes:
+    """A haploid's mixed places would take the artefacts of noisy reads for their own."""
     if ploidy == 2:
         return Heterozygotes(BALANCES, BALANCE_SHAPES, 1.0)
-    if ploidy == 1:
+    if ploidy == 1 and not is_noisy:
         return Heterozygotes(BALANCES, np.tile(MIXED_BALANCES, (len(BALANCE_SHAPES), 1)), MIXED_PER_VARIANT)
     copies = np.arange(1, ploidy)
     per_het = float(np.sum(1 / copies))

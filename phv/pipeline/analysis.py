@@ -1,6 +1,7 @@
 """One run of the caller, from options to results in order."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import nullcontext
 from functools import cached_property, partial
 
 from phv.base.error_model import ErrorModel
@@ -9,14 +10,18 @@ from phv.base.settings import Settings
 from phv.explain.realigned_sam import sam_header
 from phv.io.files import Scratch
 from phv.io.gvcf_header import gvcf_definitions
+from phv.io.output import Output, check_apart
 from phv.io.realigned_bam import RealignedBam
+from phv.io.tagged_reads import TaggedReads
 from phv.io.vcf import PEDIGREE_DEFINITIONS
 from phv.learn.pooling import Learnt, shared_priors
-from phv.pipeline.chunks import plan_chunks
+from phv.pipeline.chunks import Chunk, plan_chunks
 from phv.pipeline.job import Job
+from phv.pipeline.long_phase import Tagging, long_phased
 from phv.pipeline.models import learn_models
 from phv.pipeline.open_run import Finish, Finished, OpenRun, Progress, Result, collect
 from phv.pipeline.opening import open_dataset
+from phv.pipeline.summary import summary_text
 from phv.pipeline.tile_reader import TileReader
 from phv.pipeline.warm_up import warm_up
 
@@ -24,16 +29,20 @@ from phv.pipeline.warm_up import warm_up
 class Analysis(OpenRun):
     def __init__(self, options: Options, settings: Settings | None = None, command: str = "phv.call") -> None:
         self.options, self.command = options, command
-        self.settings = settings or Settings(int(options.max_indel), options.min_fraction)
+        self.settings = settings or options.settings
         self.bam = None if options.bam_out is None else RealignedBam(options.bam_out)
+        self.tagged = None if options.haplotag is None else TaggedReads(options.haplotag)
+        self.summary = None if options.summary is None else Output(options.summary, "v")
+        check_apart(options.outputs)
         super().__init__(options)
+        self.tally.by_sample = self.summary is not None
 
     def open(self, scratch: Scratch) -> None:
         self.dataset, self.regions, self.sites = open_dataset(self.options, scratch)
         self.reference, self.people = self.dataset.reference, self.dataset.people
         self.inputs = [*self.options.files, *map(str, self.dataset.paths), f"{self.reference.path}.fai"]
-        if self.bam:
-            self.bam.check_spares(self.inputs)
+        for output in filter(None, (self.bam, self.tagged, self.summary)):
+            output.check_spares(self.inputs)
 
     @cached_property
     def reader(self) -> TileReader:
@@ -53,22 +62,35 @@ class Analysis(OpenRun):
 
     def results(self, finish: Finish[Result], progress: Progress | None = None) -> Iterator[Result]:
         """The models are learnt now, and the rest is done on demand."""
-        job = Job(
-            self.dataset,
-            self.models,
-            self.settings,
-            finish,
-            self.options.gvcf,
-            self.bam is not None,
-            self.tally.fresh(),
-        )
         with TileReader(self.dataset) as reader:
             chunks = plan_chunks(reader, self.regions, self.runner.workers, self.options.gvcf, self.sites)
-        finished = self.held(self.runner.map(job, chunks, partial(warm_up, job)))
+        if self.settings.long_phase:
+            finished = self.held(long_phased(self.finished(chunks, list), len(chunks), finish, self.tagging()))
+        else:
+            finished = self.finished(chunks, finish)
         if self.bam:
             header = sam_header(self.reference.lengths, self.people.samples, self.dataset.read_sets, self.command)
             finished = self.held(keeping_reads(finished, self.bam, header, max(self.reference.lengths.values())))
         return self.held(collect(finished, chunks, self.tally, self.people, progress))
+
+    def finished(self, chunks: Sequence[Chunk], finish: Finish[Result]) -> Iterator[Finished[Result]]:
+        keeps_reads, tally = self.bam is not None, self.tally.fresh()
+        job = Job(self.dataset, self.models, self.settings, finish, self.options.gvcf, keeps_reads, tally)
+        return self.held(self.runner.map(job, chunks, partial(warm_up, job)))
+
+    def tagging(self) -> Tagging:
+        if self.tagged is None:
+            return nullcontext()
+        inputs = [(file.source, partial(file.sample_of, self.dataset.read_sets)) for file in self.dataset.inputs]
+        is_everywhere = self.options.regions is None and self.options.regions_file is None
+        return self.tagged.collecting(inputs, self.reference, None if is_everywhere else self.regions)
+
+    def conclude(self) -> None:
+        if self.summary:
+            span, read_sets = sum(end - start for _, start, end in self.regions), self.dataset.read_sets
+            self.summary.write(
+                [summary_text(self.people.samples, read_sets, self.learnt, self.tally, span, self.command)]
+            )
 
 
 def keeping_reads(

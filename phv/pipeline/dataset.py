@@ -30,6 +30,10 @@ class Input:
             UNWANTED
         }
 
+    def sample_of(self, read_sets: Sequence[ReadSet], group: str | None) -> int:
+        read_set = self.group_read_sets.get(group or "", self.other_read_set)
+        return UNWANTED if read_set is None or read_set == UNWANTED else read_sets[read_set].sample
+
     def renumbered(self, numbers: Mapping[int, int]) -> "Input":
         groups = {group: numbers.get(old, UNWANTED) for group, old in self.group_read_sets.items()}
         other = None if self.other_read_set is None else numbers.get(self.other_read_set, UNWANTED)

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Generic
+from typing import Generic, NamedTuple
 
 from phv.base.error_model import ErrorModel
 from phv.base.records import Record
@@ -12,6 +12,7 @@ from phv.base.settings import Settings
 from phv.base.tile import Tile
 from phv.calling.blocks import with_blocks
 from phv.calling.caller import call_tile
+from phv.calling.phase_sets import Link, links_of
 from phv.explain.realigned import realigned_reads
 from phv.explain.realigned_sam import sam_lines
 from phv.pipeline.chunks import Chunk, Run
@@ -19,6 +20,14 @@ from phv.pipeline.dataset import Dataset
 from phv.pipeline.open_run import Finish, Finished, Result
 from phv.pipeline.tally import Tally
 from phv.pipeline.tile_reader import TileReader
+
+
+class Aside(NamedTuple):
+    """What a chunk's tiles give besides their records."""
+
+    tally: Tally
+    sam: list[str]
+    links: list[Link]
 
 
 @dataclass(frozen=True)
@@ -37,14 +46,14 @@ class Job(Generic[Result]):
 
     def work(self, chunks: Iterable[Chunk]) -> Generator[Finished[Result], None, None]:
         """A result for each chunk. The files are opened once for them all."""
-        with TileReader(self.dataset, with_names=self.keeps_reads) as reader:
+        with TileReader(self.dataset, with_names=self.keeps_reads or self.settings.long_phase) as reader:
             for chunk in chunks:
-                sam, tally = list[str](), self.tally.fresh()
+                aside = Aside(self.tally.fresh(), [], [])
                 parts = ((part, run) for run in chunk.runs for part in self.parts(reader, run))
-                result = self.finish(
-                    tally.counting(record for part, run in parts for record in self.call(part, run, sam))
-                )
-                yield Finished(result, tally, "".join(sam).encode("utf-8", "surrogateescape"))
+                records = (record for part, run in parts for record in self.call(part, run, aside))
+                # The long phase counts the records itself, once it has named their sets.
+                result = self.finish(records if self.settings.long_phase else aside.tally.counting(records))
+                yield Finished(result, aside.tally, "".join(aside.sam).encode("utf-8", "surrogateescape"), aside.links)
 
     def parts(self, reader: TileReader, run: Run) -> Iterator[Tile]:
         """The tiles of a run, cut where a ploidy changes."""
@@ -54,12 +63,17 @@ class Job(Generic[Result]):
                 if any(ploidies[: len(self.dataset.samples)]) or wants_all:
                     yield reader.as_at(tile, start)._replace(start=start, end=end)
 
-    def call(self, tile: Tile, run: Run, sam: list[str]) -> list[Record]:
-        """The records in the run's regions. Realigned reads are added to `sam`."""
+    def call(self, tile: Tile, run: Run, aside: Aside) -> list[Record]:
+        """The records in the run's regions."""
         wanted = [(start, end) for _, start, end in run.regions if start < tile.end and end > tile.start]
         edges = [edge for stretch in wanted for edge in stretch]
         calling = call_tile(tile, self.models, self.settings, self.gvcf, run.sites)
         if self.keeps_reads:
-            sam += sam_lines(calling.tile, realigned_reads(calling), wanted)
+            aside.sam.extend(sam_lines(calling.tile, realigned_reads(calling), wanted))
         records = [record for record in calling.records if bisect_right(edges, record.position - 1) % 2]
-        return with_blocks(records, calling.tile, self.models, wanted) if self.gvcf else records
+        if self.settings.long_phase:
+            aside.links.extend(links_of(calling.loci, calling.tile, records))
+        aside.tally.count_reads(calling.tile, edges)
+        return (
+            with_blocks(records, calling.tile, self.models, wanted, self.settings.min_depth) if self.gvcf else records
+        )

@@ -17,6 +17,7 @@ from phv.io.gvcf_records import read_window
 from phv.io.people import People, settle_people
 from phv.io.reference import Reference, ReferenceReader, open_reference
 from phv.io.regions import ContigNames, Region
+from phv.io.stamp import unchanged
 from phv.io.vcf import PEDIGREE_DEFINITIONS
 from phv.learn.mixture import USUAL_PRIORS
 from phv.learn.pooling import mean_of
@@ -76,7 +77,8 @@ class JointJob(Generic[Result]):
         codes, wanted_bases = reader.codes(*extent), Region(contig, start, min(end + 1, extent.end))
         bases, by_name, usual = decode(codes), dict[str, Any](), dict[str, Any]()
         for file in self.files:
-            by_name.update(zip(file.samples, read_window(file, wanted_bases, extent.start, bases), strict=True))
+            with unchanged(file.stamp):
+                by_name.update(zip(file.samples, read_window(file, wanted_bases, extent.start, bases), strict=True))
             usual.update(zip(file.samples, file.ploidies, strict=True))
         samples, usual_ploidies = ([each[name] for name in self.people.samples] for each in (by_name, usual))
         for left, right, ploidies in self.people.ploidies.stretches(contig, start, end):

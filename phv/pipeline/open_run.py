@@ -8,6 +8,7 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 from phv.base.options import RunOptions
 from phv.base.records import Record
+from phv.calling.phase_sets import Link
 from phv.io.files import Scratch
 from phv.io.people import People
 from phv.io.reference import Reference
@@ -28,6 +29,7 @@ class Finished(NamedTuple, Generic[Result]):
     result: Result
     tally: Tally
     sam: bytes = b""  # the realigned reads, if they were asked for
+    links: Sequence[Link] = ()  # for the long phase
 
 
 class OpenRun:
@@ -52,6 +54,9 @@ class OpenRun:
     def results(self, finish: Finish[Result], progress: Progress | None = None) -> Iterator[Result]:
         """What `finish` makes of each chunk's records."""
         raise NotImplementedError
+
+    def conclude(self) -> None:
+        """Once all results have been taken."""
 
     def __enter__(self) -> Self:
         return self

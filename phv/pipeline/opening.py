@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from phv.base.errors import PhvError
@@ -10,7 +11,7 @@ from phv.base.options import Options, RunOptions
 from phv.base.records import GivenSite
 from phv.io.alignments import AlignmentFile, prepare_source
 from phv.io.files import STANDARD_INPUT, Scratch, check_exists
-from phv.io.people import settle_people
+from phv.io.people import choose_samples, settle_people
 from phv.io.primers import read_primers
 from phv.io.reference import Reference, open_reference
 from phv.io.regions import ContigNames, Region, merge_regions, parse_region, read_bed
@@ -19,7 +20,9 @@ from phv.io.vcf import FIT_CONTIG_NAME
 from phv.pipeline.dataset import Dataset, Input
 from phv.pipeline.deep import for_fraction
 from phv.pipeline.grid import SHORT_READ_GRID
-from phv.pipeline.read_sets import assign_read_sets, parts_by_group
+from phv.pipeline.read_sets import FilePart, assign_read_sets, parts_by_group
+
+Parts = dict[str | None, FilePart]  # of one file, by read group
 
 log = logging.getLogger(__name__)
 
@@ -45,8 +48,12 @@ def open_dataset(options: Options, scratch: Scratch) -> tuple[Dataset, list[Regi
             inputs.append(Input(source, usable_contigs(file, reference, called), {}, None))
             parts.append(parts_by_group(number, file.header, source.stem))
 
-    found = list(dict.fromkeys(part.sample for by_group in parts for part in by_group.values()))
-    people = settle_people(options, found, options.ploidy, names)
+    if options.sample_name is not None:
+        parts, options = (
+            renamed(parts, options.samples, options.sample_name),
+            replace(options, samples=(options.sample_name,)),
+        )
+    people = settle_people(options, samples_of(parts), options.ploidy, names)
     samples = set(people.samples)
     needed = [file for file, by_group in enumerate(parts) if any(part.sample in samples for part in by_group.values())]
     dataset = Dataset(
@@ -61,6 +68,21 @@ def open_dataset(options: Options, scratch: Scratch) -> tuple[Dataset, list[Regi
     )
     dataset = assign_read_sets(dataset, [parts[file] for file in needed])
     return for_fraction(dataset, options.min_fraction) if options.min_fraction else dataset, regions, sites
+
+
+def samples_of(parts: Sequence[Parts]) -> list[str]:
+    return list(dict.fromkeys(part.sample for by_group in parts for part in by_group.values()))
+
+
+def renamed(parts: Sequence[Parts], asked: Sequence[str] | None, name: str) -> list[Parts]:
+    """The one sample that there is, or that is asked for, gets a name. The others lose theirs, lest one be the same."""
+    old, *others = choose_samples(asked, {}, samples_of(parts))
+    if others:
+        raise PhvError(f"--sample-name is for one sample, but there are {len(others) + 1}; choose one with --samples")
+    return [
+        {group: part._replace(sample=name if part.sample == old else "") for group, part in by_group.items()}
+        for by_group in parts
+    ]
 
 
 def with_listed(named: Sequence[str], list_file: str | None) -> list[str]:

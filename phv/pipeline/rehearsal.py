@@ -6,7 +6,7 @@ A new command or option with kernels of its own needs a line in `rehearse`.
 from pathlib import Path
 from typing import Any
 
-from phv.base.options import Options
+from phv.base.options import JointOptions, Options
 from phv.explain.drawing import draw
 from phv.io.downsample import HELD_BYTES
 from phv.io.output import Output
@@ -34,8 +34,13 @@ def rehearse(folder: Path) -> None:
         call(reads, gvcf=True)
         call(reads, alleles=made.sites())
         call(reads, ploidy=1)
+        call(reads, min_fraction=0.05)
+        call(reads, haplotag=made.path("tagged.bam"))
         for place in (SNPS[0], DELETED.start, INSERTION, SNPS[-1] + 100):
             draw(explain(Options(made.reference, (reads,), regions=(f"{CONTIG}:{place + 1}",)), None))
+    Path(pedigree := made.path("family.ped")).write_text("family child father mother 1\n")
+    joint = JointOptions(made.reference, (call(family, gvcf=True, output="family.g.vcf.gz"),), pedigree=pedigree)
+    write_vcf(joint, Output(made.path("joint.vcf"), None), "phv compile")
     call(short, noisy, ploidy=3, min_base_quality=13)
     call(made.reads("short.cram", Sequencing()))
     call(made.reads("pile.bam", PILE), primers=made.primers())

@@ -4,8 +4,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from phv.base.genomic import trimmed
 from phv.base.records import UNSEEN, Call, Record
+from phv.base.tile import Tile
 
 SURE_PL = 20
 TRANSITIONS = {"AG", "GA", "CT", "TC"}
@@ -54,6 +57,16 @@ class Tally:
             if call.phase_set is not None:
                 self.phase_sets[sample, record.contig, call.phase_set] = record.position
                 self.counts[sample, "phased"] += bool(own)
+
+    def count_reads(self, tile: Tile, edges: Sequence[int]) -> None:
+        """Those whose middle lies in the tile, and in one of the stretches that have these edges."""
+        for read_set, reads in zip(tile.read_sets, tile.reads if self.by_sample else (), strict=False):
+            middles = tile.origin + (reads.start + reads.end) // 2
+            is_own = (
+                (tile.start <= middles) & (middles < tile.end) & (np.searchsorted(edges, middles, "right") % 2 == 1)
+            )
+            self.counts[read_set.sample, "reads"] += int(is_own.sum())
+            self.counts[read_set.sample, "bases"] += int(np.diff(reads.base_offsets)[is_own].sum())
 
     def add(self, later: "Tally") -> None:
         self.records, self.passed = self.records + later.records, self.passed + later.passed

@@ -99,7 +99,10 @@ class TileReader:
     def raw_reads(self, file: int, contig: str, start: int) -> Iterator[tuple[RawReads, int]]:
         """As `stream_reads`, with read sets assigned and primers trimmed."""
         finder, primers = self.finders[file], self.dataset.primers.get(contig)
-        for raw, reached in stream_reads(self.files[file], contig, start, self.dataset.min_mapq, finder.needs_groups):
+        stream = stream_reads(
+            self.files[file], contig, start, self.dataset.min_mapq, finder.needs_groups, len(self.files)
+        )
+        for raw, reached in stream:
             raw.rows["file"], raw.rows["read_set"] = file, finder.find(raw.rows["group"])
             yield primers.trim(raw) if primers else raw, reached
 

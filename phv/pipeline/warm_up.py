@@ -8,7 +8,9 @@ from phv.base.reads import CLIP, DELETION, MATCH, Reads
 from phv.base.tile import ReadSet, Tile
 from phv.io.regions import Region
 from phv.pipeline.chunks import Run
-from phv.pipeline.job import Job, Result
+from phv.pipeline.job import Aside, Job
+from phv.pipeline.open_run import Result
+from phv.pipeline.tally import Tally
 
 LENGTH, READ_LENGTH, READ_STEP = 900, 120, 3
 SNPS, DELETED, INSERTED = (150, 190, 308), (300, 304), (600, 60)  # places on one haplotype; an insertion has a length
@@ -17,7 +19,7 @@ SNPS, DELETED, INSERTED = (150, 190, 308), (300, 304), (600, 60)  # places on on
 def warm_up(job: Job[Result]) -> None:
     tile = rehearsal_tile()
     run = Run(tile.contig, range(1), [Region(tile.contig, 0, LENGTH)], [])
-    job.finish(replace(job, models=job.models[:1]).call(tile, run, []))
+    job.finish(replace(job, models=job.models[:1]).call(tile, run, Aside(Tally(), [], [])))
 
 
 def rehearsal_tile() -> Tile:

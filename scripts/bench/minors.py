@@ -174,7 +174,7 @@ def planted_rows(benchmark: BenchmarkSet, callers: list[str], seed: int, folder:
                     {
                         each: value
                         for each, value in found.items()
-                        if each[:2] in depths and each[:2] not in near or each in truth
+                        if (each[:2] in depths and each[:2] not in near) or each in truth
                     }
                     for found in calls.values()
                 )

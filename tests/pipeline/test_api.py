@@ -28,7 +28,7 @@ def test_records_are_typed(small):
 
 
 def test_every_option_of_the_command_is_a_parameter():
-    options = {parameter.name for parameter in command.params} - {"arguments", "output", "output_type"}
+    options = {parameter.name for parameter in command.params} - {"arguments", "output", "output_type", "quiet"}
     assert options == set(inspect.signature(phv.call).parameters) - {"alignments"}
 
 

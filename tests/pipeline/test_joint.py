@@ -125,7 +125,7 @@ def test_a_list_of_files(files, whole, tmp_path):
 
 
 def test_the_api_has_the_options_and_the_records_of_the_command(files, whole):
-    options = {parameter.name for parameter in command.params} - {"arguments", "output", "output_type"}
+    options = {parameter.name for parameter in command.params} - {"arguments", "output", "output_type", "quiet"}
     assert options == set(inspect.signature(phv.genotype).parameters) - {"gvcfs"}
     assert [format_record(record).rstrip() for record in phv.genotype(files[0], files[1:])] == whole.records
 

@@ -7,7 +7,7 @@ import click
 from phv.base.errors import PhvError
 from phv.base.options import HIGHEST_FRACTION, LOWEST_FRACTION, Options
 from phv_cli.arguments import blaming, command_line, files_and_regions
-from phv_cli.console import progress_bar, reporting
+from phv_cli.console import running
 from phv_cli.options import calling_options, output_options, region_options, worker_options
 
 
@@ -25,10 +25,22 @@ from phv_cli.options import calling_options, output_options, region_options, wor
     metavar="F",
     help=f"Report every allele with at least this share of the reads.  [{LOWEST_FRACTION} to {HIGHEST_FRACTION}]",
 )
+@click.option("--long-phase", is_flag=True, help="Join phase sets as far as reads link them.")
+@click.option(
+    "--haplotag",
+    metavar="FILE",
+    help="Write the input's reads with HP and PS to this BAM or CRAM. Implies --long-phase.",
+)
+@click.option("--summary", metavar="FILE", help="Write each sample's figures to this JSON file.")
 @click.option("--bam-out", metavar="FILE", help="Write the realigned reads, tagged by haplotype, to this BAM.")
 @worker_options
 def call(
-    arguments: tuple[str, ...], regions: tuple[str, ...], output: str | None, output_type: str | None, **others: Any
+    arguments: tuple[str, ...],
+    regions: tuple[str, ...],
+    output: str | None,
+    output_type: str | None,
+    quiet: bool,
+    **others: Any,
 ) -> None:
     """Call SNPs, MNPs and indels, and write VCF.
 
@@ -41,7 +53,7 @@ def call(
         phv call ref.fa mother.bam father.bam child.cram chr20 -t 8 -o trio.vcf.gz
     """
     files, unmarked = files_and_regions(arguments, others["alignments_file"] is not None, "ALIGNMENTS")
-    with reporting(PhvError), progress_bar("B") as progress:
+    with running("B", quiet, PhvError) as progress:
         options = Options(alignments=files, regions=(*unmarked, *regions) or None, **others)
 
         from phv.io.output import Output

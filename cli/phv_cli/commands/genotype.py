@@ -7,7 +7,7 @@ import click
 from phv.base.errors import PhvError
 from phv.base.options import JointOptions
 from phv_cli.arguments import blaming, command_line, files_and_regions
-from phv_cli.console import progress_bar, reporting
+from phv_cli.console import running
 from phv_cli.options import output_options, people_options, region_options, worker_options
 
 
@@ -20,7 +20,12 @@ from phv_cli.options import output_options, people_options, region_options, work
 @people_options
 @worker_options
 def genotype(
-    arguments: tuple[str, ...], regions: tuple[str, ...], output: str | None, output_type: str | None, **others: Any
+    arguments: tuple[str, ...],
+    regions: tuple[str, ...],
+    output: str | None,
+    output_type: str | None,
+    quiet: bool,
+    **others: Any,
 ) -> None:
     """Genotype a cohort from its genomic VCFs.
 
@@ -31,7 +36,7 @@ def genotype(
         phv genotype ref.fa *.g.vcf.gz -t 8 -o cohort.vcf.gz
     """
     files, unmarked = files_and_regions(arguments, others["gvcfs_file"] is not None, "GVCF")
-    with reporting(PhvError), progress_bar("b") as progress:
+    with running("b", quiet, PhvError) as progress:
         options = JointOptions(gvcfs=files, regions=(*unmarked, *regions) or None, **others)
 
         from phv.io.output import Output
