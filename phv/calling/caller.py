@@ -43,7 +43,8 @@ def call_tile(
     regions = gather_reads(tile, models, scan, settings.max_gap)
     found = [locus for number, region in enumerate(regions) if (locus := refine(number, region, settings, model))]
     loci, phases = phase(found, tile, settings)
-    loci = with_mixtures(loci, tile.ploidies, settings.artefacts)
+    if 1 in tile.ploidies:
+        loci = [with_mixtures(locus, regions[locus.region], settings.artefacts) for locus in loci]
     if settings.min_fraction:
         by_region = {locus.region: locus for locus in loci}
         records: Iterable[Record] = chain.from_iterable(

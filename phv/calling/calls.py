@@ -9,14 +9,14 @@ from phv.base.arrays import Floats, Ints
 from phv.base.logspace import PHRED, log_add
 from phv.base.records import Call
 from phv.calling.sites import UNLISTED, Alleles, Site, alleles_of
-from phv.calling.support import INFORMATIVE, Support, support_of
+from phv.calling.support import Support, support_of
 from phv.genotyping.genotypes import genotypes_in_vcf_order
 from phv.genotyping.locus import Genotyped
 from phv.genotyping.posterior import Posterior
 from phv_ssw.simd.jit import hot_kernel, inline
 
 MAX_GENOTYPE_QUALITY = 99
-MIN_MIXED_SHARE, MIN_MIXED_READS, GATHERED_ERRORS = 0.25, 4, 4.0
+MIN_MIXED_SHARE, MIN_MIXED_READS = 0.25, 4
 
 
 class SampleCall(NamedTuple):
@@ -113,13 +113,10 @@ def make_call(
     return SampleCall(call, -PHRED * absent + 0.0, support)
 
 
-def has_second_allele(genotyped: Genotyped, mixture: Posterior, depths: Sequence[int]) -> bool:
-    """Whether more reads dissent than a clear majority leaves. Errors can gather at a place."""
-    one, other = genotyped.evidence.likelihoods[mixture.suspected or [0, 1]]
-    ratios = np.minimum(one, other) / np.maximum(one, other)
-    misread = ratios[ratios < 1 / INFORMATIVE].sum() / max(np.count_nonzero(ratios < 1 / INFORMATIVE), 1)
+def has_second_allele(depths: Sequence[int], dissent: float) -> bool:
+    """Whether more reads differ than errors and a clear majority would leave."""
     *_, second, first = sorted((0, *depths))
-    return second >= max((MIN_MIXED_SHARE + GATHERED_ERRORS * misread) * (first + second), MIN_MIXED_READS)
+    return second >= max((MIN_MIXED_SHARE + dissent) * (first + second), MIN_MIXED_READS)
 
 
 def allowing_for(mixture: Posterior, haploid: SampleCall, alleles: Alleles) -> SampleCall:
@@ -144,6 +141,6 @@ def call_site(site: Site, genotyped: Genotyped, origin: int) -> SampleCall:
     support = support_of(genotyped.evidence, alleles, members, start, start + len(site.alleles[0]))
     phased = [site.of_haplotypes[member] for member in genotyped.called]
     call = make_call(alleles, posterior, support, phased, genotyped.phase_set)
-    if genotyped.mixture and has_second_allele(genotyped, genotyped.mixture, call.call.allele_depths):
+    if genotyped.mixture and has_second_allele(call.call.allele_depths, genotyped.dissent):
         return allowing_for(genotyped.mixture, call, alleles)
     return call

@@ -119,7 +119,7 @@ class Neighbourhood:
         for sample, posterior in genotype_model(tile.pedigree)(likelihoods).items():
             genotyped = self.phased(sample, Genotyped(evidence[sample], posterior), len(tile.reference) + number)
             if self.samples[sample].ploidy == 1:
-                genotyped = with_mixture(genotyped, self.settings.artefacts)
+                genotyped = with_mixture(genotyped, self.region.samples[sample], self.settings.artefacts)
             calls[sample] = call_site(Site(start, list(site.alleles), alleles[sample]), genotyped, origin)
         return calls
 

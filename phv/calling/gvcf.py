@@ -7,7 +7,7 @@ import numpy as np
 
 from phv.base.arrays import Floats, Ints
 from phv.base.logspace import PHRED, log_product
-from phv.base.records import UNSEEN, Call, Record
+from phv.base.records import UNSEEN, Record
 from phv.base.tile import Tile
 from phv.calling.calls import SampleCall, call_site
 from phv.calling.records import site_records

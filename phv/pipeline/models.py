@@ -7,27 +7,21 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 
-from phv.base.arrays import Ints
 from phv.base.error_model import ErrorModel
 from phv.base.errors import PhvError
-from phv.base.shares import Excess
 from phv.base.tile import ReadSet
 from phv.calling.second_look import call_places
 from phv.io.downsample import MAX_DEPTH
-from phv.learn.excess import Places, fit_excess, survey
 from phv.learn.learner import Learner
 from phv.learn.pooling import Learnt, pooled
 from phv.pipeline.dataset import Dataset
+from phv.pipeline.deep import Alleles, deep_look
 from phv.pipeline.runners import Runner
 from phv.pipeline.sampling import sample_windows
 from phv.pipeline.tile_reader import TileReader
-from phv.scan.trim import trim_tile
 
 # A read set that has too few reads in so many windows is not worth a longer search, the less so if it can borrow.
 MAX_WINDOWS, MAX_WINDOWS_IN_ALL, LEAST_MAX_WINDOWS = 1000, 10_000, 50
-MAX_DEEP_WINDOWS = 8
-
-Alleles = dict[tuple[str, int], Ints]  # by the contig and start of a window, where its minor alleles start
 
 EMPTY = "has no usable reads, so nothing was learnt of it; check its read groups, flags and MAPQs"
 SHALLOW = "has too little depth to tell errors from variants, so its true differences may be learnt as errors"
@@ -79,17 +73,6 @@ class LearningJob:
             for each, before in zip(self.taught(dataset, alleles), first, strict=True)
         ]
         return [model._replace(excess=own) for model, (own, _) in zip(models, deep_look(dataset, models), strict=True)]
-
-
-def deep_look(dataset: Dataset, models: Sequence[ErrorModel]) -> list[tuple[Excess, Alleles]]:
-    surveys: list[dict[tuple[str, int], Places]] = [{} for _ in models]
-    with TileReader(dataset) as reader:
-        for tile in islice(sample_windows(reader), MAX_DEEP_WINDOWS):
-            for own, reads, model in zip(surveys, trim_tile(tile).reads, models, strict=True):
-                if len(reads.bases):
-                    own[tile.contig, tile.start] = survey(tile.reference, reads, model)
-    fits = (fit_excess(list(own.values()), model) for own, model in zip(surveys, models, strict=True))
-    return [(excess, dict(zip(own, starts, strict=True))) for own, (excess, starts) in zip(surveys, fits, strict=True)]
 
 
 def read_sets_by_files(dataset: Dataset) -> dict[tuple[int, ...], list[int]]:

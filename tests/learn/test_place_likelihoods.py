@@ -57,7 +57,7 @@ def computed(piles, hidden, hets):
 @pytest.mark.parametrize("ploidy", [1, 2, 4])
 @pytest.mark.parametrize("seed", [1, 2])
 def test_every_explanation_is_the_sum_over_its_reads(ploidy, seed):
-    chance, hets = np.random.default_rng(seed), heterozygotes_of(ploidy)
+    chance, hets = np.random.default_rng(seed), heterozygotes_of(ploidy, False)
     hidden, piles = chance.uniform(0.005, 0.5, (14, 2)), []
     for row, own in enumerate(hidden):
         piles.append([])
@@ -73,6 +73,6 @@ def test_every_explanation_is_the_sum_over_its_reads(ploidy, seed):
 @pytest.mark.parametrize(("showing", "best"), [(1, {CLEAN}), (1000, {*range(HET, HOM)}), (2000, {HOM})])
 def test_a_deep_place_neither_overflows_nor_vanishes(showing, best):
     reads = [Seen(number % 2, number % 7 == 0, number < showing, 1e3) for number in range(2000)]
-    (likelihoods,) = computed([reads], np.full((1, 2), 0.005), heterozygotes_of(2))
+    (likelihoods,) = computed([reads], np.full((1, 2), 0.005), heterozygotes_of(2, False))
     assert np.isfinite(likelihoods).all()
     assert likelihoods.argmax() in best

@@ -1,0 +1,163 @@
+"""`--min-fraction`, and haploid sites whose reads are mixed."""
+
+import random
+
+import numpy as np
+import pytest
+
+import phv
+from kit.cohorts import make_cohort
+from kit.running import analyse, phv_call, phv_genotype
+from kit.sequencers import Sequencer, WeakPlaces
+from kit.simulation import Variant, other_base, random_bases, sequence_reads, snp
+from kit.truth import lone_bases
+from kit.writers import write_alignments, write_fasta
+from phv.genotyping.fractions import fit_shares
+
+GENOME = {"chr1": random_bases(2000)}
+SEQUENCE = GENOME["chr1"]
+
+
+def everywhere(position):
+    return snp(GENOME, "chr1", position, (1,))
+
+
+def deletion(near):
+    (at,) = lone_bases(SEQUENCE, [near])
+    return Variant("chr1", at, SEQUENCE[at - 1 : at + 1], SEQUENCE[at - 1], (1,))
+
+
+def mixture(folder, *strains, name="reads"):
+    """Each strain is its variants and its depth."""
+    reads = [
+        read
+        for seed, (variants, depth) in enumerate(strains)
+        for read in sequence_reads(GENOME, variants, depth, paired=False, seed=seed, ploidy=1)
+    ]
+    return write_fasta(folder / "ref.fa", GENOME), write_alignments(folder / f"{name}.bam", GENOME, reads)
+
+
+def passing(files, **options):
+    return {each.position: each for each in phv.call(*files, ploidy=1, **options) if each.filter == "PASS"}
+
+
+INSERTION = Variant("chr1", 1300, SEQUENCE[1299], SEQUENCE[1299] + "GATTAC" + other_base(SEQUENCE[1299]), (1,))
+RARE, COMMON = [everywhere(300), everywhere(303), deletion(700)], [everywhere(310), INSERTION]
+FIXED = everywhere(1600)
+
+
+@pytest.fixture(scope="module")
+def strains(tmp_path_factory):
+    return mixture(tmp_path_factory.mktemp("strains"), ([FIXED], 760), ([*RARE, FIXED], 40), ([*COMMON, FIXED], 200))
+
+
+def test_each_strain_gives_its_alleles_their_share(strains):
+    records = passing(strains, min_fraction=0.01)
+    shares = {each.position: share for own, share in ((RARE, 0.04), (COMMON, 0.2), ([FIXED], 1)) for each in own}
+    assert {position: each.calls[0].allele_fractions for position, each in records.items()} == {
+        position: (pytest.approx(share, rel=0.3),) for position, share in shares.items()
+    }
+    assert [(records[each.position].ref, *records[each.position].alts) for each in (RARE[2], INSERTION)] == [
+        (each.ref, each.alt) for each in (RARE[2], INSERTION)
+    ]
+    assert {position for position, each in records.items() if each.calls[0].genotype != (0, 1)} == {FIXED.position}
+    assert records[FIXED.position].calls[0].genotype == (1,)
+    assert records[300].calls[0].allele_fractions == pytest.approx(records[303].calls[0].allele_fractions)  # linked
+
+
+def test_alleles_under_the_fraction_are_left_out(strains):
+    assert set(passing(strains, min_fraction=0.1)) == {each.position for each in (*COMMON, FIXED)}
+    assert set(passing(strains)) == {FIXED.position}
+
+
+def test_reads_are_thinned_only_as_far_as_the_fraction_allows(strains):
+    depths = [passing(strains, min_fraction=each)[FIXED.position].calls[0].depth for each in (0.01, 0.2, 0.5)]
+    assert depths == pytest.approx([1000, 500, 250], rel=0.15)
+
+
+def test_error_rates_are_not_learnt_from_the_minor_alleles(tmp_path):
+    many = [everywhere(position) for position in range(100, 1900, 30)]
+    rates = []
+    for minor in many, []:
+        with analyse(*mixture(tmp_path, ([], 220), (minor, 25)), ploidy=1, min_fraction=0.02) as analysis:
+            rates.append(analysis.models[0].mean_mismatch)
+    assert rates[0] == pytest.approx(rates[1], rel=0.15)
+
+
+def test_threads_and_regions_change_nothing(strains):
+    arguments = *strains, "--min-fraction", 0.002
+    whole = phv_call(*arguments).records
+    assert len(whole) >= 6
+    assert (
+        phv_call(*arguments, "-r", "chr1:1-305").records + phv_call(*arguments, "-r", "chr1:306", "-t2").records
+        == whole
+    )
+
+
+def test_errors_of_one_strand_are_no_minor_alleles(tmp_path):
+    chance, places = random.Random(1), lone_bases(SEQUENCE, range(200, 1800, 50))
+    rates = {(at, chance.random() < 0.5): chance.uniform(0.05, 0.3) for at in places}
+    sequencer = Sequencer({30: 0.001}, faults=(WeakPlaces(rates, False),))
+    reads = sequencer.sequence(SEQUENCE, depth=360, length=200)
+    true = snp(GENOME, "chr1", 1025, (1, 1))
+    reads += [read._replace(name=f"m{read.name}") for read in sequencer.sequence(SEQUENCE, [true], 40, 200, seed=1)]
+    files = write_fasta(tmp_path / "ref.fa", GENOME), write_alignments(tmp_path / "reads.bam", GENOME, reads)
+    assert set(passing(files, min_fraction=0.01)) == {true.position}
+
+
+def test_three_alleles_at_one_site_and_a_second_sample(tmp_path):
+    first = everywhere(900)
+    second = first._replace(alt=other_base(first.alt, 2))
+    reference, mixed = mixture(tmp_path, ([], 300), ([first], 60), ([second], 40))
+    pure = make_cohort(tmp_path, GENOME, {"pure": []}, depth=100, ploidy=1).bams[0]
+    (record,) = passing((reference, [mixed, pure]), min_fraction=0.03).values()
+    assert [call.genotype for call in record.calls] == [(0, 1, 2), (0,)]
+    shares = dict(zip(record.alts, record.calls[0].allele_fractions, strict=True))
+    assert shares == pytest.approx({first.alt: 0.15, second.alt: 0.1}, rel=0.3)
+    assert record.calls[1].allele_fractions == (0, 0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_fitted_shares_are_the_likeliest(seed):
+    chance = np.random.default_rng(seed)
+    likelihoods, shares = chance.random((3, 200)) ** 6 + 1e-6, np.full(3, 1 / 3)
+    fit_shares(likelihoods, shares)
+    others = chance.dirichlet(np.ones(3), 2000)
+    assert shares.sum() == pytest.approx(1)
+    assert np.log(shares @ likelihoods).sum() >= np.log(others @ likelihoods).sum(axis=1).max() - 1e-3
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["0.0009"], "from 0.001 to 0.5"),
+        (["0.51"], "from 0.001 to 0.5"),
+        (["nan"], "from 0.001 to 0.5"),
+        (["0.1", "--gvcf"], "and --gvcf exclude"),
+        (["0.1", "--long-phase"], "exclude --alleles and --min-fraction"),
+    ],
+)
+def test_a_bad_fraction_is_refused(small, options, cause):
+    assert cause in phv_call(*small.files, "--min-fraction", *options).refusal
+
+
+def test_vaf_is_each_alts_share_of_the_allele_depths(small):
+    for fields in (dict(zip(*(each.split(":") for each in row.split("\t")[8:]), strict=True)) for row in small.records):
+        ref, alt = map(int, fields["AD"].split(","))
+        assert float(fields["VAF"]) == pytest.approx(alt / (ref + alt), abs=1e-3)
+
+
+@pytest.mark.parametrize("variant", [everywhere(900), deletion(900)], ids=["snp", "deletion"])
+@pytest.mark.parametrize(("share", "status"), [(40, "Mixed"), (50, "Mixed"), (60, "Mixed"), (88, "PASS")])
+def test_a_haploid_site_is_mixed_unless_it_has_a_clear_majority(tmp_path, variant, share, status):
+    files = mixture(tmp_path, ([], 2 * (100 - share)), ([variant], 2 * share))
+    for gvcf in False, True:
+        (record,) = [each for each in phv.call(*files, ploidy=1, gvcf=gvcf) if each.end is None]
+        assert (record.position, record.filter, record.calls[0].is_mixed) == (
+            variant.position,
+            status,
+            status == "Mixed",
+        )
+        assert (record.calls[0].quality < 10) == (status == "Mixed")
+    assert phv_call(*files, "--ploidy", 1, "--gvcf", "-o", tmp_path / "a.bcf").status == 0
+    assert [row.split("\t")[6] for row in phv_genotype(files[0], tmp_path / "a.bcf").records] == [status]
