@@ -14,6 +14,7 @@ MOST_THREADS = 1024
 @click.command(short_help="Align sequences by Smith-Waterman.")
 @click.argument("target")
 @click.argument("query")
+@click.argument("mates", required=False)
 @click.option("-m", "match", type=WEIGHT, metavar="N", help="Score of a match.  [default: 2]")
 @click.option("-x", "mismatch", type=WEIGHT, metavar="N", help="Cost of a mismatch.  [default: 2]")
 @click.option("-o", "gap_open", type=WEIGHT, metavar="N", help="Cost of a gap's first letter.  [default: 3]")
@@ -29,6 +30,9 @@ MOST_THREADS = 1024
 @click.option("-h", "header", is_flag=True, help="With -s, print the SAM header.")
 @click.option("--md", is_flag=True, help="With -s, add the MD tag.")
 @click.option(
+    "--read-group", metavar="TEXT", help="With -s, a sample's name, or a line such as '@RG\\tID:run\\tSM:sample'."
+)
+@click.option(
     "--mode",
     type=click.Choice(["local", "global", "semi-global"]),
     default="local",
@@ -42,21 +46,33 @@ MOST_THREADS = 1024
     metavar="P",
     help="With --fast or --best, drop hits likelier than this to arise by chance.  [default: 0.0001]",
 )
+@click.option("--interleaved", is_flag=True, help="QUERY holds pairs, each read followed by its mate.")
 @click.option("-t", "--threads", type=click.IntRange(1, MOST_THREADS), default=1, metavar="N", help="Threads to use.")
-def ssw(target: str, query: str, **options: Any) -> None:
+def ssw(target: str, query: str, mates: str | None, **options: Any) -> None:
     """Align each sequence in QUERY to each in TARGET.
 
-    Both are FASTA or FASTQ, plain or gzipped; - is standard input. With --fast or --best, the scores
-    default to -m 1 -x 4 -o 7 -e 1.
+    The files are FASTA or FASTQ, plain or gzipped; - is standard input. MATES holds the second reads of
+    pairs, which imply --best and -r. With --fast or --best, the scores default to -m 1 -x 4 -o 7 -e 1.
     """
-    if options["md"] and not options["sam"]:
-        raise click.UsageError("--md adds a SAM tag, so it needs -s.")
-    if options["max_chance"] is not None and not (options["fast"] or options["best"]):
-        raise click.UsageError("--max-chance needs --fast or --best.")
+    queries = [query] if mates is None else [query, mates]
+    check_usage(options, has_mates=mates is not None)
 
     with reporting():
         from phv_ssw import InputError
-        from phv_ssw.files.runner import Options, align_files
+        from phv_ssw.files.options import Options
+        from phv_ssw.files.runner import align_files
 
     with reporting(InputError), progress_bar(" queries") as progress:
-        align_files(target, query, Options(**options), ["phv", *sys.argv[1:]], sys.stdout.buffer, progress)
+        align_files(target, queries, Options(**options), ["phv", *sys.argv[1:]], sys.stdout.buffer, progress)
+
+
+def check_usage(options: dict[str, Any], has_mates: bool) -> None:
+    searches = has_mates or any(options[name] for name in ("fast", "best", "interleaved"))
+    if options["md"] and not options["sam"]:
+        raise click.UsageError("--md adds a SAM tag, so it needs -s.")
+    if options["read_group"] is not None and not options["sam"]:
+        raise click.UsageError("--read-group adds a SAM tag, so it needs -s.")
+    if options["max_chance"] is not None and not searches:
+        raise click.UsageError("--max-chance needs --fast or --best.")
+    if options["interleaved"] and has_mates:
+        raise click.UsageError("--interleaved takes one file of reads, not two.")

@@ -8,7 +8,7 @@ import numpy as np
 
 from phv_ssw.errors import InputError
 from phv_ssw.exact.alignment import Alignment
-from phv_ssw.exact.boxes import GLOBAL, LOCAL, SEMI_GLOBAL, Array, Problem
+from phv_ssw.exact.boxes import GLOBAL, LOCAL, SEMI_GLOBAL, Array, Problem, Sequences
 from phv_ssw.exact.paths import find_cigars
 from phv_ssw.exact.scoring import Scoring, encode
 from phv_ssw.exact.striped import find_ends, find_starts
@@ -88,10 +88,22 @@ class Batch:
     def lengths(self) -> Array:
         return np.diff(self.problem.queries.offsets)
 
+    @property
+    def cost_of_a_difference(self) -> float:
+        return self.problem.weights.best + self.problem.weights.worst
+
+    def seeded(self) -> Sequences:
+        """The queries as an index is asked for them."""
+        return self.problem.queries
+
     def strands_of(self, queries: Array) -> Array:
         """The kernels' indexes for each of these queries."""
         strands = self.settings.strands
         return (queries[:, None] * strands + np.arange(strands)).ravel()
+
+    def reads_of(self, boxes: Array) -> Array:
+        """The position of each box's query among those given."""
+        return boxes["query"] // self.settings.strands
 
     def find_ends(self, boxes: Array, widest: int | None = None) -> None:
         if widest is None:

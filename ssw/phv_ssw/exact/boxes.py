@@ -17,6 +17,7 @@ Array: TypeAlias = NDArray[Any]
 Box: TypeAlias = Any  # a record of type BOX
 Unnamed: TypeAlias = tuple[Any, ...]  # a Problem as plain tuples
 
+BASES = 4  # in DNA, codes from here on are N
 PADDING = TABLE_BYTES - 1  # the code that fills vectors past the end of a sequence
 LOCAL, SEMI_GLOBAL, GLOBAL = range(3)
 

@@ -3,87 +3,62 @@
 import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import chain, islice
 from multiprocessing.pool import AsyncResult, ThreadPool
+from pathlib import Path
 from typing import BinaryIO, TypeVar
 
 from phv_ssw.errors import InputError
-from phv_ssw.exact.alignment import Alignment
-from phv_ssw.exact.batch import LETTERS_IN_A_BATCH, PAIRS_IN_A_BATCH, QUERIES_IN_A_BATCH, Mode
+from phv_ssw.exact.batch import LETTERS_IN_A_BATCH, PAIRS_IN_A_BATCH, QUERIES_IN_A_BATCH
 from phv_ssw.exact.dispatch import LONGEST_IN_LANES
-from phv_ssw.exact.matrices import find_matrix
-from phv_ssw.exact.scoring import Scoring
-from phv_ssw.files.reports import sam_header, sam_name, sam_record, text_record
+from phv_ssw.files.job import Job
+from phv_ssw.files.mates import from_one_file, from_two_files
+from phv_ssw.files.options import Options, choose_settings, with_implied
+from phv_ssw.files.sam import SamWriter, parse_read_group
 from phv_ssw.files.sequence_files import STANDARD_INPUT, Record, describe, read_records
-from phv_ssw.search.database import MAX_CHANCE, Database
 from phv_ssw.simd.vectors import REGISTER_BYTES
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-# Match, mismatch, gap opening and gap extension. At the last two, random alignments stay short.
-SSW_WEIGHTS, MAPPING_WEIGHTS, PROTEIN_SEARCH_WEIGHTS = (2, 2, 3, 1), (1, 4, 7, 1), (1, 1, 12, 2)
 CELLS_IN_A_CHUNK = 1 << 31  # some tenth of a second, so that threads share the work evenly
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Options:
-    """The command's options. None leaves a choice to the defaults."""
-
-    match: int | None
-    mismatch: int | None
-    gap_open: int | None
-    gap_extend: int | None
-    protein: bool
-    matrix: str | None
-    mode: Mode
-    both_strands: bool
-    min_score: int | None
-    path: bool
-    sam: bool
-    header: bool
-    md: bool
-    fast: bool
-    best: bool
-    max_chance: float | None
-    threads: int
-
-
 def align_files(
     target_path: str,
-    query_path: str,
+    query_paths: list[str],
     options: Options,
     command: Sequence[str],
     output: BinaryIO,
     progress: Callable[[int, int], None],
 ) -> None:
-    if target_path == query_path == STANDARD_INPUT:
-        raise InputError("only one of the two files can be standard input")
-    scoring = choose_scoring(options)
+    """Two files of queries are the mates of pairs."""
     # Options that conflict and a query file of the wrong kind are refused before a large target is read.
-    open_database([], scoring, options)
-    queries = read_records(query_path, scoring.is_dna)
-    first = list(islice(queries, 1))
-    targets = list(read_records(target_path, scoring.is_dna))
+    check_paths(target_path, query_paths)
+    paired = len(query_paths) == 2 or options.interleaved
+    options = with_implied(options, paired)
+    settings = choose_settings(options)
+    read_group = {} if options.read_group is None else parse_read_group(options.read_group)
+    fragments = read_fragments(query_paths, options, settings.scoring.is_dna)
+    first = list(islice(fragments, 1))
+    targets = list(read_records(target_path, settings.scoring.is_dna))
     if not any(target.sequence for target in targets):
         raise InputError(f"{describe(target_path)}: there is no sequence in it")
     if not first:
-        log.warning("%s: there is no sequence in it", describe(query_path))
-    header = sam_header(targets, command) if options.sam and options.header else ""
-    database = open_database(targets, scoring, options)
-    names = [sam_name(target.name) if options.sam else target.name for target in targets]
+        log.warning("%s: there is no sequence in it", describe(query_paths[0]))
+    sam = SamWriter(targets, settings.scoring.is_dna, options.best, options.md, read_group) if options.sam else None
+    header = sam.header(command) if sam and options.header else ""
+    job = Job(targets, settings, options, sam)
 
-    def work(chunk: list[Record]) -> tuple[int, bytes]:
-        return len(chunk), report(chunk, database, names, options).encode(errors="surrogateescape")
-
-    output.write(header.encode(errors="surrogateescape"))
     done, faults = 0, list[InputError]()
-    readable = until_fault(chain(first, queries), faults)
-    for count, text in map_in_order(work, chunks(readable, targets, options.fast), options.threads):
-        output.write(text)
+    tasks = chunks(until_fault(chain(first, fragments), faults), targets, options.fast)
+    if paired and first:
+        tasks = chain(job.learn_inserts(tasks), tasks)
+    output.write(header.encode(errors="surrogateescape"))
+    for count, text in map_in_order(lambda chunk: (len(chunk), job.report(chunk)), tasks, options.threads):
+        output.write(text.encode(errors="surrogateescape"))
         output.flush()
         done += count
         progress(done, 0)
@@ -91,64 +66,40 @@ def align_files(
         raise faults[0]
 
 
-def until_fault(queries: Iterable[Record], faults: list[InputError]) -> Iterator[Record]:
+def check_paths(target_path: str, query_paths: list[str]) -> None:
+    if [target_path, *query_paths].count(STANDARD_INPUT) > 1:
+        raise InputError(f"only one of the {'two' if len(query_paths) == 1 else 'three'} files can be standard input")
+    if len({Path(path).resolve() for path in query_paths}) < len(query_paths):
+        raise InputError(f"{query_paths[0]} is given for both mates; for pairs in one file, use --interleaved")
+
+
+def read_fragments(paths: list[str], options: Options, dna: bool) -> Iterator[list[Record]]:
+    """Each query by itself, or with its mate."""
+    files = [read_records(path, dna) for path in paths]
+    if len(files) == 2:
+        return from_two_files(files[0], files[1], paths)
+    return from_one_file(files[0], paths[0]) if options.interleaved else ([query] for query in files[0])
+
+
+def until_fault(fragments: Iterable[list[Record]], faults: list[InputError]) -> Iterator[list[Record]]:
     """Hold back a bad record's error, so that all before it are printed, however many threads there are."""
     try:
-        yield from queries
+        yield from fragments
     except InputError as fault:
         faults.append(fault)
 
 
-def choose_scoring(options: Options) -> Scoring:
-    given = options.match, options.mismatch, options.gap_open, options.gap_extend
-    source = options.matrix or ("BLOSUM50" if options.protein else None)
-    matrix = find_matrix(source) if source else None
-    defaults = SSW_WEIGHTS
-    if options.fast or options.best:
-        defaults = PROTEIN_SEARCH_WEIGHTS if matrix and not matrix.is_dna else MAPPING_WEIGHTS
-    weights = [default if weight is None else weight for weight, default in zip(given, defaults, strict=True)]
-    if matrix is None:
-        return Scoring.dna(*weights)
-    if given[:2] != (None, None):
-        log.warning("-m and -x do nothing where a matrix gives the scores")
-    return Scoring(matrix, *weights[2:])
-
-
-def open_database(targets: list[Record], scoring: Scoring, options: Options) -> Database:
-    return Database(
-        [target.sequence for target in targets],
-        scoring,
-        mode=options.mode,
-        both_strands=options.both_strands,
-        min_score=options.min_score,
-        path=options.path or options.sam or options.fast or options.best,
-        fast=options.fast,
-        max_chance=MAX_CHANCE if options.max_chance is None else options.max_chance,
-    )
-
-
-def report(queries: list[Record], database: Database, names: list[str], options: Options) -> str:
-    sequences = [query.sequence for query in queries]
-    results: Iterable[tuple[Record, Alignment | None]]
-    if options.best:
-        results = zip(queries, database.best(sequences, [query.quality for query in queries]), strict=True)
-    else:
-        hits = database.search(sequences)
-        results = ((query, found) for query, its_hits in zip(queries, hits, strict=True) for found in its_hits)
-    named = ((query, names[found.target_index] if found else "*", found) for query, found in results)
-    return "".join(sam_record(*each, options.md) if options.sam else text_record(*each) for each in named)
-
-
-def chunks(queries: Iterable[Record], targets: list[Record], fast: bool) -> Iterator[list[Record]]:
-    """Runs of queries that are worth a task, and that fill the lanes."""
+def chunks(fragments: Iterable[list[Record]], targets: list[Record], fast: bool) -> Iterator[list[Record]]:
+    """Runs of queries that are worth a task, that fill the lanes, and that part no mates."""
     columns, pairs = (0, 0) if fast else (sum(len(target.sequence) for target in targets), len(targets))
     chunk: list[Record] = []
     letters = 0
-    for query in queries:
-        chunk.append(query)
-        letters += len(query.sequence)
+    for fragment in fragments:
+        for query in fragment:
+            chunk.append(query)
+            letters += len(query.sequence)
         count = len(chunk)
-        large = count == QUERIES_IN_A_BATCH or letters >= LETTERS_IN_A_BATCH or count * pairs >= PAIRS_IN_A_BATCH
+        large = count >= QUERIES_IN_A_BATCH or letters >= LETTERS_IN_A_BATCH or count * pairs >= PAIRS_IN_A_BATCH
         no_lane_idle = count % REGISTER_BYTES == 0 or len(query.sequence) > LONGEST_IN_LANES
         if large or (no_lane_idle and letters * columns >= CELLS_IN_A_CHUNK):
             yield chunk

@@ -1,11 +1,15 @@
 """How likely a hit is to arise by chance, after SHRiMP."""
 
 import random
+import sys
 from functools import lru_cache
 from math import exp, expm1, lgamma, log
 
+import numpy as np
+
 from phv_ssw.exact.aligner import Aligner
 from phv_ssw.exact.alignment import CIGAR_RUN, Alignment
+from phv_ssw.exact.boxes import Array
 from phv_ssw.exact.scoring import Scoring
 
 # Over this step in length, a score that grows with the logarithm gains about half, and one that drifts eightfold.
@@ -25,6 +29,11 @@ def chance_of(alignment: Alignment, positions: int) -> float:
     share = log_share(span - inserted, alignment.edits - inserted - deleted, gaps, inserted + deleted)
     placings = len(alignment.query) - span + 1  # of the aligned part within the query
     return -expm1(-positions * placings * exp(min(0, share)))
+
+
+def least_telling_score(match: int, positions: Array, max_chance: float) -> Array:
+    """The score of the shortest exact match that beats chance among so many positions."""
+    return match * np.log(positions / max(max_chance, sys.float_info.min)) / log(4)
 
 
 @lru_cache(maxsize=1 << 14)

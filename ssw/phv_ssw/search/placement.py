@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from math import log10
 from operator import attrgetter
 from typing import NamedTuple
+from zlib import crc32
 
 import numpy as np
 
@@ -17,6 +18,7 @@ LEAST_DIVERGENCE = 0.01  # how often even a good base differs from the target, t
 PROTEIN_ODDS = 2 ** (1 / 3)  # for a point of score: matrices come in thirds or halves of a bit, and this is the safer
 TRACED_RIVALS = 2  # the rest are weighed by their scores alone
 NEGLIGIBLE_ODDS = 1e-7  # below the highest mapping quality
+MIXERS = np.array([0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)  # those of SplitMix64
 BEGINNING = attrgetter("target_index", "strand", "target_start", "query_start")
 
 
@@ -24,23 +26,40 @@ class Contest(NamedTuple):
     winners: Array  # the best box of each contest
     rivals: Array  # the other places, by contest and then best first
     rival_of: Array  # for each of those, its winner's position
+    prior_odds: Array  # and its odds against that winner before the query is seen
 
 
-def hold_contests(batch: Batch, places: Array, each_target: bool) -> Contest:
-    """Find the best place of each query, or of each query in each target. Ties go as they do in the exact search."""
-    reads = places["query"] // batch.settings.strands
-    contests = reads * len(batch.targets.texts) + (places["target"] if each_target else 0)
+def hold_contests(
+    batch: Batch, places: Array, each_target: bool = False, merits: Array | None = None, priors: Array | None = None
+) -> Contest:
+    """Find the best place of each query, or of each query in each target. Ties go as they do in the exact search.
+
+    The places' merits are their scores, and their priors are equal, unless these are given.
+    """
+    merits = places["score"] if merits is None else merits
+    contests = batch.reads_of(places) * len(batch.targets.texts) + (places["target"] if each_target else 0)
     ties = [places[field] for field in ("query_end", "target_end", "query", "target")]
-    order = np.lexsort([-places["rival_score"], *ties, -places["score"], contests])
+    order = np.lexsort([-places["rival_score"], *ties, -merits, contests])
     places, wins = places[order], np.diff(contests[order], prepend=-1) > 0
     winners, winner_of = places[wins], np.cumsum(wins) - 1
+    priors = np.ones(len(places)) if priors is None else priors[order]
 
     # Windows overlap, so a place can be found twice. What overlaps the winner is in its rival score already.
     repeated = same_place(places, np.roll(places, 1), 0)
     apart = ~repeated & ~same_place(places, winners[winner_of], batch.lengths[places["query"]] // 5)
     rivals, rival_of = places[apart], winner_of[apart]
     np.maximum.at(winners["second_score"], rival_of, rivals["score"])
-    return Contest(winners, rivals, rival_of)
+    return Contest(winners, rivals, rival_of, priors[apart] / priors[wins][rival_of])
+
+
+def draw_lots(batch: Batch, places: Array, names: Sequence[str]) -> Array:
+    """A number from 0 to 1 for each place, which looks random but depends only on the place and the query's name."""
+    hashes = np.array([crc32(name.encode(errors="surrogateescape")) for name in names], np.int64)
+    starts = batch.problem.targets.offsets[places["target"]] + places["target_end"] - places["query_end"]
+    mixed = ((hashes[batch.reads_of(places)] << 32) + 2 * starts + places["query"] % 2).view(np.uint64)
+    for multiplier in MIXERS:
+        mixed = (mixed ^ (mixed >> 32)) * multiplier
+    return (mixed >> 32) / 2**32
 
 
 def same_place(boxes: Array, others: Array, tolerance: Array | int) -> Array:
@@ -48,12 +67,12 @@ def same_place(boxes: Array, others: Array, tolerance: Array | int) -> Array:
     return (boxes["query"] == others["query"]) & (boxes["target"] == others["target"]) & (abs(shift) <= tolerance)
 
 
-def place_queries(batch: Batch, places: Array, qualities: Sequence[str]) -> Iterator[tuple[int, Alignment, float]]:
+def place_queries(batch: Batch, contest: Contest, qualities: Sequence[str]) -> Iterator[tuple[int, Alignment, float]]:
     """For each query that has a place: its index, its best alignment, and the odds that it comes from elsewhere."""
-    winners, rivals, rival_of = hold_contests(batch, places, each_target=False)
+    winners, rivals, rival_of, prior_odds = contest
     divergences = divergence(batch, winners)
     point_odds = odds_of_a_point(batch, divergences)
-    odds = point_odds[rival_of] ** (rivals["score"] - winners["score"][rival_of])
+    odds = prior_odds * point_odds[rival_of] ** (rivals["score"] - winners["score"][rival_of])
     elsewhere = np.zeros(len(winners))
     if batch.settings.mode != GLOBAL:
         elsewhere += point_odds ** (nearby_rival_scores(batch, winners) - winners["score"])
@@ -67,7 +86,7 @@ def place_queries(batch: Batch, places: Array, qualities: Sequence[str]) -> Iter
             odds[index] *= correction(rival, found[read], quality, divergences[rival_of[index]])
 
     elsewhere += np.bincount(rival_of, odds, len(winners))
-    for read, total in zip((winners["query"] // batch.settings.strands).tolist(), elsewhere.tolist(), strict=True):
+    for read, total in zip(batch.reads_of(winners).tolist(), elsewhere.tolist(), strict=True):
         if read in found:
             yield read, found[read], total
 

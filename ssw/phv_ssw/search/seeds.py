@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phv_ssw.errors import InputError
-from phv_ssw.exact.boxes import Array
+from phv_ssw.exact.boxes import BASES, Array
+from phv_ssw.search.clusters import check_size
 from phv_ssw.simd.integer_vectors import prefetch
 from phv_ssw.simd.jit import inline, kernel
 
@@ -14,10 +14,8 @@ from phv_ssw.simd.jit import inline, kernel
 PATTERN = "111010110100110111"
 SPAN, WEIGHT = len(PATTERN), PATTERN.count("1")
 RUNS = tuple((2 * (SPAN - run.end()), 2 * len(run[0])) for run in re.finditer("1+", PATTERN))  # shift and bits
-BASES = 4  # codes from here on are N
 LEAD = 16  # how many seeds ahead memory is asked for
 CHUNK = 1 << 14  # seeds whose keys are made at once
-MOST_BASES = (1 << 32) - 1
 
 
 class SeedIndex(NamedTuple):
@@ -30,8 +28,7 @@ class SeedIndex(NamedTuple):
 
 def build_index(codes: Array) -> SeedIndex:
     """Takes at most 6 bytes a base. Small targets get fewer keys, which amounts to a lighter seed."""
-    if len(codes) > MOST_BASES:
-        raise InputError(f"the fast search takes at most {MOST_BASES:,} bases of targets")
+    check_size(len(codes))
     key_bits = min(2 * WEIGHT, max(0, len(codes).bit_length() - 2))
     index = SeedIndex(np.zeros((1 << key_bits) + 2, np.uint32), np.empty(len(codes), np.uint32), key_bits)
     fill_index(index, codes)

@@ -1,0 +1,80 @@
+"""How the mates of a pair lie to each other, learnt from pairs that can be placed one mate at a time.
+
+A pair's size runs from the 5' end of its first mate to that of its second, in the first mate's direction. So it is
+negative where mates face away from each other.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+
+from phv_ssw.exact.alignment import Alignment
+from phv_ssw.exact.boxes import Array
+
+SURE_MAPQ = 20
+LONGEST_INSERT = 50_000  # mates that lie further apart teach nothing
+FEWEST_PAIRS = 20
+FENCE = 3  # Tukey's, for far outliers: how many interquartile ranges a proper size may lie outside the quartiles
+LEAST_SPREAD = 10  # even amplicons of one length differ by their indels
+
+
+class Layout(NamedTuple):
+    opposite: bool  # the mates are on opposite strands
+    size: int
+
+
+class Inserts(NamedTuple):
+    opposite: bool
+    median: float
+    spread: float  # the interquartile range
+    low: int  # the bounds of a proper pair's size
+    high: int
+    improper_share: float
+
+    def density(self, sizes: Array) -> Array:
+        """The logistic one, whose tails suit skewed libraries better than the normal's do."""
+        scale = self.spread / (2 * log(3))
+        return (1 - self.improper_share) / (4 * scale * np.cosh((sizes - self.median) / (2 * scale)) ** 2)
+
+    def __str__(self) -> str:
+        facing = "face each other" if self.median > 0 else "face away from each other"
+        low, high = sorted((abs(self.low), abs(self.high)))
+        return f"mates {facing if self.opposite else 'lie on one strand'}, with inserts of {low:,} to {high:,} bases"
+
+
+USUAL_INSERTS = Inserts(opposite=True, median=400, spread=200, low=1, high=1000, improper_share=0.02)
+
+
+def sure_layouts(found: Sequence[Alignment | None]) -> list[Layout]:
+    """The layout of each pair whose mates, which take turns in `found`, are both sure of their places."""
+    layouts = []
+    for first, second in zip(found[::2], found[1::2], strict=True):
+        if first and second and min(first.mapq or 0, second.mapq or 0) >= SURE_MAPQ:
+            size = (five_prime_end(second) - five_prime_end(first)) * (1 if first.strand == "+" else -1)
+            together = first.target_index == second.target_index
+            layouts.append(Layout(first.strand != second.strand, size if together else LONGEST_INSERT + 1))
+    return layouts
+
+
+def five_prime_end(found: Alignment) -> int:
+    """Reckoned from the alignment's end, as it is for places whose beginnings are not yet known."""
+    return found.target_end - found.query_end + (len(found.query) if found.strand == "-" else 0)
+
+
+def learn_inserts(layouts: Sequence[Layout]) -> Inserts | None:
+    """Fit the commonest of the four orientations. None if too few pairs have it."""
+    near = [layout for layout in layouts if abs(layout.size) <= LONGEST_INSERT]
+    orientations = Counter((opposite, size > 0) for opposite, size in near)
+    if max(orientations.values(), default=0) < FEWEST_PAIRS:
+        return None
+    [((opposite, ahead), _)] = orientations.most_common(1)
+    sizes = np.array([layout.size for layout in near if (layout.opposite, layout.size > 0) == (opposite, ahead)])
+    lower, median, upper = np.quantile(sizes, [0.25, 0.5, 0.75]).tolist()
+    spread = max(upper - lower, LEAST_SPREAD)
+    low, high = round(lower - FENCE * spread), round(upper + FENCE * spread)
+    low, high = (max(low, 1), high) if ahead else (low, min(high, 0))
+    proper = int(np.count_nonzero((low <= sizes) & (sizes <= high)))
+    return Inserts(opposite, median, spread, low, high, (len(layouts) - proper + 1) / (len(layouts) + 2))
