@@ -39,6 +39,7 @@ MOST_THREADS = 1024
     help="Semi-global aligns the whole query to a part of the target.  [default: local]",
 )
 @click.option("--fast", is_flag=True, help="Align only where seeds suggest a good score. For DNA.")
+@click.option("--index", metavar="FILE", help="Seed from this index of TARGET, which phv index made. Implies --fast.")
 @click.option("--best", is_flag=True, help="One record for each query: its best place over all targets.")
 @click.option(
     "--max-chance",
@@ -67,7 +68,7 @@ def ssw(target: str, query: str, mates: str | None, **options: Any) -> None:
 
 
 def check_usage(options: dict[str, Any], has_mates: bool) -> None:
-    searches = has_mates or any(options[name] for name in ("fast", "best", "interleaved"))
+    searches = has_mates or any(options[name] for name in ("fast", "index", "best", "interleaved"))
     if options["md"] and not options["sam"]:
         raise click.UsageError("--md adds a SAM tag, so it needs -s.")
     if options["read_group"] is not None and not options["sam"]:

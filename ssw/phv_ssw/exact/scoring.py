@@ -16,6 +16,7 @@ from phv_ssw.simd.integer_vectors import TABLE_BYTES
 
 SYMBOLS = ascii_letters + "*."  # a stop codon, and an unread base in old FASTQ
 FORBIDDEN = 255  # the code of all that is not a symbol
+CODED_AT_ONCE = 1 << 24  # letters; coding makes three copies, which a genome cannot afford
 
 
 class Scoring:
@@ -69,8 +70,20 @@ def check_weights(**weights: int) -> None:
 
 
 def encode(texts: Sequence[str], scoring: Scoring) -> Sequences:
-    joined = "".join(texts)
-    codes = joined.encode("ascii", "replace").translate(scoring._codes)
+    offsets = np.array([0, *accumulate(map(len, texts))], np.int64)
+    if offsets[-1] <= CODED_AT_ONCE:
+        return Sequences(np.frombuffer(translate("".join(texts), scoring), np.uint8), offsets)
+    codes = np.empty(offsets[-1], np.uint8)
+    for text, offset in zip(texts, offsets.tolist(), strict=False):
+        for start in range(0, len(text), CODED_AT_ONCE):
+            piece = translate(text[start : start + CODED_AT_ONCE], scoring)
+            codes.data[offset + start : offset + start + len(piece)] = piece
+    codes.flags.writeable = False  # as the others are, or each kernel would be compiled again
+    return Sequences(codes, offsets)
+
+
+def translate(text: str, scoring: Scoring) -> bytes:
+    codes = text.encode("ascii", "replace").translate(scoring._codes)
     if FORBIDDEN in codes:
-        raise InputError(f"a sequence holds {joined[codes.index(FORBIDDEN)]!r}, which is not a letter")
-    return Sequences(np.frombuffer(codes, np.uint8), np.array([0, *accumulate(map(len, texts))], np.int64))
+        raise InputError(f"a sequence holds {text[codes.index(FORBIDDEN)]!r}, which is not a letter")
+    return codes

@@ -2,13 +2,18 @@
 
 import logging
 from collections.abc import Iterator
+from functools import partial
 
 from phv_ssw.exact.alignment import Alignment
 from phv_ssw.exact.batch import Batch, Settings, Targets
+from phv_ssw.exact.boxes import Array
+from phv_ssw.files.index_file import StoredIndex
 from phv_ssw.files.options import Options
 from phv_ssw.files.reports import text_record
 from phv_ssw.files.sam import SamWriter
 from phv_ssw.files.sequence_files import Record
+from phv_ssw.search.clusters import Seeder
+from phv_ssw.search.grown_hits import grown_hits
 from phv_ssw.search.inserts import USUAL_INSERTS, Inserts, Layout, learn_inserts, sure_layouts
 from phv_ssw.search.mapper import Mapper
 from phv_ssw.search.pairs import place_pairs
@@ -23,10 +28,17 @@ log = logging.getLogger(__name__)
 class Job:
     """Threads may share it, once any inserts are learnt."""
 
-    def __init__(self, targets: list[Record], settings: Settings, options: Options, sam: SamWriter | None) -> None:
+    def __init__(
+        self,
+        targets: list[Record],
+        settings: Settings,
+        options: Options,
+        index: StoredIndex | None,
+        sam: SamWriter | None,
+    ) -> None:
         self.targets, self.options, self.sam = targets, options, sam
         prepared = Targets([target.sequence for target in targets], settings.scoring)
-        seeder = spaced_seeder(prepared.coded.codes) if options.fast else None
+        seeder = choose_seeder(prepared.coded.codes, options, index)
         self.mapper = Mapper(prepared, settings, seeder, options.greatest_chance)
         self.inserts: Inserts | None = None
 
@@ -72,3 +84,10 @@ class Job:
         if self.sam:
             return self.sam.single(query, found)
         return text_record(query, self.targets[found.target_index].name if found else "*", found)
+
+
+def choose_seeder(codes: Array, options: Options, index: StoredIndex | None) -> Seeder | None:
+    if index:
+        index.check_reference(codes)
+        return partial(grown_hits, index.parts)
+    return spaced_seeder(codes) if options.fast else None

@@ -34,6 +34,7 @@ class Options:
     md: bool = False
     read_group: str | None = None
     fast: bool = False
+    index: str | None = None
     best: bool = False
     max_chance: float | None = None
     interleaved: bool = False
@@ -49,6 +50,8 @@ def with_implied(options: Options, paired: bool) -> Options:
         if options.protein or options.mode != "local":
             raise InputError("pairs are for local alignments of DNA")
         options = replace(options, best=True, both_strands=True)
+    if options.index is not None:
+        options = replace(options, fast=True)
     return replace(options, path=options.path or options.sam or options.fast or options.best)
 
 

@@ -11,11 +11,12 @@ from typing import BinaryIO, TypeVar
 from phv_ssw.errors import InputError
 from phv_ssw.exact.batch import LETTERS_IN_A_BATCH, PAIRS_IN_A_BATCH, QUERIES_IN_A_BATCH
 from phv_ssw.exact.dispatch import LONGEST_IN_LANES
+from phv_ssw.files.index_file import open_index
 from phv_ssw.files.job import Job
 from phv_ssw.files.mates import from_one_file, from_two_files
 from phv_ssw.files.options import Options, choose_settings, with_implied
 from phv_ssw.files.sam import SamWriter, parse_read_group
-from phv_ssw.files.sequence_files import STANDARD_INPUT, Record, describe, read_records
+from phv_ssw.files.sequence_files import STANDARD_INPUT, Record, describe, read_records, read_targets
 from phv_ssw.simd.vectors import REGISTER_BYTES
 
 Task = TypeVar("Task")
@@ -41,16 +42,17 @@ def align_files(
     options = with_implied(options, paired)
     settings = choose_settings(options)
     read_group = {} if options.read_group is None else parse_read_group(options.read_group)
+    index = None if options.index is None else open_index(options.index)
     fragments = read_fragments(query_paths, options, settings.scoring.is_dna)
     first = list(islice(fragments, 1))
-    targets = list(read_records(target_path, settings.scoring.is_dna))
+    targets = list(read_targets(target_path, settings.scoring.is_dna))
     if not any(target.sequence for target in targets):
         raise InputError(f"{describe(target_path)}: there is no sequence in it")
     if not first:
         log.warning("%s: there is no sequence in it", describe(query_paths[0]))
     sam = SamWriter(targets, settings.scoring.is_dna, options.best, options.md, read_group) if options.sam else None
     header = sam.header(command) if sam and options.header else ""
-    job = Job(targets, settings, options, sam)
+    job = Job(targets, settings, options, index, sam)
 
     done, faults = 0, list[InputError]()
     tasks = chunks(until_fault(chain(first, fragments), faults), targets, options.fast)

@@ -4,9 +4,10 @@ import gzip
 import io
 import sys
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any, NamedTuple, TextIO
 
 from phv_ssw.errors import InputError
 from phv_ssw.exact.matrices import encoding_of
@@ -27,6 +28,7 @@ OTHER_KINDS = {
     b"PK\3\4": "a zip archive",
 }
 LINES_IN_A_PIECE = 4096  # a chromosome's lines would take twice its memory, so they are joined as they come
+LETTERS_IN_A_BLOCK = 1 << 18
 QUALITIES = bytes(range(ord("!"), ord("~") + 1))
 DNA_SYMBOLS = SYMBOLS.encode().translate(None, b"EFIJLOPQZefijlopqz")
 PROTEIN_SHARE = 0.1  # a third of a protein is letters that no nucleotide has; in DNA they are slips
@@ -44,6 +46,19 @@ def describe(path: str) -> str:
 
 def read_records(path: str, dna: bool) -> Iterator[Record]:
     """The records of a file, one by one. With `dna`, a protein is an error."""
+    with open_text(path) as text:
+        yield from parse(enumerate(text, 1), partial(checked_letters, dna=dna))
+
+
+def read_targets(path: str, dna: bool) -> Iterator[Record]:
+    """The same, but quicker for chromosomes, since it reads far ahead."""
+    with open_text(path) as text:
+        yield from parse(lines_in_bulk(text), partial(checked_letters, dna=dna))
+
+
+@contextmanager
+def open_text(path: str) -> Iterator[TextIO]:
+    """Errors in the body are blamed on the file."""
     try:
         with ExitStack() as opened:
             stream: Any = sys.stdin.buffer if path == STANDARD_INPUT else opened.enter_context(open(path, "rb"))  # noqa: PTH123
@@ -55,16 +70,30 @@ def read_records(path: str, dna: bool) -> Iterator[Record]:
                     raise InputError(f"this is {kind}; give FASTA or FASTQ, plain or gzipped")
             lines = io.TextIOWrapper(stream, encoding_of(start), errors="surrogateescape")
             opened.callback(lines.detach)  # standard input is not ours to close
-            yield from parse(lines, dna)
+            yield lines
     except InputError as error:
         raise InputError(f"{describe(path)}: {error}") from None
     except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
         raise InputError(f"{describe(path)}: truncated or corrupt ({error})") from None
 
 
-def parse(text: Iterable[str], dna: bool) -> Iterator[Record]:
+def lines_in_bulk(text: TextIO) -> Iterator[tuple[int, str]]:
+    """Numbered lines, but a block that holds only sequence comes as one."""
+    number = 1
+    while block := text.read(LETTERS_IN_A_BLOCK) + text.readline():
+        if number > 1 and block.isascii() and not any(mark in block for mark in ">@+;# \t"):
+            joined = block.replace("\n", "")
+            yield number, joined
+            number += len(block) - len(joined)
+        else:
+            lines = block.removesuffix("\n").split("\n")
+            yield from enumerate(lines, number)
+            number += len(lines)
+
+
+def parse(numbered: Iterable[tuple[int, str]], checked: Callable[[str], str]) -> Iterator[Record]:
     # Files that were joined end to end can have a byte-order mark on any line.
-    lines = ((number, line) for number, raw in enumerate(text, 1) if (line := raw.strip().lstrip("\ufeff")))
+    lines = ((number, line) for number, raw in numbered if (line := raw.strip().lstrip("\ufeff")))
     number, line = next((each for each in lines if each[1][0] not in ";#"), (0, ""))
     while line:
         if line[0] not in ">@":
@@ -72,7 +101,7 @@ def parse(text: Iterable[str], dna: bool) -> Iterator[Record]:
         start, is_fastq, name = number, line[0] == "@", (line[1:].split(maxsplit=1) or [f"line{number}"])[0]
         try:
             sequence, (number, line) = read_sequence(lines)
-            sequence, quality = checked_letters(sequence, dna), ""
+            sequence, quality = checked(sequence), ""
             if is_fastq and line.startswith("+"):
                 quality = read_quality(lines, len(sequence))
                 number, line = next(lines, (0, ""))

@@ -1,7 +1,7 @@
 """SHRiMP's q-gram filter: the clusters of diagonals on which several of a query's seeds agree."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -74,9 +74,12 @@ def cluster_hits(hits: Array, query_offsets: Array, fewest: int, clusters: Array
     return count
 
 
-@inline
-def pack_hit(query: int, diagonal: int, seed: int) -> int:
+def pack_hits(query: Any, diagonal: Any, seed: Any) -> Any:
+    """Takes numbers, or arrays of them."""
     return (((query << DIAGONAL_BITS) + diagonal + LONGEST_QUERY) << POSITION_BITS) + seed
+
+
+pack_hit = inline(pack_hits)
 
 
 @inline

@@ -141,6 +141,16 @@ def look_up(_: Any, tables: Any, row: Any, indexes: VectorType) -> Any:
 
 
 @intrinsic
+def count_ones(_: Any, bits: Any) -> Any:
+    """How many bits of a 64-bit integer are set."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.int64), emit
+
+
+@intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start to fetch `array[index]` into the cache. Any index is safe."""
 
