@@ -48,6 +48,11 @@ MOST_THREADS = 1024
     help="With --fast or --best, drop hits likelier than this to arise by chance.  [default: 0.0001]",
 )
 @click.option("--interleaved", is_flag=True, help="QUERY holds pairs, each read followed by its mate.")
+@click.option("--colour", is_flag=True, help="The reads are SOLiD's colours. Implies --fast, --best and -r.")
+@click.option("--crossover", type=WEIGHT, metavar="N", help="With --colour, the cost of a wrong colour.  [default: 3]")
+@click.option(
+    "--qual", "quals", multiple=True, metavar="FILE", help="The .qual of each .csfasta, if it does not lie beside it."
+)
 @click.option("-t", "--threads", type=click.IntRange(1, MOST_THREADS), default=1, metavar="N", help="Threads to use.")
 def ssw(target: str, query: str, mates: str | None, **options: Any) -> None:
     """Align each sequence in QUERY to each in TARGET.
@@ -68,7 +73,7 @@ def ssw(target: str, query: str, mates: str | None, **options: Any) -> None:
 
 
 def check_usage(options: dict[str, Any], has_mates: bool) -> None:
-    searches = has_mates or any(options[name] for name in ("fast", "index", "best", "interleaved"))
+    searches = has_mates or any(options[name] for name in ("fast", "index", "best", "interleaved", "colour"))
     if options["md"] and not options["sam"]:
         raise click.UsageError("--md adds a SAM tag, so it needs -s.")
     if options["read_group"] is not None and not options["sam"]:
@@ -77,3 +82,7 @@ def check_usage(options: dict[str, Any], has_mates: bool) -> None:
         raise click.UsageError("--max-chance needs --fast or --best.")
     if options["interleaved"] and has_mates:
         raise click.UsageError("--interleaved takes one file of reads, not two.")
+    if (options["crossover"] or options["quals"]) and not options["colour"]:
+        raise click.UsageError("--crossover and --qual need --colour.")
+    if options["quals"] and len(options["quals"]) != 1 + has_mates:
+        raise click.UsageError("Give --qual once for each file of reads.")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phv_ssw.exact.boxes import Array, Problem, Unnamed, Weights, gap_cost, named, unnamed
+from phv_ssw.exact.boxes import Array, Box, Problem, Unnamed, Weights, gap_cost, named, unnamed
 from phv_ssw.simd.jit import inline, kernel, subroutine
 
 MOVES_IN_MEMORY = 1 << 26
@@ -41,29 +41,39 @@ def find_cigars(problem: Problem, boxes: Array) -> list[str]:
 @kernel
 def write_cigars(parts: Unnamed, boxes: Array, moves_in_memory: int) -> Array:
     queries, targets, weights, _ = named(parts)
-    room = 0
-    for index in range(len(boxes)):
-        box = boxes[index]
-        room += 2 * (box.query_end - box.query_start + box.target_end - box.target_start) + CLIPS_AND_END
-    text, used = np.empty(room, np.uint8), 0
+    text, used = np.empty(cigar_room(boxes), np.uint8), 0
     for index in range(len(boxes)):
         box = boxes[index]
         query_offset, target_offset = queries.offsets[box.query], targets.offsets[box.target]
         query = queries.codes[query_offset + box.query_start : query_offset + box.query_end]
         target = targets.codes[target_offset + box.target_start : target_offset + box.target_end]
         steps = find_steps(query, target, weights, box.score, moves_in_memory)
-
-        used = write_run(text, used, box.query_start, CLIP)
-        run = box.edits = 0
-        for position in range(len(steps)):
-            run += 1
-            box.edits += steps[position] != MATCH
-            if position + 1 == len(steps) or steps[position + 1] != steps[position]:
-                used, run = write_run(text, used, run, steps[position]), 0
-        used = write_run(text, used, queries.offsets[box.query + 1] - query_offset - box.query_end, CLIP)
-        text[used] = SEPARATOR
-        used += 1
+        used = write_cigar(text, used, box, steps, queries.offsets[box.query + 1] - query_offset)
     return text[:used]
+
+
+@inline
+def cigar_room(boxes: Array) -> int:
+    room = 0
+    for index in range(len(boxes)):
+        box = boxes[index]
+        room += 2 * (box.query_end - box.query_start + box.target_end - box.target_start) + CLIPS_AND_END
+    return room
+
+
+@inline
+def write_cigar(text: Array, used: int, box: Box, steps: Array, query_length: int) -> int:
+    """Add a CIGAR and a separator to the text, and set the box's `edits`. Gives how much of the text is used."""
+    used = write_run(text, used, box.query_start, CLIP)
+    run = box.edits = 0
+    for position in range(len(steps)):
+        run += 1
+        box.edits += steps[position] != MATCH
+        if position + 1 == len(steps) or steps[position + 1] != steps[position]:
+            used, run = write_run(text, used, run, steps[position]), 0
+    used = write_run(text, used, query_length - box.query_end, CLIP)
+    text[used] = SEPARATOR
+    return used + 1
 
 
 @inline

@@ -137,7 +137,9 @@ def shrink(problem: Problem, box: Box, backward: bool, cell_type: Array) -> bool
         box.score = value - rules.origin
         second = max(box.second_score, second_score(stripes, weights, rules, value, target_length - 1))
         box.second_score = second if rows >= SHORTEST_WITH_SECOND_SCORE else 0
-        box.rival_score = rival_score(stripes, weights, rules, value, target_length - 1)
+        box.rival_score = (
+            rival_score(stripes.peaks, stripes.last_row, weights, rows, value, target_length - 1) - rules.origin
+        )
         box.query_end, box.target_end = box.query_start + query_length, box.target_start + target_length
     return True
 
@@ -271,14 +273,13 @@ def second_score(stripes: Stripes, weights: Weights, rules: Rules, best: int, en
 
 
 @inline
-def rival_score(stripes: Stripes, weights: Weights, rules: Rules, best: int, end: int) -> int:
+def rival_score(peaks: Array, last_row: Array, weights: Weights, rows: int, best: int, end: int) -> int:
     """The best score of another place. One that overlaps the best is seen only if both reach the query's end."""
-    peaks, last_row = stripes.peaks, stripes.last_row
-    first, last = max(0, end - rules.rows), min(len(peaks), end + rules.rows + 1)
+    first, last = max(0, end - rows), min(len(peaks), end + rows + 1)
     rival = max(greatest_between(peaks, 0, first), greatest_between(peaks, last, len(peaks)))
     if end >= 0 and last_row[end] == best:
         for column in range(first, last):
             distance, value = abs(column - end), last_row[np.uint64(column)]
             shadow = best - gap_cost(weights, distance)  # what the best alignment itself can reach, by a gap
             rival = max(rival, value if distance > RIVAL_DISTANCE and value > shadow else 0)
-    return rival - rules.origin
+    return rival

@@ -85,7 +85,7 @@ def checked(pieces: Iterable[bytes]) -> Iterator[bytes]:
     yield CHECK.pack(value)
 
 
-def open_index(path: str) -> StoredIndex:
+def open_index(path: str, colour: bool) -> StoredIndex:
     with Path(path).open("rb") as file:
         start = file.read(LINE)
         if not start.startswith(MAGIC):
@@ -101,6 +101,9 @@ def open_index(path: str) -> StoredIndex:
     if not is_whole(data):  # kernels trust what they read
         raise InputError(f"{path}: truncated or corrupt; run phv index again")
     header = Header(*fields)
+    if header.colour != colour:
+        held, cure = ("colours", "without") if header.colour else ("letters", "with")
+        raise InputError(f"{path}: this is an index of {held}; for these reads, run phv index {cure} --colour")
     return StoredIndex(path, header, list(mapped_parts(data, header)))
 
 

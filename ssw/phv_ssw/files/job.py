@@ -7,8 +7,10 @@ from functools import partial
 from phv_ssw.exact.alignment import Alignment
 from phv_ssw.exact.batch import Batch, Settings, Targets
 from phv_ssw.exact.boxes import Array
+from phv_ssw.exact.colour_batch import ColourBatch
+from phv_ssw.exact.colours import to_colours
 from phv_ssw.files.index_file import StoredIndex
-from phv_ssw.files.options import Options
+from phv_ssw.files.options import Options, choose_crossover
 from phv_ssw.files.reports import text_record
 from phv_ssw.files.sam import SamWriter
 from phv_ssw.files.sequence_files import Record
@@ -65,7 +67,8 @@ class Job:
         if self.inserts:
             return self.report_pairs(queries, batch, qualities, self.inserts)
         if self.options.best:
-            return "".join(map(self.record, queries, self.mapper.best(batch, qualities)))
+            names = [query.name for query in queries] if self.options.colour else []
+            return "".join(map(self.record, queries, self.mapper.best(batch, qualities, names)))
         hits = zip(queries, self.mapper.search(batch), strict=True)
         return "".join(self.record(query, found) for query, its_hits in hits for found in its_hits)
 
@@ -78,7 +81,11 @@ class Job:
     def prepare(self, queries: list[Record]) -> tuple[Batch, list[str]]:
         """The batch, and the qualities of its bases."""
         sequences, qualities = [query.sequence for query in queries], [query.quality for query in queries]
-        return Batch(sequences, self.mapper.targets, self.mapper.settings), qualities
+        targets, settings = self.mapper.targets, self.mapper.settings
+        if not self.options.colour:
+            return Batch(sequences, targets, settings), qualities
+        crossover = choose_crossover(self.options, settings.scoring)
+        return ColourBatch(sequences, qualities, targets, settings, crossover), [""] * len(queries)
 
     def record(self, query: Record, found: Alignment | None) -> str:
         if self.sam:
@@ -90,4 +97,4 @@ def choose_seeder(codes: Array, options: Options, index: StoredIndex | None) -> 
     if index:
         index.check_reference(codes)
         return partial(grown_hits, index.parts)
-    return spaced_seeder(codes) if options.fast else None
+    return spaced_seeder(to_colours(codes) if options.colour else codes) if options.fast else None

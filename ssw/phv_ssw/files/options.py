@@ -38,6 +38,9 @@ class Options:
     best: bool = False
     max_chance: float | None = None
     interleaved: bool = False
+    colour: bool = False
+    crossover: int | None = None
+    quals: tuple[str, ...] = ()
     threads: int = 1
 
     @property
@@ -46,19 +49,25 @@ class Options:
 
 
 def with_implied(options: Options, paired: bool) -> Options:
-    if paired:
-        if options.protein or options.mode != "local":
-            raise InputError("pairs are for local alignments of DNA")
+    if paired or options.colour:
         options = replace(options, best=True, both_strands=True)
-    if options.index is not None:
+    if options.index is not None or options.colour:
         options = replace(options, fast=True)
     return replace(options, path=options.path or options.sam or options.fast or options.best)
 
 
-def choose_settings(options: Options) -> Settings:
-    settings = settle(choose_scoring(options), options.mode, options.both_strands, options.min_score, 0, options.path)
+def choose_settings(options: Options, paired: bool) -> Settings:
+    scoring = choose_scoring(options)
+    if paired and (not scoring.is_dna or options.mode != "local"):
+        raise InputError("pairs are placed by local alignments of DNA")
+    settings = settle(scoring, options.mode, options.both_strands, options.min_score, 0, options.path)
     check_search(settings, options.fast, options.greatest_chance)
     return settings
+
+
+def choose_crossover(options: Options, scoring: Scoring) -> int:
+    """By default, the least cost at which two wrong colours lose more than the SNP that would explain them."""
+    return options.crossover or (scoring._weights.best + scoring._weights.worst) // 2 + 1
 
 
 def choose_scoring(options: Options) -> Scoring:

@@ -3,7 +3,7 @@
 import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from multiprocessing.pool import AsyncResult, ThreadPool
 from pathlib import Path
 from typing import BinaryIO, TypeVar
@@ -11,6 +11,7 @@ from typing import BinaryIO, TypeVar
 from phv_ssw.errors import InputError
 from phv_ssw.exact.batch import LETTERS_IN_A_BATCH, PAIRS_IN_A_BATCH, QUERIES_IN_A_BATCH
 from phv_ssw.exact.dispatch import LONGEST_IN_LANES
+from phv_ssw.files.colour_files import read_colours
 from phv_ssw.files.index_file import open_index
 from phv_ssw.files.job import Job
 from phv_ssw.files.mates import from_one_file, from_two_files
@@ -37,12 +38,12 @@ def align_files(
 ) -> None:
     """Two files of queries are the mates of pairs."""
     # Options that conflict and a query file of the wrong kind are refused before a large target is read.
-    check_paths(target_path, query_paths)
+    check_paths(target_path, query_paths, options.quals)
     paired = len(query_paths) == 2 or options.interleaved
     options = with_implied(options, paired)
-    settings = choose_settings(options)
+    settings = choose_settings(options, paired)
     read_group = {} if options.read_group is None else parse_read_group(options.read_group)
-    index = None if options.index is None else open_index(options.index)
+    index = None if options.index is None else open_index(options.index, options.colour)
     fragments = read_fragments(query_paths, options, settings.scoring.is_dna)
     first = list(islice(fragments, 1))
     targets = list(read_targets(target_path, settings.scoring.is_dna))
@@ -50,7 +51,7 @@ def align_files(
         raise InputError(f"{describe(target_path)}: there is no sequence in it")
     if not first:
         log.warning("%s: there is no sequence in it", describe(query_paths[0]))
-    sam = SamWriter(targets, settings.scoring.is_dna, options.best, options.md, read_group) if options.sam else None
+    sam = SamWriter(targets, settings.scoring.is_dna, options, read_group) if options.sam else None
     header = sam.header(command) if sam and options.header else ""
     job = Job(targets, settings, options, index, sam)
 
@@ -68,16 +69,20 @@ def align_files(
         raise faults[0]
 
 
-def check_paths(target_path: str, query_paths: list[str]) -> None:
-    if [target_path, *query_paths].count(STANDARD_INPUT) > 1:
-        raise InputError(f"only one of the {'two' if len(query_paths) == 1 else 'three'} files can be standard input")
+def check_paths(target_path: str, query_paths: list[str], qual_paths: Sequence[str]) -> None:
+    paths = [target_path, *query_paths, *qual_paths]
+    if paths.count(STANDARD_INPUT) > 1:
+        raise InputError(f"only one of the {'two ' if len(paths) == 2 else ''}files can be standard input")
     if len({Path(path).resolve() for path in query_paths}) < len(query_paths):
         raise InputError(f"{query_paths[0]} is given for both mates; for pairs in one file, use --interleaved")
 
 
 def read_fragments(paths: list[str], options: Options, dna: bool) -> Iterator[list[Record]]:
     """Each query by itself, or with its mate."""
-    files = [read_records(path, dna) for path in paths]
+    if options.colour:
+        files = [read_colours(path, qual) for path, qual in zip_longest(paths, options.quals)]
+    else:
+        files = [read_records(path, dna) for path in paths]
     if len(files) == 2:
         return from_two_files(files[0], files[1], paths)
     return from_one_file(files[0], paths[0]) if options.interleaved else ([query] for query in files[0])

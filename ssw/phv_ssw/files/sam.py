@@ -13,6 +13,8 @@ from zlib import crc32
 
 from phv_ssw.errors import InputError
 from phv_ssw.exact.alignment import CIGAR_RUN, Alignment, runs
+from phv_ssw.exact.colour_batch import ColourAlignment
+from phv_ssw.files.options import Options
 from phv_ssw.files.reports import format_chance
 from phv_ssw.files.sequence_files import Record
 
@@ -25,8 +27,9 @@ HEADER_FIELD = re.compile(r"[A-Za-z][A-Za-z0-9]:.+", re.DOTALL)
 
 
 class SamWriter:
-    def __init__(self, targets: Sequence[Record], dna: bool, best: bool, md: bool, read_group: dict[str, str]) -> None:
-        self.targets, self.dna, self.best, self.md, self.read_group = targets, dna, best, md, read_group
+    def __init__(self, targets: Sequence[Record], dna: bool, options: Options, read_group: dict[str, str]) -> None:
+        self.targets, self.dna, self.read_group = targets, dna, read_group
+        self.best, self.md, self.colour = options.best, options.md, options.colour
         self.names = [safe_name(target.name) for target in targets]
         self.ending = f"\tRG:Z:{read_group['ID']}\n" if read_group else "\n"
 
@@ -67,7 +70,7 @@ class SamWriter:
         return f"{self.names[found.target_index]}\t{found.target_start + 1}" if found else "*\t0"
 
     def line(self, query: Record, found: Alignment | None, flag: int, position: str, mate_fields: str) -> str:
-        name, bases = query_name(query.name), self.bases(query, found)
+        name, bases = query_name(query.name), decoded_bases(query, found) if self.colour else self.bases(query, found)
         if found is None:
             return f"{name}\t{flag | UNMAPPED}\t{position}\t0\t*\t{mate_fields}\t{bases}"
         flag, mapq = flag | REVERSED * (found.strand == "-"), ssw_mapq(found) if found.mapq is None else found.mapq
@@ -154,3 +157,11 @@ def md_tag(found: Alignment) -> str:
             tag += f"{matches}^{letters}" if operation == "D" else f"{matches}{'0'.join(letters)}"
             matches = 0
     return f"{tag}{matches}"
+
+
+def decoded_bases(query: Record, found: Alignment | None) -> str:
+    """SEQ, QUAL and the tags of colour space. Without an alignment, colours cannot be decoded."""
+    tags = f"CS:Z:{query.sequence}\tCQ:Z:{query.quality}" if query.quality else f"CS:Z:{query.sequence}"
+    if not isinstance(found, ColourAlignment):
+        return f"*\t*\t{tags}"
+    return f"{found.query}\t{found.quality or '*'}\t{tags}\tCM:i:{found.colour_errors}"

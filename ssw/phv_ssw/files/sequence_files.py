@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -31,6 +32,7 @@ LINES_IN_A_PIECE = 4096  # a chromosome's lines would take twice its memory, so 
 LETTERS_IN_A_BLOCK = 1 << 18
 QUALITIES = bytes(range(ord("!"), ord("~") + 1))
 DNA_SYMBOLS = SYMBOLS.encode().translate(None, b"EFIJLOPQZefijlopqz")
+COLOURS = re.compile(r"[ACGT][0-3.]+")
 PROTEIN_SHARE = 0.1  # a third of a protein is letters that no nucleotide has; in DNA they are slips
 
 
@@ -91,7 +93,10 @@ def lines_in_bulk(text: TextIO) -> Iterator[tuple[int, str]]:
             number += len(lines)
 
 
-def parse(numbered: Iterable[tuple[int, str]], checked: Callable[[str], str]) -> Iterator[Record]:
+def parse(
+    numbered: Iterable[tuple[int, str]], checked: Callable[[str], str], has_primer: bool = False, separator: str = ""
+) -> Iterator[Record]:
+    """`checked` makes a sequence of its lines, joined by the separator. A primer's base gets no quality."""
     # Files that were joined end to end can have a byte-order mark on any line.
     lines = ((number, line) for number, raw in numbered if (line := raw.strip().lstrip("\ufeff")))
     number, line = next((each for each in lines if each[1][0] not in ";#"), (0, ""))
@@ -100,10 +105,10 @@ def parse(numbered: Iterable[tuple[int, str]], checked: Callable[[str], str]) ->
             raise InputError(f"line {number} should start with > (FASTA) or @ (FASTQ), not {line[:20]!r}")
         start, is_fastq, name = number, line[0] == "@", (line[1:].split(maxsplit=1) or [f"line{number}"])[0]
         try:
-            sequence, (number, line) = read_sequence(lines)
+            sequence, (number, line) = read_sequence(lines, separator)
             sequence, quality = checked(sequence), ""
             if is_fastq and line.startswith("+"):
-                quality = read_quality(lines, len(sequence))
+                quality = read_quality(lines, len(sequence) - has_primer, has_primer)
                 number, line = next(lines, (0, ""))
             elif is_fastq:
                 raise InputError("has no + line, so it is cut short or not FASTQ")
@@ -114,7 +119,7 @@ def parse(numbered: Iterable[tuple[int, str]], checked: Callable[[str], str]) ->
         yield Record(name, sequence, quality)
 
 
-def read_sequence(lines: Iterator[tuple[int, str]]) -> tuple[str, tuple[int, str]]:
+def read_sequence(lines: Iterator[tuple[int, str]], separator: str) -> tuple[str, tuple[int, str]]:
     """Gives the sequence, and the line after it."""
     pieces: list[str] = []
     joined, after = 0, (0, "")
@@ -125,17 +130,19 @@ def read_sequence(lines: Iterator[tuple[int, str]]) -> tuple[str, tuple[int, str
         if line[0] != ";":
             pieces.append(line)
             if len(pieces) - joined == LINES_IN_A_PIECE:
-                pieces[joined:] = ["".join(pieces[joined:])]
+                pieces[joined:] = [separator.join(pieces[joined:])]
                 joined += 1
-    return "".join(pieces), after
+    return separator.join(pieces), after
 
 
-def read_quality(lines: Iterator[tuple[int, str]], length: int) -> str:
+def read_quality(lines: Iterator[tuple[int, str]], length: int, has_primer: bool) -> str:
     quality = ""
     while len(quality) < length and (line := next(lines, (0, ""))[1]):
         quality += line
+    if has_primer and len(quality) == length + 1:  # the SRA gives the primer one
+        quality = quality[1:]
     if len(quality) != length:
-        raise InputError(f"has {length} bases, but its qualities do not end there")
+        raise InputError(f"has {length} {'colours' if has_primer else 'bases'}, but its qualities do not end there")
     if strange := quality.encode(errors="surrogateescape").translate(None, QUALITIES):
         raise InputError(f"has {strange[:1]!r} among its qualities")
     return quality
@@ -147,6 +154,8 @@ def checked_letters(sequence: str, dna: bool) -> str:
     if not unusual:
         return sequence
     if strange := unusual.translate(None, SYMBOLS.encode()).decode(errors="replace"):
+        if COLOURS.fullmatch(sequence):
+            raise InputError(f"holds {strange[0]!r}, which is not a letter; for SOLiD's colours, add --colour")
         if not strange.isspace():
             raise InputError(f"holds {strange.strip()[0]!r}, which is not a letter")
         return checked_letters("".join(sequence.split()), dna)

@@ -26,7 +26,9 @@ def chance_of(alignment: Alignment, positions: int) -> float:
                 inserted += int(length) * (operation == "I")
                 deleted += int(length) * (operation == "D")
     span = alignment.query_end - alignment.query_start
-    share = log_share(span - inserted, alignment.edits - inserted - deleted, gaps, inserted + deleted)
+    pairs, mismatches = span - inserted, alignment.edits - inserted - deleted
+    mismatches += getattr(alignment, "colour_errors", 0)  # each opens three ways, as a mismatch does
+    share = log_share(pairs, mismatches, gaps, inserted + deleted)
     placings = len(alignment.query) - span + 1  # of the aligned part within the query
     return -expm1(-positions * placings * exp(min(0, share)))
 

@@ -29,7 +29,7 @@ class PartBuilder:
     """Gives the arrays of a `Part` in pieces, in the order of its fields."""
 
     def __init__(self, text: Array) -> None:
-        from pydivsufsort import divsufsort  # only building needs it
+        from pydivsufsort import divsufsort  # type: ignore[import-untyped]  # only building needs it
 
         self.text, self.suffixes = text, divsufsort(text)
         self.whole_row = int(self.suffixes.argmin()) + 1

@@ -56,7 +56,7 @@ def grow(part: Part, codes: Array, seeds: Array, shortest: int, rare: int) -> No
             soon, seed = seeds[growing[turn + LEAD]], seeds[growing[turn]]
             prefetch(part.blocks, block_of(soon.low))
             prefetch(part.blocks, block_of(soon.high))
-            letter = np.int64(codes[seed.start - 1])
+            letter = codes[seed.start - 1]
             if letter >= BASES:
                 continue
             low, high = step_back(part, letter, seed.low), step_back(part, letter, seed.high)
