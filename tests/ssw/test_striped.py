@@ -6,7 +6,8 @@ import parasail
 import pytest
 
 from phv_ssw import Aligner, InputError, Scoring
-from phv_ssw.exact import paths
+from phv_ssw.exact import paths, striped, waypoints
+from phv_ssw.simd.vectors import REGISTER_BYTES
 from ssw import plain
 
 MODES = ["local", "semi-global", "global"]
@@ -78,6 +79,47 @@ def test_checkpoints_do_not_change_the_path(mode, monkeypatch):
     whole = [Aligner(target, mode=mode).align(query) for target, query in pairs]
     monkeypatch.setattr(paths, "MOVES_IN_MEMORY", 1)
     assert [Aligner(target, mode=mode).align(query) for target, query in pairs] == whole
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("weights", WEIGHTS)
+def test_strips_agree_with_the_plain_recurrence(weights, mode, monkeypatch):
+    rng, scheme = random.Random(f"strips{weights}{mode}"), plain.dna(*weights)
+    for _ in range(15):
+        monkeypatch.setattr(striped, "STRIP_BYTES", REGISTER_BYTES * rng.choice([1, 2, 3]))
+        target, query = plain.related_pair(rng, 400, rng.choice(["ACGT", "AC"]))
+        cut = rng.randrange(len(query))
+        check(*rng.sample([target, query[:cut] + query[cut + rng.choice([0, 70]) :] or "A"], 2), scheme, mode)
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("weights", WEIGHTS)
+def test_waypoints_lie_on_a_best_path(weights, mode, monkeypatch):
+    rng, scheme = random.Random(f"waypoints{weights}{mode}"), plain.dna(*weights)
+    monkeypatch.setattr(striped, "STRIP_BYTES", 2 * REGISTER_BYTES)
+    monkeypatch.setattr(paths, "LONGEST_WITH_ANY_BAND", 8)
+    monkeypatch.setattr(waypoints, "MOST_ROWS", 7)
+    for _ in range(12):
+        target = plain.random_sequence(rng, rng.choice([30, 400]), rng.choice(["ACGT", "AC"]))
+        query = plain.mutate(rng, target[:150] + target[150 + rng.choice([0, 60]) :], 0.1)
+        check(*rng.sample([target, query], 2), scheme, mode)
+
+
+@pytest.mark.parametrize("swapped", [False, True], ids=["deletion", "insertion"])
+def test_a_long_gap_is_crossed_in_short_legs_and_goes_left(swapped, monkeypatch):
+    rng, legs, banded_cigars = random.Random(5), [], waypoints.banded_cigars
+    left, gap, right = (plain.random_sequence(rng, length) for length in (6000, 2500, 6000))
+    pair = left + "A" + "CG" + gap + "T" + "CG" + right, left + "A" + "CG" + right
+
+    def spy(problem, boxes, patient):
+        legs.extend(boxes["query_end"] - boxes["query_start"] if patient else [])
+        return banded_cigars(problem, boxes, patient)
+
+    monkeypatch.setattr(waypoints, "banded_cigars", spy)
+    target, query = pair[::-1] if swapped else pair
+    found = Aligner(target, Scoring.dna(1, 4, 7, 1)).align("NN" + query + "N")
+    assert (found.cigar, found.edits) == (f"2S6001=2503{'DI'[swapped]}6002=1S", 2503)
+    assert len(legs) >= 4
 
 
 def test_gaps_go_left():

@@ -9,9 +9,9 @@ import numpy as np
 from phv_ssw.errors import InputError
 from phv_ssw.exact.alignment import Alignment
 from phv_ssw.exact.boxes import GLOBAL, LOCAL, SEMI_GLOBAL, Array, Problem, Sequences
-from phv_ssw.exact.paths import find_cigars
 from phv_ssw.exact.scoring import Scoring, encode
 from phv_ssw.exact.striped import find_ends, find_starts
+from phv_ssw.exact.waypoints import find_cigars
 
 Text: TypeAlias = str | bytes
 Mode: TypeAlias = Literal["local", "global", "semi-global"]
@@ -127,7 +127,7 @@ class Batch:
     def finish(self, boxes: Array) -> list[tuple[int, Alignment]]:
         """For each box whose ends are known, its query's index and its alignment."""
         if self.settings.path:
-            find_starts(self.problem, boxes)
+            find_starts(self.problem, boxes, self.longest)
             cigars = find_cigars(self.problem, boxes)
         else:
             boxes["query_start"] = boxes["target_start"] = boxes["edits"] = -1

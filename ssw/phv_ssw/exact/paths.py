@@ -12,10 +12,13 @@ from phv_ssw.exact.boxes import Array, Box, Problem, Unnamed, Weights, gap_cost,
 from phv_ssw.simd.jit import inline, kernel, subroutine
 
 MOVES_IN_MEMORY = 1 << 26
-UNREACHABLE = -(1 << 60)
+UNREACHABLE, ENDLESS = -(1 << 60), 1 << 60
+LONGEST_WITH_ANY_BAND = 4096  # rows; a longer box has room for waypoints
+VECTOR_GAIN = 32  # the vector kernel fills all columns sooner than bands double up to one part in this many
 CLIPS_AND_END = 24  # room for two clips of ten digits, and a separator
 
-MATCH, MISMATCH, INSERTION, DELETION, CLIP, SEPARATOR, ZERO = b"=XIDS 0"
+MATCH, MISMATCH, INSERTION, DELETION, CLIP, SEPARATOR, ZERO, NO_PATH = b"=XIDS 0*"
+GIVEN_UP = chr(NO_PATH)
 
 # A move is a byte of flags: where a cell's best path comes from, and whether its gaps open there.
 BY_GAP, BY_INSERTION, OPENS_INSERTION, OPENS_DELETION = 1, 2, 4, 8
@@ -33,13 +36,14 @@ class Band(NamedTuple):
     moves: Array  # for one block
 
 
-def find_cigars(problem: Problem, boxes: Array) -> list[str]:
-    """The CIGAR of each box, whose `edits` it sets."""
-    return write_cigars(unnamed(problem), boxes, MOVES_IN_MEMORY).tobytes().decode().split()
+def banded_cigars(problem: Problem, boxes: Array, patient: bool) -> list[str]:
+    """The CIGAR of each box, whose `edits` it sets. Unless patient, it gives up on long, wide bands."""
+    patience = ENDLESS if patient else LONGEST_WITH_ANY_BAND
+    return write_cigars(unnamed(problem), boxes, MOVES_IN_MEMORY, patience).tobytes().decode().split()
 
 
 @kernel
-def write_cigars(parts: Unnamed, boxes: Array, moves_in_memory: int) -> Array:
+def write_cigars(parts: Unnamed, boxes: Array, moves_in_memory: int, patience: int) -> Array:
     queries, targets, weights, _ = named(parts)
     text, used = np.empty(cigar_room(boxes), np.uint8), 0
     for index in range(len(boxes)):
@@ -47,8 +51,12 @@ def write_cigars(parts: Unnamed, boxes: Array, moves_in_memory: int) -> Array:
         query_offset, target_offset = queries.offsets[box.query], targets.offsets[box.target]
         query = queries.codes[query_offset + box.query_start : query_offset + box.query_end]
         target = targets.codes[target_offset + box.target_start : target_offset + box.target_end]
-        steps = find_steps(query, target, weights, box.score, moves_in_memory)
-        used = write_cigar(text, used, box, steps, queries.offsets[box.query + 1] - query_offset)
+        steps = find_steps(query, target, weights, box.score, moves_in_memory, len(query) <= patience)
+        if len(steps):
+            used = write_cigar(text, used, box, steps, queries.offsets[box.query + 1] - query_offset)
+        else:
+            text[used], text[used + 1] = NO_PATH, SEPARATOR
+            used += 2
     return text[:used]
 
 
@@ -90,8 +98,8 @@ def write_run(text: Array, used: int, length: int, operation: int) -> int:
 
 
 @subroutine
-def find_steps(query: Array, target: Array, weights: Weights, score: int, moves_in_memory: int) -> Array:
-    """A CIGAR letter for each column of the alignment."""
+def find_steps(query: Array, target: Array, weights: Weights, score: int, moves_in_memory: int, patient: bool) -> Array:
+    """A CIGAR letter for each column of the alignment, or none if it gives up."""
     rows, columns = len(query), len(target)
     steps = np.empty(rows + columns, np.uint8)
     if rows == columns and follow_diagonal(query, target, weights, steps) == score:
@@ -99,6 +107,8 @@ def find_steps(query: Array, target: Array, weights: Weights, score: int, moves_
     radius = abs(rows - columns) + 1
     while True:
         width = min(2 * radius + 1, columns) + 1
+        if not patient and width * VECTOR_GAIN > columns:
+            return steps[:0]
         # A checkpoint takes 16 bytes a cell, so blocks of 4 sqrt(rows) take the least memory in all.
         block_rows = min(rows, max(moves_in_memory // width, int(4 * rows**0.5)))
         blocks = (rows + block_rows - 1) // block_rows

@@ -5,6 +5,9 @@ stripe of the query. A vertical gap that crosses from one stripe into the next i
 the lanes at the end of the column, and applied as the next column reads this one. Horizontal gaps need
 no such repair: a vertical gap followed by a horizontal one scores the same as the two swapped.
 
+A long query is swept a strip of rows at a time, so that its columns stay in the nearest cache. Each strip leaves
+its last row, and the vertical gaps below that, for the next.
+
 Cells are unsigned and saturate at 0, which is the floor of a local alignment. The other modes count
 from an origin so high that the floor acts as minus infinity.
 """
@@ -25,6 +28,7 @@ LARGEST_BYTE, OVERFLOW = 255, -1
 
 # An 8-bit attempt that may overflow pays only if it has many columns to be quick in.
 COLUMNS_WORTH_A_GAMBLE = 4096
+STRIP_BYTES = 8192  # of one column; a sweep reads and writes three
 SHORTEST_WITH_SECOND_SCORE = 30  # SSW's rule
 RIVAL_DISTANCE = 10  # nearer than this, another diagonal is the same place with a gap
 
@@ -37,6 +41,7 @@ class Stripes(NamedTuple):
     lanes: int
     peaks: Array  # the greatest cell of each column of the matrix
     last_row: Array
+    below: Array  # the vertical gap that leaves each column of a strip
 
 
 # Two columns of cells take turns, so that the best so far need not be copied. Each target letter has a column of
@@ -66,33 +71,38 @@ class Rules(NamedTuple):
 
 def find_ends(problem: Problem, boxes: Array, longest_query: int, longest_target: int) -> None:
     """Give each box its scores, and pull its far corner in to the end of its best alignment."""
-    weights = problem.weights
-    fits = (longest_query + 1) * weights.best + max(weights.worst, weights.gap_open) <= LARGEST_BYTE
-    in_bytes = problem.mode == LOCAL and (fits or longest_target >= COLUMNS_WORTH_A_GAMBLE)
+    in_bytes = fits_bytes(problem, longest_query) or (
+        problem.mode == LOCAL and longest_target >= COLUMNS_WORTH_A_GAMBLE
+    )
     widen_until_done(problem, boxes, FORWARD, CELL_TYPES if in_bytes else CELL_TYPES[1:])
 
 
-def find_starts(problem: Problem, boxes: Array) -> None:
+def find_starts(problem: Problem, boxes: Array, longest_query: int) -> None:
     """Pull each box's near corner in to the latest beginning that gives its score."""
     if problem.mode != GLOBAL:
-        widen_until_done(problem, boxes, BACKWARD, CELL_TYPES[1:])
+        widen_until_done(problem, boxes, BACKWARD, CELL_TYPES if fits_bytes(problem, longest_query) else CELL_TYPES[1:])
+
+
+def fits_bytes(problem: Problem, rows: int) -> bool:
+    weights = problem.weights
+    return problem.mode == LOCAL and (rows + 1) * weights.best + max(weights.worst, weights.gap_open) <= LARGEST_BYTE
 
 
 def widen_until_done(problem: Problem, boxes: Array, direction: int, cell_types: list[Array]) -> None:
     for cell_type in cell_types:
-        if shrink_boxes(unnamed(problem), boxes, direction, cell_type):
+        if shrink_boxes(unnamed(problem), boxes, direction, cell_type, STRIP_BYTES):
             return
     raise InputError("these sequences are too long for these weights: their scores could pass 32 bits")
 
 
 @kernel
-def shrink_boxes(parts: Unnamed, boxes: Array, direction: int, cell_type: Array) -> bool:
+def shrink_boxes(parts: Unnamed, boxes: Array, direction: int, cell_type: Array, strip_bytes: int) -> bool:
     """Make a pass over each box that awaits it. False if some need wider cells."""
     problem, done = named(parts), True
     for index in range(len(boxes)):
         box = boxes[index]
         if box.passes == direction:
-            if shrink(problem, box, direction == BACKWARD, cell_type):
+            if shrink(problem, box, direction == BACKWARD, cell_type, strip_bytes):
                 box.passes += 1
             else:
                 done = False
@@ -100,33 +110,31 @@ def shrink_boxes(parts: Unnamed, boxes: Array, direction: int, cell_type: Array)
 
 
 @subroutine
-def shrink(problem: Problem, box: Box, backward: bool, cell_type: Array) -> bool:
+def shrink(problem: Problem, box: Box, backward: bool, cell_type: Array, strip_bytes: int) -> bool:
     queries, targets, weights, mode = problem
     rows, columns = box.query_end - box.query_start, box.target_end - box.target_start
     if rows == 0 or columns <= 0:
         return True
     if backward:
-        columns = min(columns, weights.reach * rows + max(0, -box.score) // weights.gap_extend)
+        columns = min(columns, rows + (weights.best * rows - box.score) // weights.gap_extend)
     query_end = queries.offsets[box.query] + box.query_end
     target_end = targets.offsets[box.target] + box.target_end
     step = -1 if backward else 1
     query = queries.codes[query_end - rows : query_end][::step]
     target = targets.codes[target_end - columns : target_end][::step]
 
-    rules = lay_rules(problem, box, backward, (1 << (8 * cell_type.itemsize)) - 1)
+    length = plain_run(query, target, weights, box.score) if backward and mode == LOCAL else 0
+    if length:
+        box.query_start, box.target_start = box.query_end - length, box.target_end - length
+        return True
+
+    rules = lay_rules(weights, mode, rows, columns, cell_type, backward, box.score)
     if rules.origin > rules.top:
         return False
-    lanes = REGISTER_BYTES // cell_type.itemsize
-    size = (rows + lanes - 1) // lanes * lanes
-    vectors_end = (PROFILE + weights.letters) * size
-    memory = aligned_empty(vectors_end + 2 * columns, cell_type)
-    stripes = Stripes(memory[:vectors_end], size, lanes, memory[vectors_end:-columns], memory[-columns:])
-    prepare(stripes, query, weights, rules)
-
-    value, target_length, best_cells = sweep(stripes, target, weights, rules)
+    stripes = new_stripes(rows, columns, weights, cell_type, strip_bytes)
+    value, target_length, query_length = sweep_strips(stripes, query, target, weights, rules)
     if value == OVERFLOW:
         return False
-    query_length = first_row_with(stripes, best_cells, value) + 1 if rules.local and value else rows
     if backward:
         only_inserted = box.score == -gap_cost(weights, rows)
         box.query_start = box.query_end - query_length
@@ -145,18 +153,66 @@ def shrink(problem: Problem, box: Box, backward: bool, cell_type: Array) -> bool
 
 
 @inline
-def lay_rules(problem: Problem, box: Box, backward: bool, largest: int) -> Rules:
-    weights, local = problem.weights, problem.mode == LOCAL
-    rows, columns = box.query_end - box.query_start, box.target_end - box.target_start
+def plain_run(query: Array, target: Array, weights: Weights, score: int) -> int:
+    """The length of a first stretch without gaps that has the score, if it is too short for any with a gap to."""
+    total = 0
+    for length in range(1, min(len(query), len(target), (score + weights.gap_open - 1) // weights.best) + 1):
+        total += weights.matrix[target[length - 1], query[length - 1]]
+        if total == score:
+            return length
+    return 0
+
+
+def global_rows(query: Array, target: Array, weights: Weights, most: int) -> tuple[Array, Array]:
+    """Some rows of the global matrix, evenly spread and ending with the last: their numbers, and their scores."""
+    return keep_rows(query, target, weights, most, CELL_TYPES[-1], STRIP_BYTES)
+
+
+@kernel
+def keep_rows(
+    query: Array, target: Array, weights: Weights, most: int, cell_type: Array, strip_bytes: int
+) -> tuple[Array, Array]:
+    """There are none if the scores do not fit the cells."""
+    rules = lay_rules(weights, GLOBAL, len(query), len(target), cell_type, False, 0)
+    stripes = new_stripes(len(query), len(target), weights, cell_type, strip_bytes)
+    strips = -(-len(query) // stripes.size) if rules.origin <= rules.top else 0
+    rows, scores = np.empty(min(most, strips), np.int64), np.empty((min(most, strips), len(target)), np.int64)
+    for strip in range(strips):
+        sweep(stripes, query[::1], target[::1], weights, rules, strip * stripes.size)
+        kept = strip * len(rows) // strips
+        rows[kept] = min(len(query), (strip + 1) * stripes.size)
+        for column in range(len(target)):
+            scores[kept, column] = stripes.last_row[column] - rules.origin
+    return rows, scores
+
+
+@subroutine
+def new_stripes(rows: int, columns: int, weights: Weights, cell_type: Array, strip_bytes: int) -> Stripes:
+    """Room for one of the fewest strips of equal height that hold the rows."""
+    lanes, strips = REGISTER_BYTES // cell_type.itemsize, -(-rows * cell_type.itemsize // strip_bytes)
+    size = -(-rows // (strips * lanes)) * lanes
+    end = (PROFILE + weights.letters) * size
+    memory = aligned_empty(end + 3 * columns, cell_type)
+    return Stripes(
+        memory[:end], size, lanes, memory[end : end + columns], memory[end + columns : -columns], memory[-columns:]
+    )
+
+
+@inline
+def lay_rules(
+    weights: Weights, mode: int, rows: int, columns: int, cell_type: Array, backward: bool, score: int
+) -> Rules:
+    """A sweep backwards stops at the score."""
+    local, largest = mode == LOCAL, (1 << (8 * cell_type.itemsize)) - 1
     bias = -weights.matrix[0, PADDING]
     origin, top = 0, largest - bias - weights.best
     if not local:
         gain = weights.best * min(rows, columns)
-        loss = gap_cost(weights, rows) + (gap_cost(weights, columns) if problem.mode == GLOBAL else 0)
+        loss = gap_cost(weights, rows) + (gap_cost(weights, columns) if mode == GLOBAL else 0)
         origin = gain + loss + 1  # no path that starts from the floor can catch up with a real one
         top = top if origin + gain <= top else 0
-    goal = origin + box.score if backward else largest + 1
-    return Rules(rows, bias, origin, top, goal, not local and (backward or problem.mode == GLOBAL), local)
+    goal = origin + score if backward else largest + 1
+    return Rules(rows, bias, origin, top, goal, not local and (backward or mode == GLOBAL), local)
 
 
 @inline
@@ -168,7 +224,7 @@ def prepare(stripes: Stripes, query: Array, weights: Weights, rules: Rules) -> N
         store(vectors, CELLS * size + offset, splat(vectors, 0))
         store(vectors, codes + offset, splat(vectors, PADDING))
     offset = 0
-    for row in range(rules.rows):
+    for row in range(len(query)):
         vectors[np.uint64(codes + offset)] = query[row]
         offset += lanes if offset + lanes < size else 1 - (segments - 1) * lanes
     for offset in range(0, size, lanes):
@@ -179,11 +235,28 @@ def prepare(stripes: Stripes, query: Array, weights: Weights, rules: Rules) -> N
 
 
 @subroutine
-def sweep(stripes: Stripes, target: Array, weights: Weights, rules: Rules) -> tuple[int, int, int]:
-    """Fill the matrix. Gives the best value, how many columns it took, and where the cells of the last of those are."""
+def sweep_strips(stripes: Stripes, query: Array, target: Array, weights: Weights, rules: Rules) -> tuple[int, int, int]:
+    """Fill the matrix. Gives the best value, and how many columns and rows lead up to it."""
+    best, best_columns, best_rows = 0, 0, rules.rows
+    for top in range(0, rules.rows, stripes.size):
+        wanted = best_columns if best >= rules.goal else len(target)
+        value, columns, rows = sweep(stripes, query, target[:wanted], weights, rules, top)
+        if value == OVERFLOW:
+            return OVERFLOW, 0, 0
+        if value > best or (value == best and columns < best_columns):
+            best, best_columns, best_rows = value, columns, rows
+    return best, best_columns, best_rows
+
+
+@subroutine
+def sweep(
+    stripes: Stripes, query: Array, target: Array, weights: Weights, rules: Rules, top: int
+) -> tuple[int, int, int]:
+    """Fill the strip under so many rows. Unless the alignment is local, only the last strip has a best cell."""
     vectors, size, lanes = stripes.vectors, stripes.size, stripes.lanes
-    segments = size // lanes
-    last_lane, last_segment = divmod(rules.rows - 1, segments)
+    rows, segments, is_last = min(size, rules.rows - top), size // lanes, top + size >= rules.rows
+    last_lane, last_segment = divmod(rows - 1, segments)
+    prepare(stripes, query[top : top + rows], weights, rules)
     # A cost past what a cell can hold must empty the cell, not wrap round.
     stripe_cost = splat(vectors, min(segments * weights.gap_extend, rules.top))
     to_bottom = splat(vectors, min((segments - 1) * weights.gap_extend, rules.top))
@@ -191,20 +264,27 @@ def sweep(stripes: Stripes, target: Array, weights: Weights, rules: Rules) -> tu
 
     best = best_length = 0
     cells = next_cells = best_cells = CELLS * size
-    edge, edge_loss = rules.origin, weights.gap_open  # the cell above the column, and what the next one loses
-    entering = decaying_maximum(shift_in(splat(vectors, 0), max(0, edge - weights.gap_open)), stripe_cost)
+    # The cell above the column, the gap that falls from it, and in the first strip what the next such cell loses.
+    edge, falling = max(0, rules.origin - gap_cost(weights, top)), max(0, rules.origin - gap_cost(weights, top + 1))
+    edge_loss = weights.gap_open
+    entering = decaying_maximum(shift_in(splat(vectors, 0), falling), stripe_cost)
     for column in range(len(target)):
         diagonal = shift_in(maximum(load(vectors, cells + size - lanes), minus(entering, to_bottom)), edge)
         turn = Turn((PROFILE + target[column]) * size, cells, next_cells)
         peak, leaving = fill_column(stripes, turn, diagonal, entering, weights, rules.bias)
         cells = next_cells
-        if rules.anchored:
+        if top:
+            edge, falling = np.int64(stripes.last_row[column]), np.int64(stripes.below[column])
+        elif rules.anchored:
             edge, edge_loss = max(0, edge - edge_loss), weights.gap_extend
-        entering = decaying_maximum(shift_in(leaving, max(0, edge - weights.gap_open)), stripe_cost)
+            falling = max(0, edge - weights.gap_open)
+        entering = decaying_maximum(shift_in(leaving, falling), stripe_cost)
+        if not is_last:
+            stripes.below[column] = lane(maximum(leaving, minus(entering, stripe_cost)), lanes - 1)
 
         last = lane(maximum(load(vectors, cells + last_segment * lanes), minus(entering, to_last_row)), last_lane)
-        value = greatest(peak) if rules.local else last
-        stripes.peaks[column], stripes.last_row[column] = value, last
+        value = greatest(peak) if rules.local else last * is_last
+        stripes.peaks[column], stripes.last_row[column] = max(value, stripes.peaks[column]) if top else value, last
         if value > best:
             if value > rules.top:
                 return OVERFLOW, 0, 0
@@ -212,7 +292,7 @@ def sweep(stripes: Stripes, target: Array, weights: Weights, rules: Rules) -> tu
             next_cells = (CELLS + OTHER_CELLS) * size - cells
             if value >= rules.goal:
                 break
-    return best, best_length, best_cells
+    return best, best_length, top + first_row_with(stripes, best_cells, best) + 1 if rules.local else rules.rows
 
 
 @inline
