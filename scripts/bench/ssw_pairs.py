@@ -79,7 +79,7 @@ def race(reference: Path, mappers: dict[str, str], pairs: int, folder: Path) -> 
         files = write_pairs(draw, pairs, divergence, folder / "reads")
         for name, command in mappers.items():
             cost = run(f"{command} {files}", output=sam)
-            yield [f"{divergence:.0%}", name, *placement(sam), f"{cost.cpu:.1f}", f"{cost.megabytes:,.0f}"]
+            yield [f"{divergence:.0%}", name, *placement(sam), f"{cost.cpu:.1f}"]
 
 
 def calls(reference: Path, mappers: dict[str, str], benchmark: BenchmarkSet, folder: Path) -> Iterator[list[str]]:
@@ -109,7 +109,7 @@ def main() -> None:
         for path in options.set or []:
             print_table([path.name, "Calls"], calls(options.reference, mappers, BenchmarkSet(path), folder))
         if not options.set:
-            heads = ["Divergence", "Mapper", "Placed rightly", "Misplaced at MAPQ 30 or more", "CPU, s", "Memory, MB"]
+            heads = ["Divergence", "Mapper", "Placed rightly", "Misplaced at MAPQ 30 or more", "CPU, s"]
             print_table(heads, race(options.reference, mappers, options.pairs, folder))
 
 

@@ -124,6 +124,54 @@ def test_best_gives_each_query_one_record(genome, flags):
     assert text.endswith("target_name: *\nquery_name: empty\noptimal_alignment_score: 0\n\n")
 
 
+def through_bam(arguments):
+    Path("out.sam").write_text(printed(arguments))
+    pysam.view("-b", "-o", "out.bam", "out.sam", catch_stdout=False)
+    with pysam.AlignmentFile("out.bam") as file:
+        return list(file)
+
+
+def test_rna_is_written_as_dna():
+    Path("rna.fa").write_text(">r\nGGGGCAUCGAuuACAGGCUAGCCCC\n")
+    [record] = through_bam("-sh t.fa rna.fa")
+    assert (record.query_sequence, record.cigarstring) == ("GGGGCATCGATTACAGGCTAGCCCC", "25=")
+    Path("changed.fa").write_text(">c\nGGGGCATCGACTACAGGCTAGCCCC\n")
+    assert through_bam("-sh --md rna.fa changed.fa")[0].get_tag("MD") == "10T14"
+
+
+def test_names_too_long_for_sam_are_cut_and_stay_apart():
+    names = ["n" * 254, "n" * 300 + "1", "n" * 300 + "2", "é" * 200]
+    Path("long.fa").write_text("".join(f">{name}\nCATCGATTAC\n" for name in names), "utf-8")
+    written = [record.query_name for record in through_bam("-sh t.fa long.fa")]
+    assert written[0] == names[0]
+    assert [name[:100] for name in written] == [name[:100] for name in names]
+    assert len(set(written)) == 4
+
+
+def test_only_best_follows_the_specification_where_ssw_does_not():
+    Path("n.fa").write_text(">n\nGGGGCATCGATTANAGGCTAGCCCC\n")
+    [ssw], [best] = (through_bam(f"-sh --md {flags} n.fa n.fa") for flags in ("", "--best"))
+    assert (ssw.cigarstring, ssw.get_tag("NM"), ssw.header["HD"]["SO"]) == ("25=", 0, "queryname")
+    assert (best.cigarstring, best.get_tag("NM"), best.get_tag("MD")) == ("13=1X11=", 1, "13N11")
+    assert best.header["HD"] == {"VN": "1.6", "SO": "unsorted", "GO": "query"}
+
+
+@pytest.mark.parametrize(
+    ("text", "fields"),
+    [
+        ("NA12878", {"ID": "NA12878", "SM": "NA12878"}),
+        (r"@RG\tID:run\tSM:one\tPL:ILLUMINA", {"ID": "run", "SM": "one", "PL": "ILLUMINA"}),
+        ("ID:run 1\tSM:one\n@SQ", {"ID": "run 1", "SM": "one%0A@SQ"}),
+        ("a\tb", {"ID": "a%09b", "SM": "a%09b"}),
+    ],
+)
+def test_read_groups(text, fields):
+    Path("out.sam").write_text(CliRunner().invoke(main, ["ssw", "-sh", "t.fa", "q.fq", "--read-group", text]).stdout)
+    with pysam.AlignmentFile("out.sam") as file:
+        assert file.header["RG"] == [fields]
+        assert [record.get_tag("RG") for record in file] == [fields["ID"]]
+
+
 def test_warnings():
     assert "random alignments grow" in run("--best -m 2 -x 2 -o 3 t.fa q.fq").stderr
     assert "empty: there is no sequence" in run("t.fa empty").stderr
@@ -148,6 +196,10 @@ def test_warnings():
         ("--md t.fa q.fq", "needs -s"),
         ("--max-chance 0.1 t.fa q.fq", "needs --fast or --best"),
         ("--best --max-chance nan t.fa q.fq", "from 0 to 1"),
+        ("--read-group one t.fa q.fq", "needs -s"),
+        ("-s --read-group= t.fa q.fq", "a read group is"),
+        (r"-s --read-group @RG\tSM:one t.fa q.fq", "a read group is"),
+        (r"-s --read-group @RG\tID:a\tID:b t.fa q.fq", "a read group is"),
         ("-sh twice.fa q.fq", "2 targets are named 't'"),
     ],
 )

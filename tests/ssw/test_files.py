@@ -7,7 +7,9 @@ import re
 import pytest
 
 from phv_ssw import Aligner, InputError, Scoring
-from phv_ssw.files.sequence_files import LINES_IN_A_PIECE, read_records
+from phv_ssw.exact import scoring
+from phv_ssw.files import sequence_files
+from phv_ssw.files.sequence_files import LINES_IN_A_PIECE, read_records, read_targets
 
 FASTA = b">one first\nACGTACGTNN\n>two\nGGCC\n"
 FASTQ = b"@one first\nACGTACGTNN\n+\n@>+IIIII#!\n@two\nGGCC\n+two\n+III\n"
@@ -29,11 +31,13 @@ DISGUISES = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
+@pytest.fixture(params=[read_records, read_targets])
+def read(tmp_path, request, monkeypatch):
+    monkeypatch.setattr(sequence_files, "LETTERS_IN_A_BLOCK", 5)
+
     def read(data, dna=True):
         (tmp_path / "a file").write_bytes(data)
-        return list(read_records(str(tmp_path / "a file"), dna))
+        return list(request.param(str(tmp_path / "a file"), dna))
 
     return read
 
@@ -51,6 +55,15 @@ def test_empty_records_and_names(read):
 def test_a_sequence_of_many_lines(read):
     lines = [format(number, "b").replace("0", "A").replace("1", "c") for number in range(2 * LINES_IN_A_PIECE + 5)]
     assert read("\n".join([">long", *lines]).encode())[0].sequence == "".join(lines)
+
+
+def test_long_targets_are_coded_in_pieces(monkeypatch):
+    texts = ["ACGTN" * 5, "", "u", "gattaca"]
+    whole = scoring.encode(texts, Scoring.dna())
+    monkeypatch.setattr(scoring, "CODED_AT_ONCE", 4)
+    pieces = scoring.encode(texts, Scoring.dna())
+    assert (pieces.codes.tolist(), pieces.offsets.tolist()) == (whole.codes.tolist(), [0, 25, 25, 26, 33])
+    assert pieces.codes.flags.writeable == whole.codes.flags.writeable
 
 
 def test_proteins_need_asking_for(read):
@@ -73,6 +86,8 @@ def test_proteins_need_asking_for(read):
         (b"@one\nACGT\n", "has no + line"),
         (b">one\nACGT\n+\nIIII\n", "has a + line in FASTA"),
         (b">one\n1 ACGT\n", "holds '1', which is not a letter"),
+        (b">one\nT0123\n", "for SOLiD's colours, add --colour"),
+        (b">one\n" + b"AC\n" * 20 + b">two\n-\n", "'two' at line 22"),
         (b">one\nAC--GT\n", "holds '-'"),
         (b">one\nMKLVEEF\n", "looks like a protein (it holds 'L'); add -p"),
     ],
