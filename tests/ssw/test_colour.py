@@ -138,10 +138,11 @@ def test_reads_that_cannot_be_placed_keep_their_colours():
 def test_mate_pairs_in_colours():
     for tag, shift in ("R3", 0), ("F3", 1500):
         reads = {f"{at}_{tag}": in_colours(GENOME[at + shift : at + shift + 50]) for at in range(0, 3000, 100)}
-        reads[f"3333_{tag}"] = in_colours(GENOME[3333 + shift :][:50], wrong=[8, 16, 24, 32, 40] if shift else [])
+        reads[f"3333_{tag}"] = in_colours(GENOME[3333 + shift :][:50], wrong=[7, 15, 23, 31, 39, 45] if shift else [])
         write_reads(f"{tag}.fq", reads)
-    assert records("--colour ref.fa F3.fq")[-1].is_unmapped
-    found = records("--colour ref.fa F3.fq R3.fq")
+    output("index --colour ref.fa -o ref.phvi")
+    assert records("--colour --index ref.phvi ref.fa F3.fq")[-1].is_unmapped
+    found = records("--colour --index ref.phvi ref.fa F3.fq R3.fq")
     assert all(each.is_proper_pair for each in found)
     assert (found[-2].query_name, found[-2].query_sequence) == ("3333", GENOME[4833:4883])
 
