@@ -34,7 +34,7 @@ class Aligner:
         batch, length = Batch(as_strings([query]), self._targets, self._settings), len(self._targets.texts[0])
         if not (query and length):
             return None
-        whole = [(strand, 0, 0, len(query), 0, length, 0, 0, 0, 0, 0) for strand in range(self._settings.strands)]
+        whole = [(strand, 0, 0, len(query), 0, length, 0, 0, 0, 0, 0, 0) for strand in range(self._settings.strands)]
         boxes = np.array(whole, BOX)
         batch.find_ends(boxes, length)
         found = batch.alignments(batch.better_strands(boxes))

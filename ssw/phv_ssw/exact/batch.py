@@ -134,7 +134,7 @@ class Batch:
             cigars = [""] * len(boxes)
         found, strands = [], self.settings.strands
         for box, cigar in zip(boxes.tolist(), cigars, strict=True):
-            query, target, query_start, query_end, target_start, target_end, score, second_score, _, edits, _ = box
+            query, target, query_start, query_end, target_start, target_end, score, second_score, _, edits, _, _ = box
             spans = target_start, target_end, query_start, query_end
             texts = self.targets.texts[target], self.texts[query]
             alignment = Alignment(score, second_score, *spans, "+-"[query % strands], cigar, edits, target, *texts)

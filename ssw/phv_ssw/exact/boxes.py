@@ -34,6 +34,7 @@ BOX = np.dtype(
         ("rival_score", np.int64),  # the best of another place, even one that overlaps
         ("edits", np.int64),
         ("passes", np.int64),  # how many of the two passes are done
+        ("tail", np.int64),  # how many pairs of letters surely end the alignment
     ]
 )
 

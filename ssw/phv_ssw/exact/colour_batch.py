@@ -74,7 +74,7 @@ class ColourBatch(Batch):
         columns = LETTERS[codes ^ layers], self.base_qualities(boxes, is_wrong), is_wrong.sum(axis=1).tolist()
         found: list[tuple[int, Alignment]] = []
         for box, cigar, letters, phreds, errors in zip(boxes.tolist(), cigars, *columns, strict=True):
-            query, target, query_start, query_end, target_start, target_end, score, second_score, _, edits, _ = box
+            query, target, query_start, query_end, target_start, target_end, score, second_score, _, edits, _, _ = box
             length, spans = len(self.texts[query]), (target_start, target_end, query_start, query_end)
             texts = self.targets.texts[target], letters[:length].tobytes().decode()
             alignment = ColourAlignment(score, second_score, *spans, "+-"[query % 2], cigar, edits, target, *texts)

@@ -62,7 +62,7 @@ class Rules(NamedTuple):
 
     rows: int
     bias: int
-    origin: int  # a score of 0
+    origin: int  # the value in the corner
     top: int  # the greatest value that a cell can hold
     goal: int  # stop once a column reaches this
     anchored: bool  # the alignment begins in the first column
@@ -123,12 +123,11 @@ def shrink(problem: Problem, box: Box, backward: bool, cell_type: Array, strip_b
     query = queries.codes[query_end - rows : query_end][::step]
     target = targets.codes[target_end - columns : target_end][::step]
 
-    length = plain_run(query, target, weights, box.score) if backward and mode == LOCAL else 0
-    if length:
-        box.query_start, box.target_start = box.query_end - length, box.target_end - length
-        return True
-
     rules = lay_rules(weights, mode, rows, columns, cell_type, backward, box.score)
+    if backward and box.tail:  # go on from where the tail begins, with its score
+        rows, columns, gained = rows - box.tail, columns - box.tail, score_of_pairs(query, target, weights, box.tail)
+        query, target = query[box.tail :], target[box.tail :]
+        rules = Rules(rows, rules.bias, gained, rules.top, rules.goal, True, True)
     if rules.origin > rules.top:
         return False
     stripes = new_stripes(rows, columns, weights, cell_type, strip_bytes)
@@ -137,8 +136,8 @@ def shrink(problem: Problem, box: Box, backward: bool, cell_type: Array, strip_b
         return False
     if backward:
         only_inserted = box.score == -gap_cost(weights, rows)
-        box.query_start = box.query_end - query_length
-        box.target_start = box.target_end - (0 if only_inserted else target_length)
+        box.query_start = box.query_end - box.tail - query_length
+        box.target_start = box.target_end - box.tail - (0 if only_inserted else target_length)
     elif mode == GLOBAL:
         box.score = stripes.last_row[columns - 1] - rules.origin
     else:
@@ -148,19 +147,37 @@ def shrink(problem: Problem, box: Box, backward: bool, cell_type: Array, strip_b
         box.rival_score = (
             rival_score(stripes.peaks, stripes.last_row, weights, rows, value, target_length - 1) - rules.origin
         )
+        if rules.local:
+            box.tail = sure_tail(query[:query_length], target[:target_length], stripes.peaks, weights, value)
         box.query_end, box.target_end = box.query_start + query_length, box.target_start + target_length
     return True
 
 
 @inline
-def plain_run(query: Array, target: Array, weights: Weights, score: int) -> int:
-    """The length of a first stretch without gaps that has the score, if it is too short for any with a gap to."""
-    total = 0
-    for length in range(1, min(len(query), len(target), (score + weights.gap_open - 1) // weights.best) + 1):
-        total += weights.matrix[target[length - 1], query[length - 1]]
-        if total == score:
-            return length
-    return 0
+def sure_tail(query: Array, target: Array, peaks: Array, weights: Weights, score: int) -> int:
+    """How many pairs of letters surely end every best local alignment, given the letters up to its end.
+
+    A pair is sure if the peaks show that no gap can reach its score. The search for the beginning can skip these.
+    """
+    length, before = 0, score
+    while before > 0 and length < min(len(query), len(target)):
+        length += 1
+        before -= weights.matrix[target[np.uint64(len(target) - length)], query[np.uint64(len(query) - length)]]
+    tail, gap = 0, greatest_between(peaks, 0, len(target) - length) - weights.gap_open
+    for back in range(length, 0, -1):
+        column, row = np.uint64(len(target) - back), np.uint64(len(query) - back)
+        after, opened = before + weights.matrix[target[column], query[row]], peaks[column] - weights.gap_open
+        tail = tail + 1 if before > 0 and max(gap, opened) < after else 0
+        gap, before = max(gap - weights.gap_extend, opened), after
+    return tail
+
+
+@inline
+def score_of_pairs(query: Array, target: Array, weights: Weights, length: int) -> int:
+    score = 0
+    for position in range(length):
+        score += weights.matrix[target[position], query[position]]
+    return score
 
 
 def global_rows(query: Array, target: Array, weights: Weights, most: int) -> tuple[Array, Array]:
