@@ -6,7 +6,7 @@ import parasail
 import pytest
 
 from phv_ssw import Aligner, InputError, Scoring
-from phv_ssw.exact import paths, striped, waypoints
+from phv_ssw.exact import corners, paths, waypoints
 from phv_ssw.simd.vectors import REGISTER_BYTES
 from ssw import plain
 
@@ -86,7 +86,7 @@ def test_checkpoints_do_not_change_the_path(mode, monkeypatch):
 def test_strips_agree_with_the_plain_recurrence(weights, mode, monkeypatch):
     rng, scheme = random.Random(f"strips{weights}{mode}"), plain.dna(*weights)
     for _ in range(15):
-        monkeypatch.setattr(striped, "STRIP_BYTES", REGISTER_BYTES * rng.choice([1, 2, 3]))
+        monkeypatch.setattr(corners, "STRIP_BYTES", REGISTER_BYTES * rng.choice([1, 2, 3]))
         target, query = plain.related_pair(rng, 400, rng.choice(["ACGT", "AC"]))
         cut = rng.randrange(len(query))
         check(*rng.sample([target, query[:cut] + query[cut + rng.choice([0, 70]) :] or "A"], 2), scheme, mode)
@@ -96,7 +96,7 @@ def test_strips_agree_with_the_plain_recurrence(weights, mode, monkeypatch):
 @pytest.mark.parametrize("weights", WEIGHTS)
 def test_waypoints_lie_on_a_best_path(weights, mode, monkeypatch):
     rng, scheme = random.Random(f"waypoints{weights}{mode}"), plain.dna(*weights)
-    monkeypatch.setattr(striped, "STRIP_BYTES", 2 * REGISTER_BYTES)
+    monkeypatch.setattr(waypoints, "STRIP_BYTES", 2 * REGISTER_BYTES)
     monkeypatch.setattr(paths, "LONGEST_WITH_ANY_BAND", 8)
     monkeypatch.setattr(waypoints, "MOST_ROWS", 7)
     for _ in range(12):

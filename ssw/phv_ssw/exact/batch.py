@@ -9,8 +9,8 @@ import numpy as np
 from phv_ssw.errors import InputError
 from phv_ssw.exact.alignment import Alignment
 from phv_ssw.exact.boxes import GLOBAL, LOCAL, SEMI_GLOBAL, Array, Problem, Sequences
+from phv_ssw.exact.corners import find_ends, find_starts
 from phv_ssw.exact.scoring import Scoring, encode
-from phv_ssw.exact.striped import find_ends, find_starts
 from phv_ssw.exact.waypoints import find_cigars
 
 Text: TypeAlias = str | bytes

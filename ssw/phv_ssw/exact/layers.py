@@ -14,7 +14,7 @@ import numpy as np
 
 from phv_ssw.exact.boxes import BASES, Array, Box, Problem, Weights, gap_cost, sequence
 from phv_ssw.exact.paths import DELETION, INSERTION, MATCH, MISMATCH, cigar_room, write_cigar
-from phv_ssw.exact.striped import greatest_between, rival_score
+from phv_ssw.exact.peaks import greatest_between, rival_score
 from phv_ssw.simd.integer_vectors import first_equal, greatest
 from phv_ssw.simd.jit import inline, kernel, subroutine
 from phv_ssw.simd.vectors import loader, maximum, splatter, store

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from phv_ssw.exact.alignment import CIGAR_RUN
-from phv_ssw.exact.boxes import Array, Box, Problem, Weights
+from phv_ssw.exact.boxes import GLOBAL, Array, Box, Problem, Weights
 from phv_ssw.exact.paths import GIVEN_UP, banded_cigars
-from phv_ssw.exact.striped import global_rows
+from phv_ssw.exact.striped import CELL_TYPES, STRIP_BYTES, lay_rules, new_stripes, sweep
+from phv_ssw.simd.jit import kernel
 
 MOST_ROWS = 64  # that are kept, as places to look for waypoints
 
@@ -80,6 +81,29 @@ def sole_crossing(
         return None
     at = int(first + totals.argmax())
     return Waypoint(row, at + 1, int(scores[at]))
+
+
+def global_rows(query: Array, target: Array, weights: Weights, most: int) -> tuple[Array, Array]:
+    """Some rows of the global matrix, evenly spread and ending with the last: their numbers, and their scores."""
+    return keep_rows(query, target, weights, most, CELL_TYPES[-1], STRIP_BYTES)
+
+
+@kernel
+def keep_rows(
+    query: Array, target: Array, weights: Weights, most: int, cell_type: Array, strip_bytes: int
+) -> tuple[Array, Array]:
+    """There are none if the scores do not fit the cells."""
+    rules = lay_rules(weights, GLOBAL, len(query), len(target), cell_type, False, 0)
+    stripes = new_stripes(len(query), len(target), weights, cell_type, strip_bytes)
+    strips = -(-len(query) // stripes.size) if rules.origin <= rules.top else 0
+    rows, scores = np.empty(min(most, strips), np.int64), np.empty((min(most, strips), len(target)), np.int64)
+    for strip in range(strips):
+        sweep(stripes, query[::1], target[::1], weights, rules, strip * stripes.size)
+        kept = strip * len(rows) // strips
+        rows[kept] = min(len(query), (strip + 1) * stripes.size)
+        for column in range(len(target)):
+            scores[kept, column] = stripes.last_row[column] - rules.origin
+    return rows, scores
 
 
 def backwards(codes: Array) -> Array:
