@@ -1,6 +1,7 @@
 """Building an FM-index. Beside the text and its suffix array, it holds only a slice of rows at a time."""
 
 from collections.abc import Iterator
+from multiprocessing.pool import ThreadPool
 
 import numpy as np
 
@@ -31,7 +32,8 @@ class PartBuilder:
     def __init__(self, text: Array) -> None:
         from pydivsufsort import divsufsort  # type: ignore[import-untyped]  # only building needs it
 
-        self.text, self.suffixes = text, divsufsort(text)
+        with ThreadPool(1) as pool:  # sorting takes minutes, and this thread must stay free to hear Ctrl-C
+            self.text, self.suffixes = text, pool.apply(divsufsort, (text,))
         self.whole_row = int(self.suffixes.argmin()) + 1
 
     def pieces(self) -> Iterator[Array]:
@@ -57,9 +59,10 @@ class PartBuilder:
         rows = array_sizes(len(self.text))[0] * BLOCK_ROWS
         for first in range(0, rows, SLICE):
             starts = np.full(min(SLICE, rows - first), -1, np.int32)
-            empty = [len(self.text)] if first == 0 else []
             suffixes = self.suffixes[max(0, first - 1) : first + SLICE - 1]
-            starts[: len(empty)], starts[len(empty) : len(empty) + len(suffixes)] = empty, suffixes
+            if first == 0:  # the empty suffix comes before those that were sorted
+                suffixes = np.r_[len(self.text), suffixes]
+            starts[: len(suffixes)] = suffixes
             yield starts
 
 
