@@ -33,9 +33,8 @@ class ColourBatch(Batch):
         width = max(map(len, reads)) + 1  # the primer, the colours, and a joint that no colour spans
         codes = as_table([read.encode().translate(CODES) for read in reads], width, BASES)
         spelt = LETTERS[np.bitwise_xor.accumulate(codes % BASES, axis=1)]
-        super().__init__(
-            [row[1 : len(read)].tobytes().decode() for row, read in zip(spelt, reads, strict=True)], targets, settings
-        )
+        texts = [row[1 : len(read)].tobytes().decode() for row, read in zip(spelt, reads, strict=True)]
+        super().__init__(texts, targets, settings)
 
         # By query and joint. Any layer may follow a colour that was not read.
         phreds = as_table([quality.encode() for quality in qualities], width - 1, PHRED_OFFSET) - PHRED_OFFSET
@@ -53,6 +52,7 @@ class ColourBatch(Batch):
         return super().cost_of_a_difference / 2  # a mismatch is two colours
 
     def seeded(self) -> Sequences:
+        """The colour after each letter, which is unknown where none was read."""
         codes, offsets = self.problem.queries
         joints = np.arange(1, self.is_read.shape[1])
         is_known = (self.is_read[:, 1:] & (joints < self.lengths[:, None]))[joints <= self.lengths[:, None]]
