@@ -8,10 +8,10 @@ import numpy as np
 
 from phv_ssw.errors import InputError
 from phv_ssw.exact.alignment import Alignment
-from phv_ssw.exact.boxes import GLOBAL, LOCAL, SEMI_GLOBAL, Array, Problem
-from phv_ssw.exact.paths import find_cigars
+from phv_ssw.exact.boxes import GLOBAL, LOCAL, SEMI_GLOBAL, Array, Problem, Sequences
+from phv_ssw.exact.corners import find_ends, find_starts
 from phv_ssw.exact.scoring import Scoring, encode
-from phv_ssw.exact.striped import find_ends, find_starts
+from phv_ssw.exact.waypoints import find_cigars
 
 Text: TypeAlias = str | bytes
 Mode: TypeAlias = Literal["local", "global", "semi-global"]
@@ -88,10 +88,22 @@ class Batch:
     def lengths(self) -> Array:
         return np.diff(self.problem.queries.offsets)
 
+    @property
+    def cost_of_a_difference(self) -> float:
+        return self.problem.weights.best + self.problem.weights.worst
+
+    def seeded(self) -> Sequences:
+        """The queries as an index is asked for them."""
+        return self.problem.queries
+
     def strands_of(self, queries: Array) -> Array:
         """The kernels' indexes for each of these queries."""
         strands = self.settings.strands
         return (queries[:, None] * strands + np.arange(strands)).ravel()
+
+    def reads_of(self, boxes: Array) -> Array:
+        """The position of each box's query among those given."""
+        return boxes["query"] // self.settings.strands
 
     def find_ends(self, boxes: Array, widest: int | None = None) -> None:
         if widest is None:
@@ -115,14 +127,14 @@ class Batch:
     def finish(self, boxes: Array) -> list[tuple[int, Alignment]]:
         """For each box whose ends are known, its query's index and its alignment."""
         if self.settings.path:
-            find_starts(self.problem, boxes)
+            find_starts(self.problem, boxes, self.longest)
             cigars = find_cigars(self.problem, boxes)
         else:
             boxes["query_start"] = boxes["target_start"] = boxes["edits"] = -1
             cigars = [""] * len(boxes)
         found, strands = [], self.settings.strands
         for box, cigar in zip(boxes.tolist(), cigars, strict=True):
-            query, target, query_start, query_end, target_start, target_end, score, second_score, _, edits, _ = box
+            query, target, query_start, query_end, target_start, target_end, score, second_score, _, edits, _, _ = box
             spans = target_start, target_end, query_start, query_end
             texts = self.targets.texts[target], self.texts[query]
             alignment = Alignment(score, second_score, *spans, "+-"[query % strands], cigar, edits, target, *texts)

@@ -17,6 +17,7 @@ Array: TypeAlias = NDArray[Any]
 Box: TypeAlias = Any  # a record of type BOX
 Unnamed: TypeAlias = tuple[Any, ...]  # a Problem as plain tuples
 
+BASES = 4  # in DNA, codes from here on are N
 PADDING = TABLE_BYTES - 1  # the code that fills vectors past the end of a sequence
 LOCAL, SEMI_GLOBAL, GLOBAL = range(3)
 
@@ -33,6 +34,7 @@ BOX = np.dtype(
         ("rival_score", np.int64),  # the best of another place, even one that overlaps
         ("edits", np.int64),
         ("passes", np.int64),  # how many of the two passes are done
+        ("tail", np.int64),  # how many pairs of letters surely end the alignment
     ]
 )
 

@@ -8,14 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phv_ssw.exact.boxes import Array, Problem, Unnamed, Weights, gap_cost, named, unnamed
+from phv_ssw.exact.boxes import Array, Box, Problem, Unnamed, Weights, gap_cost, named, unnamed
 from phv_ssw.simd.jit import inline, kernel, subroutine
 
 MOVES_IN_MEMORY = 1 << 26
-UNREACHABLE = -(1 << 60)
+UNREACHABLE, ENDLESS = -(1 << 60), 1 << 60
+LONGEST_WITH_ANY_BAND = 4096  # rows; a longer box has room for waypoints
+VECTOR_GAIN = 32  # the vector kernel fills all columns sooner than bands double up to one part in this many
 CLIPS_AND_END = 24  # room for two clips of ten digits, and a separator
 
-MATCH, MISMATCH, INSERTION, DELETION, CLIP, SEPARATOR, ZERO = b"=XIDS 0"
+MATCH, MISMATCH, INSERTION, DELETION, CLIP, SEPARATOR, ZERO, NO_PATH = b"=XIDS 0*"
+GIVEN_UP = chr(NO_PATH)
 
 # A move is a byte of flags: where a cell's best path comes from, and whether its gaps open there.
 BY_GAP, BY_INSERTION, OPENS_INSERTION, OPENS_DELETION = 1, 2, 4, 8
@@ -33,37 +36,52 @@ class Band(NamedTuple):
     moves: Array  # for one block
 
 
-def find_cigars(problem: Problem, boxes: Array) -> list[str]:
-    """The CIGAR of each box, whose `edits` it sets."""
-    return write_cigars(unnamed(problem), boxes, MOVES_IN_MEMORY).tobytes().decode().split()
+def banded_cigars(problem: Problem, boxes: Array, patient: bool) -> list[str]:
+    """The CIGAR of each box, whose `edits` it sets. Unless patient, it gives up on long, wide bands."""
+    patience = ENDLESS if patient else LONGEST_WITH_ANY_BAND
+    return write_cigars(unnamed(problem), boxes, MOVES_IN_MEMORY, patience).tobytes().decode().split()
 
 
 @kernel
-def write_cigars(parts: Unnamed, boxes: Array, moves_in_memory: int) -> Array:
+def write_cigars(parts: Unnamed, boxes: Array, moves_in_memory: int, patience: int) -> Array:
     queries, targets, weights, _ = named(parts)
-    room = 0
-    for index in range(len(boxes)):
-        box = boxes[index]
-        room += 2 * (box.query_end - box.query_start + box.target_end - box.target_start) + CLIPS_AND_END
-    text, used = np.empty(room, np.uint8), 0
+    text, used = np.empty(cigar_room(boxes), np.uint8), 0
     for index in range(len(boxes)):
         box = boxes[index]
         query_offset, target_offset = queries.offsets[box.query], targets.offsets[box.target]
         query = queries.codes[query_offset + box.query_start : query_offset + box.query_end]
         target = targets.codes[target_offset + box.target_start : target_offset + box.target_end]
-        steps = find_steps(query, target, weights, box.score, moves_in_memory)
-
-        used = write_run(text, used, box.query_start, CLIP)
-        run = box.edits = 0
-        for position in range(len(steps)):
-            run += 1
-            box.edits += steps[position] != MATCH
-            if position + 1 == len(steps) or steps[position + 1] != steps[position]:
-                used, run = write_run(text, used, run, steps[position]), 0
-        used = write_run(text, used, queries.offsets[box.query + 1] - query_offset - box.query_end, CLIP)
-        text[used] = SEPARATOR
-        used += 1
+        steps = find_steps(query, target, weights, box.score, moves_in_memory, len(query) <= patience)
+        if len(steps):
+            used = write_cigar(text, used, box, steps, queries.offsets[box.query + 1] - query_offset)
+        else:
+            text[used], text[used + 1] = NO_PATH, SEPARATOR
+            used += 2
     return text[:used]
+
+
+@inline
+def cigar_room(boxes: Array) -> int:
+    room = 0
+    for index in range(len(boxes)):
+        box = boxes[index]
+        room += 2 * (box.query_end - box.query_start + box.target_end - box.target_start) + CLIPS_AND_END
+    return room
+
+
+@inline
+def write_cigar(text: Array, used: int, box: Box, steps: Array, query_length: int) -> int:
+    """Add a CIGAR and a separator to the text, and set the box's `edits`. Gives how much of the text is used."""
+    used = write_run(text, used, box.query_start, CLIP)
+    run = box.edits = 0
+    for position in range(len(steps)):
+        run += 1
+        box.edits += steps[position] != MATCH
+        if position + 1 == len(steps) or steps[position + 1] != steps[position]:
+            used, run = write_run(text, used, run, steps[position]), 0
+    used = write_run(text, used, query_length - box.query_end, CLIP)
+    text[used] = SEPARATOR
+    return used + 1
 
 
 @inline
@@ -80,8 +98,8 @@ def write_run(text: Array, used: int, length: int, operation: int) -> int:
 
 
 @subroutine
-def find_steps(query: Array, target: Array, weights: Weights, score: int, moves_in_memory: int) -> Array:
-    """A CIGAR letter for each column of the alignment."""
+def find_steps(query: Array, target: Array, weights: Weights, score: int, moves_in_memory: int, patient: bool) -> Array:
+    """A CIGAR letter for each column of the alignment, or none if it gives up."""
     rows, columns = len(query), len(target)
     steps = np.empty(rows + columns, np.uint8)
     if rows == columns and follow_diagonal(query, target, weights, steps) == score:
@@ -89,6 +107,8 @@ def find_steps(query: Array, target: Array, weights: Weights, score: int, moves_
     radius = abs(rows - columns) + 1
     while True:
         width = min(2 * radius + 1, columns) + 1
+        if not patient and width * VECTOR_GAIN > columns:
+            return steps[:0]
         # A checkpoint takes 16 bytes a cell, so blocks of 4 sqrt(rows) take the least memory in all.
         block_rows = min(rows, max(moves_in_memory // width, int(4 * rows**0.5)))
         blocks = (rows + block_rows - 1) // block_rows

@@ -2,11 +2,13 @@
 
 import gzip
 import io
+import re
 import sys
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any, NamedTuple, TextIO
 
 from phv_ssw.errors import InputError
 from phv_ssw.exact.matrices import encoding_of
@@ -27,8 +29,10 @@ OTHER_KINDS = {
     b"PK\3\4": "a zip archive",
 }
 LINES_IN_A_PIECE = 4096  # a chromosome's lines would take twice its memory, so they are joined as they come
+LETTERS_IN_A_BLOCK = 1 << 18
 QUALITIES = bytes(range(ord("!"), ord("~") + 1))
 DNA_SYMBOLS = SYMBOLS.encode().translate(None, b"EFIJLOPQZefijlopqz")
+COLOURS = re.compile(r"[ACGT][0-3.]+")
 PROTEIN_SHARE = 0.1  # a third of a protein is letters that no nucleotide has; in DNA they are slips
 
 
@@ -44,6 +48,19 @@ def describe(path: str) -> str:
 
 def read_records(path: str, dna: bool) -> Iterator[Record]:
     """The records of a file, one by one. With `dna`, a protein is an error."""
+    with open_text(path) as text:
+        yield from parse(enumerate(text, 1), partial(checked_letters, dna=dna))
+
+
+def read_targets(path: str, dna: bool) -> Iterator[Record]:
+    """The same, but quicker for chromosomes, since it reads far ahead."""
+    with open_text(path) as text:
+        yield from parse(lines_in_bulk(text), partial(checked_letters, dna=dna))
+
+
+@contextmanager
+def open_text(path: str) -> Iterator[TextIO]:
+    """Errors in the body are blamed on the file."""
     try:
         with ExitStack() as opened:
             stream: Any = sys.stdin.buffer if path == STANDARD_INPUT else opened.enter_context(open(path, "rb"))  # noqa: PTH123
@@ -55,26 +72,43 @@ def read_records(path: str, dna: bool) -> Iterator[Record]:
                     raise InputError(f"this is {kind}; give FASTA or FASTQ, plain or gzipped")
             lines = io.TextIOWrapper(stream, encoding_of(start), errors="surrogateescape")
             opened.callback(lines.detach)  # standard input is not ours to close
-            yield from parse(lines, dna)
+            yield lines
     except InputError as error:
         raise InputError(f"{describe(path)}: {error}") from None
     except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
         raise InputError(f"{describe(path)}: truncated or corrupt ({error})") from None
 
 
-def parse(text: Iterable[str], dna: bool) -> Iterator[Record]:
+def lines_in_bulk(text: TextIO) -> Iterator[tuple[int, str]]:
+    """Numbered lines, but a block that holds only sequence comes as one."""
+    number = 1
+    while block := text.read(LETTERS_IN_A_BLOCK) + text.readline():
+        if number > 1 and block.isascii() and not any(mark in block for mark in ">@+;# \t"):
+            joined = block.replace("\n", "")
+            yield number, joined
+            number += len(block) - len(joined)
+        else:
+            lines = block.removesuffix("\n").split("\n")
+            yield from enumerate(lines, number)
+            number += len(lines)
+
+
+def parse(
+    numbered: Iterable[tuple[int, str]], checked: Callable[[str], str], has_primer: bool = False, separator: str = ""
+) -> Iterator[Record]:
+    """`checked` makes a sequence of its lines, joined by the separator. A primer's base gets no quality."""
     # Files that were joined end to end can have a byte-order mark on any line.
-    lines = ((number, line) for number, raw in enumerate(text, 1) if (line := raw.strip().lstrip("\ufeff")))
+    lines = ((number, line) for number, raw in numbered if (line := raw.strip().lstrip("\ufeff")))
     number, line = next((each for each in lines if each[1][0] not in ";#"), (0, ""))
     while line:
         if line[0] not in ">@":
             raise InputError(f"line {number} should start with > (FASTA) or @ (FASTQ), not {line[:20]!r}")
         start, is_fastq, name = number, line[0] == "@", (line[1:].split(maxsplit=1) or [f"line{number}"])[0]
         try:
-            sequence, (number, line) = read_sequence(lines)
-            sequence, quality = checked_letters(sequence, dna), ""
+            sequence, (number, line) = read_sequence(lines, separator)
+            sequence, quality = checked(sequence), ""
             if is_fastq and line.startswith("+"):
-                quality = read_quality(lines, len(sequence))
+                quality = read_quality(lines, len(sequence) - has_primer, has_primer)
                 number, line = next(lines, (0, ""))
             elif is_fastq:
                 raise InputError("has no + line, so it is cut short or not FASTQ")
@@ -85,7 +119,7 @@ def parse(text: Iterable[str], dna: bool) -> Iterator[Record]:
         yield Record(name, sequence, quality)
 
 
-def read_sequence(lines: Iterator[tuple[int, str]]) -> tuple[str, tuple[int, str]]:
+def read_sequence(lines: Iterator[tuple[int, str]], separator: str) -> tuple[str, tuple[int, str]]:
     """Gives the sequence, and the line after it."""
     pieces: list[str] = []
     joined, after = 0, (0, "")
@@ -96,17 +130,19 @@ def read_sequence(lines: Iterator[tuple[int, str]]) -> tuple[str, tuple[int, str
         if line[0] != ";":
             pieces.append(line)
             if len(pieces) - joined == LINES_IN_A_PIECE:
-                pieces[joined:] = ["".join(pieces[joined:])]
+                pieces[joined:] = [separator.join(pieces[joined:])]
                 joined += 1
-    return "".join(pieces), after
+    return separator.join(pieces), after
 
 
-def read_quality(lines: Iterator[tuple[int, str]], length: int) -> str:
+def read_quality(lines: Iterator[tuple[int, str]], length: int, has_primer: bool) -> str:
     quality = ""
     while len(quality) < length and (line := next(lines, (0, ""))[1]):
         quality += line
+    if has_primer and len(quality) == length + 1:  # the SRA gives the primer one
+        quality = quality[1:]
     if len(quality) != length:
-        raise InputError(f"has {length} bases, but its qualities do not end there")
+        raise InputError(f"has {length} {'colours' if has_primer else 'bases'}, but its qualities do not end there")
     if strange := quality.encode(errors="surrogateescape").translate(None, QUALITIES):
         raise InputError(f"has {strange[:1]!r} among its qualities")
     return quality
@@ -118,6 +154,8 @@ def checked_letters(sequence: str, dna: bool) -> str:
     if not unusual:
         return sequence
     if strange := unusual.translate(None, SYMBOLS.encode()).decode(errors="replace"):
+        if COLOURS.fullmatch(sequence):
+            raise InputError(f"holds {strange[0]!r}, which is not a letter; for SOLiD's colours, add --colour")
         if not strange.isspace():
             raise InputError(f"holds {strange.strip()[0]!r}, which is not a letter")
         return checked_letters("".join(sequence.split()), dna)
