@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from phv.base.arrays import LETTERS, Bytes, Floats, Ints, N
-from phv.base.error_model import SHORTER, ErrorModel
+from phv.base.error_model import LONGER, SHORTER, ErrorModel
 from phv.base.logspace import PHRED
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.base.records import UNSEEN, Call, Record
@@ -56,6 +56,9 @@ def blank_depths(reads: Reads, length: int) -> Ints:
 @kernel
 def add_reference_support(reads: Reads, pileup: Pileup, model: ErrorModel, depths: Ints, support: Floats) -> None:
     """Add a read set's depth, and by position and copies the log odds of the reference against the best rival."""
+    for event in pileup.events:
+        if event.kind == LONGER:  # it speaks against the base before it, which its record would have for REF
+            event.start = max(event.start - 1, 0)
     totals, ploidy = pool_events(pileup, model), support.shape[1] - 1
     for event in pileup.events:
         if event.kind == SHORTER:  # a deletion speaks against all the bases that it takes out

@@ -100,7 +100,7 @@ def make_call(
     call = Call(
         genotype,
         phase_set,
-        phred_of(wrong),
+        0 if support.is_mixed else phred_of(wrong),
         support.depth,
         support.forward,
         support.reverse,

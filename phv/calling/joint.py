@@ -111,7 +111,7 @@ def blocks_by_site(window: Window, positions: Sequence[int]) -> Iterator[Ints]:
 def testimonies(
     position: int, alleles: Sequence[Allele], entries: Mapping[int, Entry], blocks: Ints, window: Window
 ) -> Iterator[Testimony]:
-    """Reads that have an indel speak against the base after its POS, so there the less sure of two blocks counts."""
+    """Reads that have a deletion speak against the base after its POS, so there the less sure of two blocks counts."""
     haplotypes = len(alleles) + 1
     reach = 1 + any(allele and len(allele.ref) != len(allele.alt) for allele in alleles)
     for sample, ((_, own), near) in enumerate(zip(window.samples, blocks[:, :reach].tolist(), strict=True)):
@@ -158,7 +158,9 @@ def joint_record(position: int, entries: Mapping[int, Entry], blocks: Ints, wind
         raise PhvError(f"--pedigree is for ploidies up to 2, not {max(ploidies)}")
     unsequenced = (USUAL_PLOIDY if each == AS_CALLED else each for each in window.ploidies[len(heard) :])
     posteriors = genotype_model(Pedigree(window.families, (*ploidies, *unsequenced)))(likelihoods)
-    if not (site := site_of(position, alleles, listed_haplotypes(list(posteriors.values())))):
+    mixed = (number for each in heard if each.entry and each.entry.is_mixed for number in each.haplotypes)
+    listed = {*listed_haplotypes(list(posteriors.values())), *mixed} - {UNLISTED}
+    if not (site := site_of(position, alleles, sorted(listed))):
         return None
     written = alleles_of(site)
     calls = {

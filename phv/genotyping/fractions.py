@@ -9,8 +9,6 @@ from phv_ssw.simd.jit import hot_kernel, inline, subroutine
 
 MAX_ROUNDS = 200
 SETTLED = 0.01  # fragments
-DOUBTED = 0.45  # a fragment with so much doubt is among those in which an artefact may lie alone
-SUSPECT_ARTEFACTS = 1.0  # such artefacts, for each variant that the priors expect
 
 
 @hot_kernel
@@ -37,13 +35,13 @@ def fit_shares(likelihoods: Floats, shares: Floats) -> float:
 
 @subroutine
 def share_logs(ratios: Floats, fragments: Table, position: int) -> Floats:
-    """By whether fragments are suspect, their strand, and the share: the log likelihood over that of none."""
+    """By whether fragments end nearby, their strand, and the share: the log likelihood over that of none."""
     logs, products = np.zeros((2, 2, len(GRID))), np.ones((2, 2, len(GRID)))
     for row, fragment in enumerate(fragments):
         to_end = min(position - fragment.read_start, fragment.read_end - 1 - position)
-        suspect = np.int64(to_end < NEAR_END or fragment.doubt > DOUBTED)
+        at_ends = np.int64(to_end < NEAR_END)
         strand = row & 1 if fragment.has_both_strands else fragment.reverse  # what both show is no one strand's error
-        add_read(logs[suspect, strand], products[suspect, strand], 1.0, ratios[row])
+        add_read(logs[at_ends, strand], products[at_ends, strand], 1.0, ratios[row])
     for index in np.ndindex(logs.shape):
         logs[index] += np.log(products[index])
     return logs
@@ -66,7 +64,7 @@ def allele_log_ratio(
 ) -> float:
     """Of an allele against the errors of such a place, given how much likelier each fragment is with it than without.
 
-    The errors may also lie only in the fragments that end nearby or are in doubt, about as often as `prior` says.
+    The errors may also lie only in the fragments that end nearby, about as often as `prior` says.
     """
     logs, nothing = share_logs(ratios, fragments, position), np.zeros(len(GRID))
     forward, reverse = np.empty(len(GRID)), np.empty(len(GRID))
@@ -75,8 +73,8 @@ def allele_log_ratio(
     apart = add_scaled(logs[0, 0], nothing, forward) + add_scaled(logs[0, 1], nothing, reverse)
     sound = explanations(forward, reverse, chances, shares)
     apart += add_scaled(logs[1, 0], logs[1, 1], forward)
-    suspect = 0.0
+    at_ends = 0.0
     for index, chance in enumerate(MINOR_SHARES):
-        suspect += chance * forward[index]
-    suspect *= SUSPECT_ARTEFACTS * prior * (sound[0] + sound[1]) * np.exp(min(apart - scale, 300.0))
-    return np.log(minor + 1e-300) - np.log(unrelated + alike + suspect + 1e-300)
+        at_ends += chance * forward[index]
+    at_ends *= prior * (sound[0] + sound[1]) * np.exp(min(apart - scale, 300.0))
+    return np.log(minor + 1e-300) - np.log(unrelated + alike + at_ends + 1e-300)

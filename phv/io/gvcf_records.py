@@ -18,6 +18,7 @@ from phv.io.gvcf_files import Gvcf
 from phv.io.htslib import quietly
 from phv.io.regions import Region
 
+EVEN_PL = 3  # that a mixed sample has at most
 CALL_FIELDS = ("PS", "DP", "ADF", "ADR", "AD", "PL")
 
 
@@ -79,7 +80,7 @@ def entries_of(record: Any, file: Gvcf) -> Iterator[Entry]:
             by_depth,
             None if None in ranks else ranks,
             bool(info.get("BOUNDED")),
-            record.FILTER == "Mixed" and len(genotype) == 1,
+            record.FILTER == "Mixed" and len(genotype) == 1 and max(likelihoods, default=99) <= EVEN_PL,
         )
 
 

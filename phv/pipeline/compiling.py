@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 from phv.base.errors import PhvError
 from phv.io.files import Scratch, needing_room
 from phv.pipeline.rehearsal import rehearse
+from phv_ssw.files.rehearsal import rehearse as rehearse_aligner
 from phv_ssw.simd.baking import BakingError, bake_for, check_writable, portable_cpu
 from phv_ssw.simd.cache_folders import chosen_root
 from phv_ssw.simd.cpus import own_cpu
@@ -22,6 +23,7 @@ def compile_kernels(cpu_names: Sequence[str] = ()) -> None:
         log.info("compiling what %s lacks for this CPU", chosen_root())
         with closing(Scratch()) as scratch, needing_room("the made-up inputs cannot be written"), unheard():
             rehearse(scratch.path("rehearsal").parent)
+            rehearse_aligner(scratch.path("rehearsal").parent)
         bake_for(own_cpu())
         for cpu in cpus:
             log.info("compiling what it lacks for %s", cpu.name)

@@ -91,7 +91,7 @@ def learn_models(dataset: Dataset, runner: Runner, has_minors: bool = False) -> 
     groups = read_sets_by_files(dataset)
     first, *others = (dataset.of_files(files, read_sets) for files, read_sets in groups.items())
     job = LearningJob(
-        dataset.paths, max(min(MAX_WINDOWS_IN_ALL // len(groups), MAX_WINDOWS), LEAST_MAX_WINDOWS), has_minors
+        dataset.paths, min(max(MAX_WINDOWS_IN_ALL // len(groups), LEAST_MAX_WINDOWS), MAX_WINDOWS), has_minors
     )
     results = [job.learn(first)]
     if others:

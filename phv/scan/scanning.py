@@ -15,7 +15,7 @@ from phv.base.tile import Tile
 from phv.scan.active_regions import ActiveRegion, find_regions, mark_events, mark_long_indels
 from phv.scan.long_indels import LONG_GAP, find_long_indels
 from phv.scan.minor_signal import find_minors
-from phv.scan.pileup import pile_up
+from phv.scan.pileup import MISMATCH, pile_up
 from phv.scan.read_notes import take_notes
 from phv.scan.signal import find_signal, mark_illegible_tracts
 
@@ -33,19 +33,17 @@ def scan_reads(
     """Where one read set has signal, its long-indel candidates, notes on its reads, and its possible minor alleles."""
     pileup, marks = pile_up(reads, reference), np.zeros(len(reference), np.bool_)
     is_signal = find_signal(pileup, model, ploidy, settings.max_gap)
-    signal, notes = (
-        pileup.events.compress(is_signal),
-        take_notes(reads, pileup.events, is_signal, model, len(reference)),
-    )
+    signal, minors = pileup.events.compress(is_signal), list[Edit]()
     long_indels = find_long_indels(signal, reads, reference, model, settings)
-    mark_events(marks, signal)
-    mark_illegible_tracts(marks, tracts, model)
-    mark_long_indels(marks, long_indels)
-    minors: list[Edit] = []
     if settings.min_fraction:
         events, minors = find_minors(pileup, reads, reference, model, settings.min_fraction)
         mark_events(marks, events)
         long_indels += [edit for edit in minors if LONG_GAP <= abs(edit.growth) <= settings.max_gap]
+        is_signal |= (pileup.events["kind"] == MISMATCH) & np.isin(pileup.events["start"], events["start"])
+    notes = take_notes(reads, pileup.events, is_signal, model, len(reference))
+    mark_events(marks, signal)
+    mark_illegible_tracts(marks, tracts, model)
+    mark_long_indels(marks, long_indels)
     return marks, long_indels, notes, minors
 
 

@@ -98,9 +98,9 @@ def test_errors_of_one_strand_are_no_minor_alleles(tmp_path):
     chance, places = random.Random(1), lone_bases(SEQUENCE, range(200, 1800, 50))
     rates = {(at, chance.random() < 0.5): chance.uniform(0.05, 0.3) for at in places}
     sequencer = Sequencer({30: 0.001}, faults=(WeakPlaces(rates, False),))
-    reads = sequencer.sequence(SEQUENCE, depth=360, length=200)
+    reads = sequencer.sequence(SEQUENCE, depth=400, length=400)
     true = snp(GENOME, "chr1", 1025, (1, 1))
-    reads += [read._replace(name=f"m{read.name}") for read in sequencer.sequence(SEQUENCE, [true], 40, 200, seed=1)]
+    reads += [read._replace(name=f"m{read.name}") for read in sequencer.sequence(SEQUENCE, [true], 40, 400, seed=1)]
     files = write_fasta(tmp_path / "ref.fa", GENOME), write_alignments(tmp_path / "reads.bam", GENOME, reads)
     assert set(passing(files, min_fraction=0.01)) == {true.position}
 

@@ -23,7 +23,8 @@ def test_a_haploid_sample_has_no_minor_allele():
         5x   ............T.............
         12x  ..........................
     """
-    assert not call_drawn(picture, ploidy=1)
+    assert call_drawn(picture, ploidy=1) == ["13 C>T 0 Mixed"]
+    assert not call_drawn(picture.replace("12x", "25x"), ploidy=1)
 
 
 def test_three_haplotypes_of_a_triploid():

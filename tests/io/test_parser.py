@@ -155,6 +155,7 @@ def test_bases_under_the_least_quality_become_n(tmp_path):
 def test_a_run_of_tiles_inflates_each_block_once(wide, monkeypatch):
     inflated, inflate = [], bgzf.inflate
     with analyse(*wide.files) as analysis:
+        reader = analysis.reader
         monkeypatch.setattr(bgzf, "inflate", lambda block: inflated.append(bytes(block)) or inflate(block))
-        assert len(list(analysis.reader.tiles("chr1", range(5)))) == 5
+        assert len(list(reader.tiles("chr1", range(5)))) == 5
     assert len(inflated) == len(set(inflated)) > 20

@@ -200,8 +200,8 @@ def test_an_input_that_is_replaced_during_the_run(small, tmp_path, refusal, monk
         written(case, folder, reads)
     os.utime(tmp_path / name, (0, 0))
 
-    def learn_then_change(reader, learn=analysis.learn_models):
-        models = learn(reader)
+    def learn_then_change(*arguments, learn=analysis.learn_models):
+        models = learn(*arguments)
         change(other / name, tmp_path / name)
         return models
 

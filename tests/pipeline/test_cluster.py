@@ -14,7 +14,9 @@ import distributed
 import pytest
 
 import phv
-from kit.running import phv_call
+from kit.cohorts import make_cohort
+from kit.running import phv_call, phv_genotype
+from kit.simulation import random_bases, scatter_variants
 from phv.pipeline import chunks, cluster
 
 # A worker with this preload kills itself in the middle of its second chunk.
@@ -30,6 +32,13 @@ BLINKERS = """
 import os
 access = os.access
 os.access = lambda path, mode: "/unshared/" not in str(path) and access(path, mode)
+"""
+
+# And one that has run this says that it has another Python.
+OLDER_PYTHON = """
+from distributed import versions
+system_info = versions.get_system_info
+versions.get_system_info = lambda: system_info() | {"python": "3.9.1.final.0"}
 """
 
 
@@ -116,3 +125,21 @@ def test_an_unreachable_scheduler(small, monkeypatch):
         deaf.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{deaf.getsockname()[1]}"
         assert f"no Dask scheduler answers at {address}" in phv_call(*small.files, "--scheduler", address).refusal
+
+
+def test_gvcfs_are_genotyped_and_files_learnt_on_a_cluster(tmp_path):
+    genome = {"chr1": random_bases(2000)}
+    cohort = make_cohort(tmp_path, genome, {"a": scatter_variants(genome, 300), "b": [], "c": []})
+    with Cluster(tmp_path) as own:
+        own.add_worker()
+        for command, files in (phv_genotype, cohort.gvcfs()), (phv_call, cohort.bams):
+            expected = command(cohort.reference, *files).records
+            assert expected and command(cohort.reference, *files, "--scheduler", own.address).records == expected
+
+
+def test_another_minor_version_of_python_is_refused(small, tmp_path):
+    (preload := tmp_path / "older.py").write_text(OLDER_PYTHON)
+    with Cluster(tmp_path) as own, distributed.Client(own.address, set_as_default=False) as client:
+        own.add_worker("--preload", preload)
+        client.wait_for_workers(1, timeout=60)
+        assert "runs Python 3.9, and this is" in phv_call(*small.files, "--scheduler", own.address).refusal

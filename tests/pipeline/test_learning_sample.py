@@ -18,7 +18,7 @@ def lessons(monkeypatch):
     class EasyLearner(models.Learner):
         seen = 0
 
-        def observe(self, reference, reads, ploidy):
+        def observe(self, reference, reads, ploidy, alleles):
             self.seen += 1
             self.satisfied = self.seen == 3
             shown.append((reference.tobytes(), *(array.tobytes() for array in reads)))
@@ -78,7 +78,7 @@ def test_long_gaps_cost_few_visits(small, tmp_path, lessons, visits):
 
 def test_sparse_reads_are_read_in_runs_and_no_window_twice(wide, tmp_path, visits):
     with analyse(wide.reference, write_alignments(tmp_path / "a.bam", wide.genome, wide.reads[::10])) as analysis:
-        windows = [(window.contig, window.start) for window in sample_windows(analysis.reader, [0])]
+        windows = [(window.contig, window.start) for window in sample_windows(analysis.reader)]
     assert sorted(windows) == [
         (contig, start) for contig, bases in wide.genome.items() for start in range(0, len(bases), 16_384)
     ]

@@ -34,11 +34,12 @@ def test_samples_with_the_same_reads_get_the_same_call_which_is_the_likeliest():
     (record,) = records_drawn(
         """
         ref  GCGTAGCTGATCCAGGCATCGTCAGT
-        1x   ............T.............  sample=1 quality=16
+        1x   ............T.............  sample=1 quality=19
         1x   ..........................  sample=1
-        1x   ............T.............  sample=2 quality=16
+        1x   ............T.............  sample=2 quality=19
         1x   ..........................  sample=2
-        """
+        """,
+        models=[Learner().model()] * 2,
     )
     assert record.calls[0] == record.calls[1]
     assert (record.filter, record.calls[0].genotype) == ("LowQual", (0, 0))

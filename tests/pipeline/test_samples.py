@@ -52,7 +52,7 @@ def test_samples_of_one_file_come_in_the_headers_order(tmp_path):
     groups = ["ID:z\tSM:zed", "ID:none\tSM:absent", "ID:a\tSM:abe"]
     outcome = call_reads(tmp_path, GENOME, reads, groups=groups)
     assert (outcome.samples, genotypes(outcome)) == (["zed", "absent", "abe"], ["1/1 ./. 0/1"] * 4)
-    assert outcome.stderr.count("mismatches") == 1 and "2 more error models" in outcome.stderr
+    assert outcome.stderr.count("mismatches") == 2 and outcome.stderr.count("has no usable reads") == 1
     assert genotypes(call_reads(tmp_path, GENOME, reads, "--samples", "abe", groups=groups)) == ["0/1"] * 4
 
 
@@ -138,8 +138,8 @@ def test_ploidy_by_sex_and_region(couple, tmp_path, samples, ploidies, expected)
 @pytest.mark.parametrize(
     ("samples", "ploidies", "cause"),
     [
-        ("mothr F\n", HUMAN, "samples, line 1: the alignments have no sample 'mothr'; did you mean mother?"),
-        ("mother female\n", HUMAN, "the sex 'female' is not in the ploidy file"),
+        ("mothr F\n", HUMAN, "samples, line 1: the inputs have no sample 'mothr'; did you mean mother?"),
+        ("mother XX\n", HUMAN, "the sex 'XX' is not in the ploidy file"),
         ("mother F\nmother M\n", HUMAN, "line 2: mother is listed twice"),
         ("mother 9\n", HUMAN, "from 0 to 8"),
         ("", HUMAN, "lists no samples"),
