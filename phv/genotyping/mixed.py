@@ -12,7 +12,7 @@ from phv.likelihoods.read_likelihoods import Evidence
 from phv.likelihoods.region_reads import ReadSetSegments, RegionReads
 
 # Errors gather at places: to so many times their rate for the change in hand, or that of all errors at a base.
-GATHERED_ERRORS, GATHERED_NOISE = 4.0, 2.0
+GATHERED_ERRORS, GATHERED_NOISE = 4.0, 2.5
 
 
 def misread_share(evidence: Evidence, pair: Sequence[int]) -> float:

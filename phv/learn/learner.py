@@ -22,6 +22,7 @@ WRONG_REFERENCE = 0.5  # the share of bases that mismatch; unrelated sequences g
 MAX_DEPTH_RATIO = 3.0  # to the usual window's, beyond which a repeat has collapsed
 MIN_MAPQ_RATIO = 0.7
 SURE_QUANTILE = 0.9
+MAX_MISMATCH_SHARE = 0.9  # of noisy reads' errors; with fewer gaps a mapper misstates little, and no second look pays
 TELLING_DEPTH = 3.0  # fewer reads cannot tell an error from a variant
 
 
@@ -80,6 +81,7 @@ class Learner:
         if windows:
             usual = np.quantile(np.concatenate([each.mapqs for each in windows]), SURE_QUANTILE)
             first = first._replace(model=first.model._replace(sure_mapq=min(float(usual), first.model.sure_mapq)))
-        if call_places and windows and first.model.is_noisy:
+        has_gaps = first.model.mean_mismatch < MAX_MISMATCH_SHARE * first.model.noise
+        if call_places and windows and first.model.is_noisy and has_gaps:
             return refit(first, windows, ploidy, call_places)
         return first.model

@@ -37,8 +37,7 @@ os.access = lambda path, mode: "/unshared/" not in str(path) and access(path, mo
 # And one that has run this says that it has another Python.
 OLDER_PYTHON = """
 from distributed import versions
-system_info = versions.get_system_info
-versions.get_system_info = lambda: system_info() | {"python": "3.9.1.final.0"}
+versions.get_system_info = (versions.get_system_info() | {"python": "3.9.1.final.0"}).copy
 """
 
 
