@@ -5,11 +5,15 @@ from dataclasses import replace
 from itertools import islice
 from math import ceil
 
+import numpy as np
+
 from phv.base.arrays import Ints
 from phv.base.error_model import ErrorModel
+from phv.base.repeats import COPIES, PLAIN
 from phv.base.shares import Excess
 from phv.io.downsample import MAX_DEPTH
 from phv.learn.excess import Places, fit_excess, survey
+from phv.learn.learner import Learner
 from phv.pipeline.dataset import Dataset
 from phv.pipeline.grid import SHORT_READ_GRID, Grid
 from phv.pipeline.sampling import sample_windows
@@ -28,6 +32,13 @@ def for_fraction(dataset: Dataset, min_fraction: float) -> Dataset:
     depth = min(max(ceil(ALLELE_READS / min_fraction), MAX_DEPTH), DEEPEST)
     size = max(1 << (TILE_BASES // depth).bit_length() - 1, SMALLEST_TILE)
     return replace(dataset, max_depth=depth, grid=Grid(min(size, SHORT_READ_GRID.size), SHORT_READ_GRID.halo))
+
+
+def with_usual_slips(model: ErrorModel) -> ErrorModel:
+    """A small genome may have one tract of a longer unit, whose allele a first fit takes for the rate of its kind."""
+    gap = model.gap.copy()
+    gap[:, COPIES:] = np.minimum(gap, Learner().model().gap + gap[:, [PLAIN]])[:, COPIES:]
+    return model._replace(gap=gap)
 
 
 def deep_look(dataset: Dataset, models: Sequence[ErrorModel]) -> list[tuple[Excess, Alleles]]:

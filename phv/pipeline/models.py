@@ -15,7 +15,7 @@ from phv.io.downsample import MAX_DEPTH
 from phv.learn.learner import Learner
 from phv.learn.pooling import Learnt, pooled
 from phv.pipeline.dataset import Dataset
-from phv.pipeline.deep import Alleles, deep_look
+from phv.pipeline.deep import Alleles, deep_look, with_usual_slips
 from phv.pipeline.runners import Runner
 from phv.pipeline.sampling import sample_windows
 from phv.pipeline.tile_reader import TileReader
@@ -67,7 +67,7 @@ class LearningJob:
 
     def with_excess(self, dataset: Dataset, first: list[ErrorModel]) -> list[ErrorModel]:
         """The first rates took the minor alleles for errors, so they are learnt again without them."""
-        alleles = [own for _, own in deep_look(dataset, first)]
+        alleles = [own for _, own in deep_look(dataset, [with_usual_slips(model) for model in first])]
         models = [
             each.model()._replace(priors=before.priors, spread=before.spread)
             for each, before in zip(self.taught(dataset, alleles), first, strict=True)

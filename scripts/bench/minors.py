@@ -74,7 +74,7 @@ def ivar_alleles(path: Path, fasta: pysam.FastaFile) -> dict[Allele, float]:
 
 
 def call_all(benchmark: BenchmarkSet, bam: Path, lowest: float, callers: list[str]) -> dict[str, dict[Allele, float]]:
-    """The peers get reads whose primers iVar has trimmed."""
+    """The peers get reads whose primers iVar has trimmed, and both have iVar's cut-off on base quality."""
     reference, folder, trimmed, primers = quoted(benchmark.reference), bam.parent, bam.name, ""
     if benchmark.primers:
         primers, trimmed = f"--primers {quoted(benchmark.primers)}", "trimmed.bam"
@@ -84,7 +84,7 @@ def call_all(benchmark: BenchmarkSet, bam: Path, lowest: float, callers: list[st
     commands = {
         "phv": f"{PHV} call {reference} {bam.name} --ploidy 1 {primers} --min-fraction {lowest} -o phv.vcf",
         "iVar": f"samtools mpileup -A -d 0 -B -Q 0 -f {reference} {trimmed} | ivar variants -p iVar -t {lowest}",
-        "freebayes": f"freebayes -f {reference} --pooled-continuous -F {lowest} -n 4 {trimmed} > freebayes.vcf",
+        "freebayes": f"freebayes -f {reference} --pooled-continuous -F {lowest} -q 20 -n 4 {trimmed} > freebayes.vcf",
     }
     with pysam.FastaFile(str(benchmark.reference)) as fasta:
         for caller in callers:
@@ -190,13 +190,13 @@ def natural_row(benchmark: BenchmarkSet, callers: list[str], lowest: float, fold
             for record in vcf
             for each in normalised(fasta, record.chrom, record.pos, *record.alleles)
         }
-    scored = (
+    truth, *scored = (
         {
             each: share
             for each, share in found.items()
             if any(start < each[1] <= end for start, end in benchmark.confident[each[0]])
         }
-        for found in call_all(benchmark, folder / "reads.bam", lowest, callers).values()
+        for found in (truth, *call_all(benchmark, folder / "reads.bam", lowest, callers).values())
     )
     return [f"`{benchmark.name}`", "as it is", len(truth), *(figures(found, truth) for found in scored)]
 
