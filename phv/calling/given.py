@@ -42,7 +42,7 @@ class Found(NamedTuple):
     phases: FragmentPhases
 
 
-def surroundings(variants: Sequence[Edit], edits: list[Edit]) -> tuple[Edit, ...]:
+def surroundings(variants: Sequence[Edit], edits: list[Edit], reference: bytes) -> tuple[Edit, ...]:
     """A haplotype's variants, but for those that compete with the edits."""
     start, end = min(edit.start for edit in edits), max(edit.end for edit in edits)
     changes_length = any(edit.growth for edit in edits)
@@ -52,14 +52,14 @@ def surroundings(variants: Sequence[Edit], edits: list[Edit]) -> tuple[Edit, ...
             return variant.start <= end and start <= variant.end
         return variant.start < end and start < variant.end
 
-    return tuple(variant for variant in substitutions_apart(variants) if not competes(variant))
+    return tuple(variant for variant in substitutions_apart(variants, reference) if not competes(variant))
 
 
 def weigh_site(
     region: RegionReads, sample: SampleReads, found: list[list[Edit]], edits: list[Edit], artefacts: bool
 ) -> tuple[Evidence, GenotypeLikelihoods, list[int]]:
     reference, listed = region.reference.tobytes(), len(edits) + 1
-    contexts = list(dict.fromkeys(surroundings(variants, edits) for variants in found))
+    contexts = list(dict.fromkeys(surroundings(variants, edits, reference) for variants in found))
     contexts = contexts[: max(most_haplotypes(sample.ploidy) // listed, 1)]
     haplotypes = [
         made_of(spell(reference, [*context, *change]), [*context, *change])

@@ -82,6 +82,9 @@ def call_with_unseen(site: Site, genotyped: Genotyped, origin: int) -> SampleCal
 def genomic_records(locus: Locus, tile: Tile, max_indel: int) -> Iterator[Record]:
     """Records that have the unseen allele. MNPs are split, as other samples may have parts of them."""
     if any(len(variant.bases) > 1 and not variant.growth for each in locus.haplotypes for variant in each.variants):
-        apart = [each._replace(variants=tuple(substitutions_apart(each.variants))) for each in locus.haplotypes]
+        reference = locus.haplotypes[0].sequence
+        apart = [
+            each._replace(variants=tuple(substitutions_apart(each.variants, reference))) for each in locus.haplotypes
+        ]
         locus = locus._replace(haplotypes=apart)
     return site_records(locus, tile, max_indel, call_with_unseen, (UNSEEN,), min_quality=0)

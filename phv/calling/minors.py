@@ -37,15 +37,17 @@ def candidates(region: RegionReads, locus: Locus | None, minors: Sequence[Edit],
     edits = (edit.moved(-region.origin) for edit in (*minors[first:stop], *region.region.long_indels))
     haplotypes.offer((spell(haplotypes[0].sequence, [edit]) for edit in edits), lambda _: True)
     called = [locus.haplotypes[member] for each in locus.samples.values() for member in each.called] if locus else []
-    return list(dict.fromkeys(substitutions_apart(chain(*(each.variants for each in (*called, *haplotypes))))))
+    variants = chain(*(each.variants for each in (*called, *haplotypes)))
+    return list(dict.fromkeys(substitutions_apart(variants, haplotypes[0].sequence)))
 
 
 class Sample:
     """One sample's mixture, and the QUAL of each of its variants."""
 
     def __init__(self, region: RegionReads, locus: Locus | None, number: int, variants: Sequence[Edit]) -> None:
-        called = [locus.haplotypes[member].variants for member in locus.samples[number].called] if locus else [()]
-        self.strains = strains = Strains(region, number, (frozenset(substitutions_apart(each)) for each in called))
+        members = [locus.haplotypes[member].variants for member in locus.samples[number].called] if locus else [()]
+        called = [Strain(substitutions_apart(each, region.reference.tobytes())) for each in members]
+        self.strains = strains = Strains(region, number, called)
         strains.grow(variants)
         self.shares = {
             variant: sum(
@@ -54,6 +56,10 @@ class Sample:
             for variant in sorted(set().union(*strains.members))
         }
         self.log_odds = {variant: strains.log_odds(variant) for variant in self.shares}
+        # What most reads have is no less sure than as a genotype, whose model knows thin and noisy reads better.
+        for variant in set(chain(*called)):
+            if locus and self.shares.get(variant, 0) > 0.5:
+                self.log_odds[variant] = max(self.log_odds[variant], locus.samples[number].posterior.variant_log_odds)
 
     def reported(self, min_fraction: float) -> set[Edit]:
         return {

@@ -73,7 +73,7 @@ class Strains:
         """A member may have stood for one that is now there itself."""
         fits = self.evidence(self.members).likelihoods
         fit_shares(fits, self.shares)
-        stays = self.shares * fits.shape[1] > 0.5
+        stays = (self.shares * fits.shape[1] > 0.5) | (self.shares == self.shares.max())
         self.members = [strain for strain, does in zip(self.members, stays, strict=True) if does]
         self.shares = self.shares[stays] / self.shares[stays].sum()
 

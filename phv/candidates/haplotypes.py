@@ -58,13 +58,14 @@ def crossed(host: Haplotype, donor: Haplotype) -> list[Edit]:
     return [*donor.variants, *apart]
 
 
-def substitutions_apart(variants: Iterable[Edit]) -> Iterator[Edit]:
-    """The variants, with each MNP as its SNPs."""
+def substitutions_apart(variants: Iterable[Edit], reference: bytes) -> Iterator[Edit]:
+    """The variants, with each MNP as its SNPs. A long one may leave some bases as they are."""
     for variant in variants:
         if variant.growth:
             yield variant
         else:
-            yield from (Edit(at, at + 1, bytes([base])) for at, base in enumerate(variant.bases, variant.start))
+            bases = enumerate(variant.bases, variant.start)
+            yield from (Edit(at, at + 1, bytes([base])) for at, base in bases if base != reference[at])
 
 
 class Haplotypes(list[Haplotype]):

@@ -67,7 +67,7 @@ def count_places(pileup: Pileup, reference: Bytes, tracts: Ints, model: ErrorMod
 def blank_likelihoods(pileup: Pileup) -> Singles:
     """Of places with a range of depths, if they showed nothing."""
     depths = pileup.opened - pileup.closed
-    depths = depths[depths.any(axis=1)]
+    depths = depths[depths.sum(axis=1) >= min(depths.max(), 1)]
     chosen = depths[
         np.argsort(depths.sum(axis=1), kind="stable")[(2 * np.arange(BLANKS) + 1) * len(depths) // (2 * BLANKS)]
     ]

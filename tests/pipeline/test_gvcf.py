@@ -106,3 +106,12 @@ def test_in_a_homozygote_the_unseen_allele_is_as_unlikely_as_the_reference(small
     assert pure
     for ref_ref, ref_alt, _, *unseen in pure:
         assert unseen == pytest.approx([ref_ref, ref_alt, ref_ref], abs=2)
+
+
+def test_the_base_after_an_insertion_is_sure_of_the_reference(tmp_path):
+    genome = {"chr1": random_bases(1000)}
+    base = genome["chr1"][499]
+    reads = sequence_reads(genome, [Variant("chr1", 500, base, f"{base}GAT{other_base(base)}", (1, 1))], depth=30)
+    files = write_fasta(tmp_path / "ref.fa", genome), write_alignments(tmp_path / "reads.bam", genome, reads)
+    (after,) = [record.calls[0] for record in phv.call(*files, gvcf=True) if record.position == 501]
+    assert (after.genotype, after.quality > 40) == ((0, 0), True)
