@@ -15,6 +15,7 @@ from kit.running import Seen, analyse, read_back, spell_out, tiles_of
 from kit.simulation import Read, random_bases
 from kit.writers import write_alignments, write_fasta
 from phv.io import bgzf, cram_decoder, downsample, raw_reads
+from phv.pipeline import tile_reader
 
 GENOME = {"chr1": random_bases(1000)}
 
@@ -79,7 +80,7 @@ def has_piece_in(read, low, high):
 
 @pytest.fixture
 def unthinned(monkeypatch):
-    monkeypatch.setattr(downsample.Gatherer, "thin", lambda self, data, rows: rows)
+    monkeypatch.setattr(tile_reader, "Gatherer", lambda start, end, _: downsample.Gatherer(start, end, 1 << 30))
 
 
 @needs_outside_data

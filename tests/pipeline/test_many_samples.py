@@ -1,5 +1,7 @@
 """Calling many together loses nothing, and every kind of output holds for several samples and ploidies."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -31,18 +33,20 @@ def test_private_snps_survive_more_haplotypes_than_can_be_genotyped(ploidy, samp
 
 
 def test_samples_with_the_same_reads_get_the_same_call_which_is_the_likeliest():
-    (record,) = records_drawn(
-        """
+    alone = """
         ref  GCGTAGCTGATCCAGGCATCGTCAGT
-        1x   ............T.............  sample=1 quality=19
-        1x   ..........................  sample=1
-        1x   ............T.............  sample=2 quality=19
-        1x   ..........................  sample=2
-        """,
-        models=[Learner().model()] * 2,
-    )
-    assert record.calls[0] == record.calls[1]
-    assert (record.filter, record.calls[0].genotype) == ("LowQual", (0, 0))
+        1x   ............T.............  sample=1 quality=36
+        2x   ..........................  sample=1
+    """
+    twins = alone.rstrip() + "\n" + alone.replace("sample=1", "sample=2").split("\n", 2)[2]
+    model, seen = Learner().model(), set()
+    for (picture, samples), heterozygosity in product([(alone, 1), (twins, 2)], np.geomspace(3e-3, 1e-5, 20)):
+        models = [model._replace(priors=model.priors._replace(snp=float(heterozygosity)))] * samples
+        for record in records_drawn(picture, models=models):
+            assert record.calls[0] == record.calls[-1]
+            assert record.calls[0].quality >= 2
+            seen.add((record.filter, record.calls[0].genotype))
+    assert {("PASS", (0, 1)), ("LowQual", (0, 0))} <= seen
 
 
 @pytest.fixture(scope="module")
