@@ -15,7 +15,7 @@ from phv.scan.pileup import MISMATCH
 from phv.scan.trim import trim_ends
 
 ENOUGH_BASES = 10_000_000  # in ordinary windows
-MAX_BASES = 20_000_000  # in all, which bounds the memory
+MAX_BASES = 15_000_000  # in all, which bounds the memory
 SECOND_LOOK_BASES = 5_000_000
 MIN_WINDOWS = 8  # so that the odd ones can be told
 WRONG_REFERENCE = 0.5  # the share of bases that mismatch; unrelated sequences give 0.75
