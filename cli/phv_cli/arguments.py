@@ -1,7 +1,5 @@
 """Arguments that are files and then regions, with nothing between them."""
 
-import shlex
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import takewhile
@@ -10,10 +8,6 @@ from pathlib import Path
 import click
 
 from phv.base.errors import PhvError
-
-
-def command_line() -> str:
-    return shlex.join(["phv", *sys.argv[1:]])
 
 
 def is_file(argument: str) -> bool:

@@ -57,9 +57,7 @@ class ContigPhaser:
         self.tag, self.swept = tag, 0.0
         self.molecules: dict[tuple[int, str], Molecule] = {}  # by sample and name; those that may go on
         self.ended: deque[tuple[int, str, Molecule]] = deque()  # and the others, until they can be tagged
-        self.sets: dict[
-            tuple[int, int], tuple[PhaseSet, int]
-        ] = {}  # by sample and locus, with its records yet to leave
+        self.sets: dict[tuple[int, int], tuple[PhaseSet, int]] = {}  # by sample and locus, with the records to come
         self.waiting: deque[Record] = deque()
 
     def add(self, link: Link) -> None:

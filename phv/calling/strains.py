@@ -26,8 +26,12 @@ def clash(one: Edit, other: Edit) -> bool:
     )
 
 
+def cleared_for(strain: Strain, variant: Edit) -> Strain:
+    return frozenset(own for own in strain if not clash(own, variant))
+
+
 def with_variant(strain: Strain, variant: Edit) -> Strain:
-    return frozenset([variant, *(own for own in strain if not clash(own, variant))])
+    return cleared_for(strain, variant) | {variant}
 
 
 def toggled(strain: Strain, variant: Edit) -> Strain:
@@ -79,14 +83,15 @@ class Strains:
 
     def log_odds(self, variant: Edit, is_reversed: bool = False) -> float:
         """That some of the sample has a variant; or, reversed, that some of it has the reference there."""
-        without = [frozenset(own for own in strain if own != variant) for strain in self.members]
-        changed = [with_variant(strain, variant) for strain in self.members]
         if is_reversed:
             without = [
                 strain if any(clash(own, variant) for own in strain) else with_variant(strain, variant)
                 for strain in self.members
             ]
-            changed = [frozenset(own for own in strain if not clash(own, variant)) for strain in self.members]
+            changed = [cleared_for(strain, variant) for strain in self.members]
+        else:
+            without = [strain - {variant} for strain in self.members]
+            changed = [with_variant(strain, variant) for strain in self.members]
         evidence = self.evidence([*without, *changed])
         before, after = self.shares @ evidence.likelihoods.reshape(2, len(self.members), -1)
         return self.weigh(variant, is_reversed, evidence, after / before)

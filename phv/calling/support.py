@@ -9,6 +9,7 @@ from phv.base.arrays import Ints, Table
 from phv.base.logspace import PHRED
 from phv.calling.sites import UNLISTED, Alleles
 from phv.likelihoods.read_likelihoods import Evidence
+from phv.likelihoods.segments import to_nearer_end
 from phv_ssw.simd.jit import hot_kernel, inline, subroutine
 
 INFORMATIVE = 2.0  # how much better than the others a fragment must fit an allele to count in its depth
@@ -50,7 +51,7 @@ def rank_sum(values: Ints, alleles: Ints) -> float:
 def rank_sums(fragments: Table, shown: Ints, position: int) -> tuple[float, float]:
     mapqs, to_ends = np.empty(len(shown), np.int64), np.empty(len(shown), np.int64)
     for row, fragment in enumerate(fragments):
-        mapqs[row], to_ends[row] = fragment.mapq, min(position - fragment.read_start, fragment.read_end - 1 - position)
+        mapqs[row], to_ends[row] = fragment.mapq, to_nearer_end(fragment, position)
     return rank_sum(mapqs, shown), rank_sum(to_ends, shown)
 
 

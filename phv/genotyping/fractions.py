@@ -5,6 +5,7 @@ import numpy as np
 from phv.base.arrays import Floats, Table
 from phv.base.shares import GRID, MINOR_SHARES, add_read, explanations
 from phv.base.spread import NEAR_END
+from phv.likelihoods.segments import to_nearer_end
 from phv_ssw.simd.jit import hot_kernel, inline, subroutine
 
 MAX_ROUNDS = 200
@@ -12,9 +13,9 @@ SETTLED = 0.01  # fragments
 
 
 @hot_kernel
-def fit_shares(likelihoods: Floats, shares: Floats) -> float:
-    """Better the haplotypes' shares in place, by EM. Gives the log likelihood."""
-    count, mixed, total = likelihoods.shape[1], np.empty(likelihoods.shape[1]), 0.0
+def fit_shares(likelihoods: Floats, shares: Floats) -> None:
+    """Better the haplotypes' shares in place, by EM."""
+    count, mixed = likelihoods.shape[1], np.empty(likelihoods.shape[1])
     for _ in range(MAX_ROUNDS):
         mixed.fill(0)
         for haplotype, share in enumerate(shares):
@@ -28,9 +29,6 @@ def fit_shares(likelihoods: Floats, shares: Floats) -> float:
             moved, shares[haplotype] = max(moved, abs(fragments - share * count)), fragments / count
         if moved < SETTLED:
             break
-    for fit in mixed:
-        total += np.log(fit)
-    return total
 
 
 @subroutine
@@ -38,8 +36,7 @@ def share_logs(ratios: Floats, fragments: Table, position: int) -> Floats:
     """By whether fragments end nearby, their strand, and the share: the log likelihood over that of none."""
     logs, products = np.zeros((2, 2, len(GRID))), np.ones((2, 2, len(GRID)))
     for row, fragment in enumerate(fragments):
-        to_end = min(position - fragment.read_start, fragment.read_end - 1 - position)
-        at_ends = np.int64(to_end < NEAR_END)
+        at_ends = np.int64(to_nearer_end(fragment, position) < NEAR_END)
         strand = row & 1 if fragment.has_both_strands else fragment.reverse  # what both show is no one strand's error
         add_read(logs[at_ends, strand], products[at_ends, strand], 1.0, ratios[row])
     for index in np.ndindex(logs.shape):

@@ -24,9 +24,7 @@ Steps = NDArray[np.int32]
 class Gatherer:
     def __init__(self, start: int, end: int, max_depth: int) -> None:
         self.start, self.end, self.max_depth = start, end, max_depth
-        self.dropped: dict[
-            int, Steps
-        ] = {}  # for each read set that has lost reads, how their depth changes at each base
+        self.dropped: dict[int, Steps] = {}  # by read set, how the depth of its lost reads changes at each base
         self.held: list[RawReads] = []
         self.held_bytes, self.limit = 0, HELD_BYTES
 
@@ -34,9 +32,8 @@ class Gatherer:
         """Hold some of the rows, in their order."""
         if len(rows):
             part = data[rows["at"][0] : rows["at"][-1] + rows["size"][-1]]
-            self.held.append(
-                RawReads(part.copy() if 2 * len(part) < len(data) else part, rows)
-            )  # or it keeps all alive
+            part = part.copy() if 2 * len(part) < len(data) else part  # or it keeps all alive
+            self.held.append(RawReads(part, rows))
             self.held_bytes += len(part)
         if self.held_bytes > self.limit:
             data, kept = self.thinned()

@@ -17,7 +17,7 @@ from phv.base.shares import GRID, LOGS_WITHOUT, MINOR_SHARES, STEP, Excess, expl
 from phv.base.spread import CLASSES, SUBSTITUTION_CLASSES, gap_class, substitution_class
 from phv.learn.mixture import by_class
 from phv.scan.minor_signal import list_changes
-from phv.scan.pileup import Pileup, pile_up, strand_depth
+from phv.scan.pileup import Pileup, depth_over, pile_up
 from phv_ssw.simd.jit import kernel
 
 ROUNDS = 25
@@ -46,7 +46,7 @@ def count_places(pileup: Pileup, reference: Bytes, tracts: Ints, model: ErrorMod
     places, priors, in_run = np.zeros(CLASSES), np.zeros(2), np.zeros(len(reference), np.bool_)
     is_covered = np.empty(len(reference), np.bool_)
     for at, base in enumerate(reference):
-        is_covered[at] = base != N and strand_depth(pileup, 0, at, at + 1) + strand_depth(pileup, 1, at, at + 1) > 0
+        is_covered[at] = base != N and depth_over(pileup, at, at + 1) > 0
     for start, end, unit, context in tracts:
         for at in range(start, end if unit == 1 else start):
             in_run[at] = True

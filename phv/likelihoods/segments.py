@@ -59,6 +59,12 @@ def first_at(values: Ints, first: int, stop: int, value: int) -> int:
 
 
 @inline
+def to_nearer_end(part: Any, position: int) -> int:
+    """Of the read of a segment or a fragment."""
+    return min(position - part.read_start, part.read_end - 1 - position)
+
+
+@inline
 def place_segment(segment: Any, positions: Ints, stretch: Stretch, length: int, region: Ints) -> None:
     start, end, insertion = region
     first = first_at(positions, stretch.first, stretch.stop, start - FLANK)
@@ -78,8 +84,7 @@ def place_segment(segment: Any, positions: Ints, stretch: Stretch, length: int, 
     segment.starts = stretch.stop - stretch.first + end - start
     segment.read_start = positions[stretch.first] - stretch.first
     segment.read_end = positions[stretch.stop - 1] + 1 + length - stretch.stop
-    middle = (start + end) // 2
-    segment.to_end = min(middle - segment.read_start, segment.read_end - 1 - middle)
+    segment.to_end = to_nearer_end(segment, (start + end) // 2)
 
 
 @inline

@@ -6,9 +6,10 @@ import click
 
 from phv.base.errors import PhvError
 from phv.base.options import HIGHEST_FRACTION, LOWEST_FRACTION, Options
-from phv_cli.arguments import blaming, command_line, files_and_regions
+from phv_cli.arguments import files_and_regions
 from phv_cli.console import running
 from phv_cli.options import calling_options, output_options, region_options, worker_options
+from phv_cli.writing import write_records
 
 
 @click.command()
@@ -55,9 +56,4 @@ def call(
     files, unmarked = files_and_regions(arguments, others["alignments_file"] is not None, "ALIGNMENTS")
     with running("B", quiet, PhvError) as progress:
         options = Options(alignments=files, regions=(*unmarked, *regions) or None, **others)
-
-        from phv.io.output import Output
-        from phv.pipeline.writing import write_vcf
-
-        with blaming(unmarked):
-            write_vcf(options, Output(output, output_type), command_line(), progress)
+        write_records(options, output, output_type, unmarked, progress)

@@ -6,9 +6,10 @@ import click
 
 from phv.base.errors import PhvError
 from phv.base.options import JointOptions
-from phv_cli.arguments import blaming, command_line, files_and_regions
+from phv_cli.arguments import files_and_regions
 from phv_cli.console import running
 from phv_cli.options import output_options, people_options, region_options, worker_options
+from phv_cli.writing import write_records
 
 
 @click.command()
@@ -38,9 +39,4 @@ def genotype(
     files, unmarked = files_and_regions(arguments, others["gvcfs_file"] is not None, "GVCF")
     with running("b", quiet, PhvError) as progress:
         options = JointOptions(gvcfs=files, regions=(*unmarked, *regions) or None, **others)
-
-        from phv.io.output import Output
-        from phv.pipeline.writing import write_vcf
-
-        with blaming(unmarked):
-            write_vcf(options, Output(output, output_type), command_line(), progress)
+        write_records(options, output, output_type, unmarked, progress)

@@ -15,7 +15,7 @@ def promising_places(batch: Batch, seeder: Seeder, each_target: bool) -> Array:
     """Boxes, with their ends found, that should hold each query's best place (in each target) and its rivals."""
     clusters, hits = find_clusters(seeder, batch.seeded())
     clusters, targets = split_at_targets(clusters, batch.problem.targets.offsets, hits.span)
-    contests = clusters["query"] // batch.settings.strands
+    contests = batch.reads_of(clusters)
     if each_target:
         contests = np.unique(contests * len(batch.targets.texts) + targets, return_inverse=True)[1]
     ranks = rank_by_votes(contests, clusters["votes"])
