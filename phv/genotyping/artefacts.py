@@ -11,7 +11,7 @@ from phv.base.spread import END_SHARE, NEAR_END, SHARES, gap_class
 from phv.candidates.haplotypes import Candidates
 from phv.candidates.variant_priors import appraise, shared_ends
 from phv.likelihoods.read_likelihoods import Evidence
-from phv_ssw.simd.jit import inline
+from phv_ssw.simd.jit import inline, subroutine
 
 # A fragment's chance of showing the artefact: each of SHARES; then that for one near ends, and for one from a paralog.
 AT_ENDS, FROM_PARALOG, PATTERNS = range(len(SHARES), len(SHARES) + 3)
@@ -47,6 +47,7 @@ class Rivalry(NamedTuple):
 class Scratch(NamedTuple):
     mixed: Floats  # each fragment's likelihood under the genotype in hand
     products: Floats  # by strand and pattern
+    logs: Floats  # of what has been taken out of those; 0 between uses
     start_density: float  # the mean chance of a fragment's starting at one given base
 
 
@@ -94,9 +95,28 @@ def change_of(candidates: Candidates, member: int, artefact: int, scale: float) 
     return Change(kind, scale * min((prior if loses else added) / commonest, 1.0), paralog, False)
 
 
+@subroutine
+def move_to_logs(products: Floats, logs: Floats) -> None:
+    for pattern in range(PATTERNS):
+        logs[pattern], products[pattern] = logs[pattern] + np.log(products[pattern] + 1e-300), 1.0
+
+
+@subroutine
+def take_from_logs(products: Floats, logs: Floats) -> float:
+    """Leave the whole products over the greatest, whose log it gives."""
+    move_to_logs(products, logs)
+    peak = -np.inf
+    for pattern in range(PATTERNS):
+        peak = max(peak, logs[pattern])
+    for pattern in range(PATTERNS):
+        products[pattern], logs[pattern] = np.exp(logs[pattern] - peak), 0.0
+    return peak
+
+
 @inline
-def weigh_patterns(fragments: Table, mixed: Floats, shown: Floats, products: Floats) -> float:
+def weigh_patterns(fragments: Table, shown: Floats, scratch: Scratch) -> float:
     """By strand and pattern, the fragments' likelihood over that with no artefact, but for a factor: gives its log."""
+    mixed, products, logs, _ = scratch
     for strand in range(2):
         for pattern in range(PATTERNS):
             products[strand, pattern] = 1.0
@@ -111,19 +131,21 @@ def weigh_patterns(fragments: Table, mixed: Floats, shown: Floats, products: Flo
         factor *= without
         if factor < 1e-200:
             logged, factor = logged - np.log(factor), 1.0
-        if own[EVEN] < 1e-60:  # no pattern gets far ahead of an even share
-            logged -= np.log(1e60)
-            for pattern in range(PATTERNS):
-                own[pattern] *= 1e60
+        if own[EVEN] < 1e-60:  # in deep reads the patterns drift further apart than a float can hold
+            move_to_logs(own, logs[fragment.reverse])
+    for strand in range(2):
+        if logs[strand, EVEN]:
+            logged += take_from_logs(products[strand], logs[strand])
     return logged - np.log(factor)
 
 
 @inline
 def allow_artefact(
-    fragments: Table, change: Change, strands: Floats, at_ends: float, mixed: Floats, shown: Floats, products: Floats
+    fragments: Table, change: Change, strands: Floats, at_ends: float, shown: Floats, scratch: Scratch
 ) -> float:
     """What the log likelihood gains if some fragments may fit as `shown`. `mixed` takes in the expected share."""
-    logged, forward, reverse = weigh_patterns(fragments, mixed, shown, products), products[0], products[1]
+    logged = weigh_patterns(fragments, shown, scratch)
+    mixed, forward, reverse = scratch.mixed, scratch.products[0], scratch.products[1]
     near_ends = change.rarity * at_ends * forward[AT_ENDS] * reverse[AT_ENDS]
     even = 0.0
     for pattern in range(len(SHARES)):
@@ -150,7 +172,8 @@ def log_artefacts(
 ) -> float:
     """What one read set's log likelihood gains if each haplotype of a genotype, or of its rival, may be an artefact."""
     first, stop = evidence.borders[read_set], evidence.borders[read_set + 1]
-    fragments, mixed, gain = evidence.fragments[first:stop], scratch.mixed[first:stop], 0.0
+    fragments, gain = evidence.fragments[first:stop], 0.0
+    own = Scratch(scratch.mixed[first:stop], scratch.products, scratch.logs, scratch.start_density)
     members, rivals, exposure = rivalry
     for is_own in range(2):
         haplotypes = members if is_own else rivals
@@ -160,7 +183,5 @@ def log_artefacts(
                 change = change_of(candidates, member, artefact, 1.0 if is_own else exposure)
                 strands, ends = evidence.spread.strands[read_set], evidence.spread.ends[read_set]
                 shown = evidence.likelihoods[artefact, first:stop]
-                gain += allow_artefact(
-                    fragments, change, strands[change.kind], ends[change.kind], mixed, shown, scratch.products
-                )
+                gain += allow_artefact(fragments, change, strands[change.kind], ends[change.kind], shown, own)
     return gain

@@ -141,7 +141,8 @@ def genotype_logs(
     A locus may have any number of artefacts, but those that two genotypes share do not bear on the choice between
     them. So each is compared with the best alone, allowing that either's haplotypes are artefacts of the other.
     """
-    scratch = Scratch(np.empty(len(evidence.fragments)), np.empty((2, PATTERNS)), start_density(evidence.fragments))
+    products, product_logs = np.empty((2, PATTERNS)), np.zeros((2, PATTERNS))
+    scratch = Scratch(np.empty(len(evidence.fragments)), products, product_logs, start_density(evidence.fragments))
     plain = np.empty(len(genotypes.members))
     for genotype in range(len(plain)):
         members = genotypes.members[genotype]

@@ -4,10 +4,13 @@ from collections import Counter
 from itertools import product
 from math import comb
 
+import numba
 import numpy as np
 import pytest
 
+from phv.base.spread import SHARES
 from phv.candidates.haplotypes import Candidates
+from phv.genotyping.artefacts import PATTERNS, Scratch, weigh_patterns
 from phv.genotyping.genotype_likelihoods import UNPHASED, genotype_logs
 from phv.genotyping.genotypes import all_genotypes
 from phv.genotyping.priors import lone_log_priors
@@ -75,6 +78,34 @@ def test_likelihoods_of_a_deep_locus_do_not_underflow():
     evidence, genotypes = random_evidence(5000, seed=0), all_genotypes(len(HAPLOTYPES), 2)
     expected = np.log(evidence.likelihoods[genotypes.members].mean(axis=1)).sum(axis=1)
     assert genotype_logs(evidence, genotypes, UNPHASED, SNPS, NO_ARTEFACTS) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("ploidy", [1, 2])
+@pytest.mark.parametrize("reads", [100, 1000, 30_000])
+def test_allowing_for_artefacts_holds_at_any_depth(reads, ploidy):
+    evidence, genotypes = random_evidence(reads, seed=0), all_genotypes(len(HAPLOTYPES), ploidy)
+    evidence.fragments["reverse"] = np.arange(reads) % 2
+    evidence.likelihoods[:] = np.array([[1e-3], [1], [1e-9], [1e-3]])
+    logs = genotype_logs(evidence, genotypes, UNPHASED, SNPS, True)
+    assert np.isfinite(logs).all()
+    assert genotypes.members[logs.argmax()].tolist() == [1] * ploidy
+
+
+@pytest.mark.parametrize("reads", [10, 400, 20_000])
+def test_the_patterns_of_an_artefact_are_products_over_the_reads(reads):
+    chance, fragments = np.random.default_rng(reads), random_evidence(reads, seed=0).fragments
+    fragments["reverse"] = chance.integers(0, 2, reads)
+    shows = np.arange(reads) > 0.3 * reads  # in a row, so that the likeliest share changes on the way
+    mixed, shown = np.where(shows, 1e-3, 1.0), np.where(shows, 1.0, 1e-3)
+    scratch = Scratch(mixed, np.empty((2, PATTERNS)), np.zeros((2, PATTERNS)), 0.0)
+    logged = numba.njit(lambda one, two, three: weigh_patterns(one, two, three))(fragments, shown, scratch)
+    gains = np.log1p(SHARES[:, None] * (shown / mixed - 1))
+    forward, reverse = (gains[:, fragments["reverse"] == strand].sum(axis=1) for strand in (0, 1))
+    found = np.outer(*scratch.products[:, : len(SHARES)])
+    expected = np.exp(np.add.outer(forward, reverse) - logged)
+    assert found == pytest.approx(expected, rel=1e-6, abs=1e-30 * expected.max())
+    assert expected.max() > 1e-150
+    assert not scratch.logs.any()
 
 
 @pytest.mark.parametrize("ploidy", [1, 2, 3, 6])
