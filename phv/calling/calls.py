@@ -16,7 +16,6 @@ from phv.genotyping.posterior import Posterior
 from phv_ssw.simd.jit import hot_kernel, inline
 
 MAX_GENOTYPE_QUALITY = 99
-MIN_MIXED_SHARE, MIN_MIXED_READS = 0.25, 4
 
 
 class SampleCall(NamedTuple):
@@ -113,19 +112,14 @@ def make_call(
     return SampleCall(call, -PHRED * absent + 0.0, support)
 
 
-def has_second_allele(depths: Sequence[int], dissent: float) -> bool:
-    """Whether more reads differ than errors and a clear majority would leave."""
-    *_, second, first = sorted((0, *depths))
-    return second >= max((MIN_MIXED_SHARE + dissent) * (first + second), MIN_MIXED_READS)
-
-
 def allowing_for(mixture: Posterior, haploid: SampleCall, alleles: Alleles) -> SampleCall:
     """A haploid call is no surer than that its reads are not mixed."""
     call, quality, support = haploid
     own = alleles.of_haplotypes[mixture.members]
     posteriors = np.exp(mixture.log_joint - np.logaddexp.reduce(mixture.log_joint))
     mixed = float(posteriors[(own[:, 0] != own[:, 1]) & (own.min(axis=1) != UNLISTED)].sum())
-    sureness = phred_of(np.log(mixed + 1e-30))
+    if (sureness := phred_of(np.log(mixed + 1e-30))) == MAX_GENOTYPE_QUALITY:
+        return haploid
     call = call._replace(
         quality=min(call.quality, sureness), likelihoods=tuple(min(each, sureness) for each in call.likelihoods)
     )
@@ -141,6 +135,4 @@ def call_site(site: Site, genotyped: Genotyped, origin: int) -> SampleCall:
     support = support_of(genotyped.evidence, alleles, members, start, start + len(site.alleles[0]))
     phased = [site.of_haplotypes[member] for member in genotyped.called]
     call = make_call(alleles, posterior, support, phased, genotyped.phase_set)
-    if genotyped.mixture and has_second_allele(call.call.allele_depths, genotyped.dissent):
-        return allowing_for(genotyped.mixture, call, alleles)
-    return call
+    return allowing_for(genotyped.mixture, call, alleles) if genotyped.mixture else call

@@ -8,7 +8,7 @@ import pytest
 import phv
 from kit.cohorts import make_cohort
 from kit.running import analyse, phv_call, phv_genotype
-from kit.sequencers import Sequencer, WeakPlaces
+from kit.sequencers import Misreading, Sequencer, WeakPlaces
 from kit.simulation import Variant, other_base, random_bases, sequence_reads, snp
 from kit.truth import lone_bases
 from kit.writers import write_alignments, write_fasta
@@ -169,3 +169,14 @@ def test_a_minor_allele_of_the_only_tract_of_its_kind_is_not_learnt_as_its_error
     reads = sequence_reads(genome, [], 230, ploidy=1) + sequence_reads(genome, [slip], 20, seed=1, ploidy=1)
     files = write_fasta(tmp_path / "ref.fa", genome), write_alignments(tmp_path / "reads.bam", genome, reads)
     assert [(each.ref, *each.alts) for each in passing(files, min_fraction=0.03).values()] == [("GCA", "G")]
+
+
+def test_garbled_reads_of_one_strand_do_not_make_a_slight_mixture_even(tmp_path):
+    """The forward strand misreads the T after a run of C, and a seventh of the sample has a longer run."""
+    genome = {"chr1": SEQUENCE[:1000] + "A" + "C" * 7 + "T" + "C" * 5 + "G" + SEQUENCE[1000:]}
+    major, minor = (Variant("chr1", 1009, "T", alt, (1, 1)) for alt in ("CTC", "CCTC"))
+    sequencer = Sequencer({30: 0.001}, faults=(Misreading("(?<=C{8})T", "C", 0.8),))
+    reads = sequencer.sequence(genome["chr1"], [major], depth=200, length=200)
+    reads += [read._replace(name=f"m{read.name}") for read in sequencer.sequence(genome["chr1"], [minor], 33, 200, 1)]
+    files = write_fasta(tmp_path / "ref.fa", genome), write_alignments(tmp_path / "reads.bam", genome, reads)
+    assert [(each.ref, *each.alts, each.filter) for each in phv.call(*files, ploidy=1)] == [("T", "CTC", "PASS")]
