@@ -27,6 +27,7 @@ TAIL = 2.0  # beforehand, an excess of x times the usual rate grows rarer as thi
 LOWER_FALL, HIGHER_FALL = 3.0, 4.0  # in log odds, for each of a share
 LEAST_RATE = 1e-4  # that a class's tail is scaled by; rarer errors are not the sequencer's
 BLANKS = 32  # places that show nothing are many and alike, so a few stand for them all
+LEAST_EVENNESS = 0.05  # so that reads of one strand alone are still learnt from
 MAX_PLACES = 20_000  # of a window's that show little, a sample will do beyond this
 NOTABLE = 1e-3  # the likelihood of no excess at all, against the best, under which a place shows more than a little
 
@@ -34,6 +35,7 @@ NOTABLE = 1e-3  # the likelihood of no excess at all, against the best, under wh
 class Places(NamedTuple):
     classes: Ints
     weights: Floats  # the places that each stands for
+    evenness: Floats  # of its strands, by which it counts for the errors
     priors: Floats
     likelihoods: Singles  # by place, strand and share
     starts: Ints  # -1 for one that shows nothing
@@ -64,14 +66,17 @@ def count_places(pileup: Pileup, reference: Bytes, tracts: Ints, model: ErrorMod
     return places, priors
 
 
-def blank_likelihoods(pileup: Pileup) -> Singles:
-    """Of places with a range of depths, if they showed nothing."""
+def typical_depths(pileup: Pileup) -> Ints:
+    """By strand, those of a few covered places."""
     depths = pileup.opened - pileup.closed
     depths = depths[depths.sum(axis=1) >= min(depths.max(), 1)]
-    chosen = depths[
-        np.argsort(depths.sum(axis=1), kind="stable")[(2 * np.arange(BLANKS) + 1) * len(depths) // (2 * BLANKS)]
-    ]
-    return np.exp(np.maximum(chosen[..., None] * LOGS_WITHOUT, -80)).astype(np.float32)
+    ranks = (2 * np.arange(BLANKS) + 1) * len(depths) // (2 * BLANKS)
+    return depths[np.argsort(depths.sum(axis=1), kind="stable")[ranks]]
+
+
+def evenness(depths: Ints) -> Floats:
+    """1 for a place whose strands are equally deep. With one strand alone, errors and alleles look the same."""
+    return np.maximum(4.0 * depths[:, 0] * depths[:, 1] / np.maximum(depths.sum(axis=1), 1) ** 2, LEAST_EVENNESS)
 
 
 def survey(reference: Bytes, reads: Reads, model: ErrorModel) -> Places:
@@ -82,11 +87,14 @@ def survey(reference: Bytes, reads: Reads, model: ErrorModel) -> Places:
     is_notable, stride = likelihoods[:, :, 0].prod(axis=1) < NOTABLE, len(changes) // MAX_PLACES + 1
     kept = np.flatnonzero(is_notable | (np.arange(len(changes)) % stride == 0))
     blank_classes, own = np.repeat(np.arange(CLASSES), BLANKS), changes[kept]
+    blank_depths = np.tile(typical_depths(pileup), (CLASSES, 1))
+    blank_likelihoods = np.exp(np.maximum(blank_depths[..., None] * LOGS_WITHOUT, -80)).astype(np.float32)
     return Places(
         np.concatenate([own["change_class"], blank_classes]),
         np.concatenate([np.where(is_notable[kept], 1.0, stride), blanks[blank_classes] / BLANKS]),
+        evenness(np.concatenate([own["depths"], blank_depths])),
         np.concatenate([own["prior"], np.zeros(len(blank_classes))]),
-        np.concatenate([likelihoods[kept], *[blank_likelihoods(pileup)] * CLASSES]),
+        np.concatenate([likelihoods[kept], blank_likelihoods]),
         np.concatenate([events["start"][own["first"]], np.full(len(blank_classes), -1)]),
         expected,
     )
@@ -109,7 +117,7 @@ def expect(places: Places, excess: Excess, strands: Floats, minors: Floats) -> F
             total = 0.0
             for share, chance in enumerate(chances):
                 total += chance * places.likelihoods[row, strand, share]
-            scale = weight * unrelated / everything / total
+            scale = weight * places.evenness[row] * unrelated / everything / total
             for share, chance in enumerate(chances):
                 strands[own, share] += scale * chance * places.likelihoods[row, strand, share]
     return is_minor

@@ -27,6 +27,7 @@ CHANGE = np.dtype(
         ("stop", np.int32),
         ("change_class", np.int32),
         ("prior", np.float32),  # of a heterozygote, raised as far as such an error is rarer than its class
+        ("depths", np.int32, 2),  # by strand
         ("share", np.float32),  # of the reads, beyond the errors that are due
     ]
 )
@@ -75,15 +76,12 @@ def weigh_changes(pileup: Pileup, borders: Ints, reads: Reads, reference: Bytes,
     for row, change in enumerate(changes):
         change.first, change.stop = borders[row], borders[row + 1]
         events: Any = pileup.events[change.first : change.stop]
-        first, excess, depth = events[0], 0.0, 0
+        first, excess = events[0], 0.0
         margin = 0 if first.kind == MISMATCH else 1 if first.context == PLAIN else ANCHOR
         for strand in range(2):
-            own = strand_depth(pileup, strand, first.start - margin, first.end + margin)
-            excess, depth = (
-                excess + own * weigh_strand(events, reads, strand, own, model, likelihoods[row, strand]),
-                depth + own,
-            )
-        change.share = excess / max(depth, 1)
+            depth = change.depths[strand] = strand_depth(pileup, strand, first.start - margin, first.end + margin)
+            excess += depth * weigh_strand(events, reads, strand, depth, model, likelihoods[row, strand])
+        change.share = excess / max(change.depths[0] + change.depths[1], 1)
         change.change_class, change.prior = class_and_prior(first, reference, model.priors)
     return Changes(pileup.events, changes, likelihoods)
 
