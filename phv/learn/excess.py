@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phv.base.arrays import Bytes, Floats, Ints, N, Singles
+from phv.base.arrays import Bytes, Flags, Floats, Ints, N, Singles
 from phv.base.error_model import LONGER, SHORTER, ErrorModel
 from phv.base.reads import Reads
 from phv.base.repeats import PLAIN, find_tracts
@@ -27,7 +27,7 @@ TAIL = 2.0  # beforehand, an excess of x times the usual rate grows rarer as thi
 LOWER_FALL, HIGHER_FALL = 3.0, 4.0  # in log odds, for each of a share
 LEAST_RATE = 1e-4  # that a class's tail is scaled by; rarer errors are not the sequencer's
 BLANKS = 32  # places that show nothing are many and alike, so a few stand for them all
-LEAST_EVENNESS = 0.05  # so that reads of one strand alone are still learnt from
+MIN_OTHER_STRAND = 0.25  # of the deeper strand's reads, for a place to be learnt from
 MAX_PLACES = 20_000  # of a window's that show little, a sample will do beyond this
 NOTABLE = 1e-3  # the likelihood of no excess at all, against the best, under which a place shows more than a little
 
@@ -35,7 +35,7 @@ NOTABLE = 1e-3  # the likelihood of no excess at all, against the best, under wh
 class Places(NamedTuple):
     classes: Ints
     weights: Floats  # the places that each stands for
-    evenness: Floats  # of its strands, by which it counts for the errors
+    is_two_sided: Flags
     priors: Floats
     likelihoods: Singles  # by place, strand and share
     starts: Ints  # -1 for one that shows nothing
@@ -66,17 +66,20 @@ def count_places(pileup: Pileup, reference: Bytes, tracts: Ints, model: ErrorMod
     return places, priors
 
 
-def typical_depths(pileup: Pileup) -> Ints:
-    """By strand, those of a few covered places."""
+def are_two_sided(depths: Ints) -> Flags:
+    """Where reads are of one strand, as at an amplicon's ends, errors and alleles look the same."""
+    return depths.min(axis=1) >= MIN_OTHER_STRAND * depths.max(axis=1)
+
+
+def typical_depths(pileup: Pileup) -> tuple[Ints, Floats]:
+    """By strand, those of a few covered places; and the share of all that each stands for."""
     depths = pileup.opened - pileup.closed
     depths = depths[depths.sum(axis=1) >= min(depths.max(), 1)]
-    ranks = (2 * np.arange(BLANKS) + 1) * len(depths) // (2 * BLANKS)
-    return depths[np.argsort(depths.sum(axis=1), kind="stable")[ranks]]
-
-
-def evenness(depths: Ints) -> Floats:
-    """1 for a place whose strands are equally deep. With one strand alone, errors and alleles look the same."""
-    return np.maximum(4.0 * depths[:, 0] * depths[:, 1] / np.maximum(depths.sum(axis=1), 1) ** 2, LEAST_EVENNESS)
+    depths = depths[np.argsort(depths.sum(axis=1), kind="stable")]
+    is_two_sided = are_two_sided(depths)
+    kinds = [own for own in (depths[is_two_sided], depths[~is_two_sided]) if len(own)]
+    chosen = [own[(2 * np.arange(BLANKS) + 1) * len(own) // (2 * BLANKS)] for own in kinds]
+    return np.concatenate(chosen), np.repeat([len(own) / len(depths) / BLANKS for own in kinds], BLANKS)
 
 
 def survey(reference: Bytes, reads: Reads, model: ErrorModel) -> Places:
@@ -86,13 +89,13 @@ def survey(reference: Bytes, reads: Reads, model: ErrorModel) -> Places:
     blanks = np.maximum(totals - np.bincount(changes["change_class"], minlength=CLASSES), 0)
     is_notable, stride = likelihoods[:, :, 0].prod(axis=1) < NOTABLE, len(changes) // MAX_PLACES + 1
     kept = np.flatnonzero(is_notable | (np.arange(len(changes)) % stride == 0))
-    blank_classes, own = np.repeat(np.arange(CLASSES), BLANKS), changes[kept]
-    blank_depths = np.tile(typical_depths(pileup), (CLASSES, 1))
+    own, (depths, shares) = changes[kept], typical_depths(pileup)
+    blank_classes, blank_depths = np.repeat(np.arange(CLASSES), len(depths)), np.tile(depths, (CLASSES, 1))
     blank_likelihoods = np.exp(np.maximum(blank_depths[..., None] * LOGS_WITHOUT, -80)).astype(np.float32)
     return Places(
         np.concatenate([own["change_class"], blank_classes]),
-        np.concatenate([np.where(is_notable[kept], 1.0, stride), blanks[blank_classes] / BLANKS]),
-        evenness(np.concatenate([own["depths"], blank_depths])),
+        np.concatenate([np.where(is_notable[kept], 1.0, stride), np.outer(blanks, shares).ravel()]),
+        are_two_sided(np.concatenate([own["depths"], blank_depths])),
         np.concatenate([own["prior"], np.zeros(len(blank_classes))]),
         np.concatenate([likelihoods[kept], blank_likelihoods]),
         np.concatenate([events["start"][own["first"]], np.full(len(blank_classes), -1)]),
@@ -113,11 +116,11 @@ def expect(places: Places, excess: Excess, strands: Floats, minors: Floats) -> F
         is_minor[row] = prior * minor / everything
         for share in range(len(GRID) if is_minor[row] > MIN_COUNTED else 0):
             minors[own, share] += weight * prior * excess.shares[share] * on_both(forward, reverse, share) / everything
-        for strand in range(2):
+        for strand in range(2 if places.is_two_sided[row] else 0):
             total = 0.0
             for share, chance in enumerate(chances):
                 total += chance * places.likelihoods[row, strand, share]
-            scale = weight * places.evenness[row] * unrelated / everything / total
+            scale = weight * unrelated / everything / total
             for share, chance in enumerate(chances):
                 strands[own, share] += scale * chance * places.likelihoods[row, strand, share]
     return is_minor
