@@ -14,7 +14,7 @@ from phv.base.tile import Tile
 from phv.calling.calls import MAX_GENOTYPE_QUALITY, SampleCall
 from phv.calling.records import make_record
 from phv.calling.sites import UNLISTED, Site, alleles_of, anchor, find_sites
-from phv.calling.strains import Strain, Strains
+from phv.calling.strains import Strain, Strains, filled, has_reference_at
 from phv.calling.support import support_of
 from phv.candidates.haplotypes import Haplotypes, substitutions_apart
 from phv.genotyping.locus import Locus
@@ -25,6 +25,10 @@ MAX_VARIANTS = 40  # that are tried in a region
 
 def quality_of(log_odds: float) -> float:
     return float(PHRED * np.logaddexp(0, log_odds))
+
+
+def is_credible(log_odds: float) -> bool:
+    return quality_of(log_odds) >= MIN_QUALITY
 
 
 def candidates(region: RegionReads, locus: Locus | None, minors: Sequence[Edit], max_gap: int) -> list[Edit]:
@@ -41,32 +45,56 @@ def candidates(region: RegionReads, locus: Locus | None, minors: Sequence[Edit],
     return list(dict.fromkeys(substitutions_apart(variants, haplotypes[0].sequence)))
 
 
+class Genotype:
+    """What calling a sample at its ploidy found. That model knows thin and noisy reads better than a mixture does."""
+
+    def __init__(self, locus: Locus, number: int) -> None:
+        reference, self.posterior = locus.haplotypes[0].sequence, locus.samples[number].posterior
+        self.strains = [Strain(substitutions_apart(each.variants, reference)) for each in locus.haplotypes]
+        self.called = [self.strains[member] for member in locus.samples[number].called]
+
+    def log_odds(self, variant: Edit, is_reversed: bool) -> float:
+        """That some copy has a variant; or, reversed, the reference there. It vouches only for what it calls."""
+        has = has_reference_at if is_reversed else Strain.__contains__
+        if not any(has(strain, variant) for strain in self.called):
+            return -np.inf
+        having = np.array([has(strain, variant) for strain in self.strains])[self.posterior.members].any(axis=1)
+        return np.logaddexp.reduce(self.posterior.log_joint[having]) - np.logaddexp.reduce(
+            self.posterior.log_joint[~having]
+        )
+
+
 class Sample:
     """One sample's mixture, and the QUAL of each of its variants."""
 
     def __init__(self, region: RegionReads, locus: Locus | None, number: int, variants: Sequence[Edit]) -> None:
-        members = [locus.haplotypes[member].variants for member in locus.samples[number].called] if locus else [()]
-        called = [Strain(substitutions_apart(each, region.reference.tobytes())) for each in members]
-        self.strains = strains = Strains(region, number, called)
+        self.genotype = locus and Genotype(locus, number)
+        self.strains = strains = Strains(region, number, self.genotype.called if self.genotype else [Strain()])
         strains.grow(variants)
-        self.shares = {
-            variant: sum(
-                share for strain, share in zip(strains.members, strains.shares, strict=True) if variant in strain
-            )
-            for variant in sorted(set().union(*strains.members))
+        found = sorted(set().union(*strains.members), key=lambda variant: (-strains.share_of(variant), variant))
+        self.log_odds = {variant: self.weigh(variant) for variant in found}
+        # Where a variant outnumbers the reference, it is the reference that may be an error.
+        self.reference_log_odds = {
+            variant: self.weigh(variant, is_reversed=True)
+            for variant in found
+            if is_credible(self.log_odds[variant]) and strains.share_of(variant) > strains.reference_share_at(variant)
         }
-        self.log_odds = {variant: strains.log_odds(variant) for variant in self.shares}
-        # What most reads have is no less sure than as a genotype, whose model knows thin and noisy reads better.
-        for variant in set(chain(*called)):
-            if locus and self.shares.get(variant, 0) > 0.5:
-                self.log_odds[variant] = max(self.log_odds[variant], locus.samples[number].posterior.variant_log_odds)
+        self.fixed = filled(Strain(), (each for each, odds in self.reference_log_odds.items() if not is_credible(odds)))
 
-    def reported(self, min_fraction: float) -> set[Edit]:
-        return {
+    def weigh(self, variant: Edit, is_reversed: bool = False) -> float:
+        log_odds = self.strains.log_odds(variant, is_reversed)
+        return max(log_odds, self.genotype.log_odds(variant, is_reversed)) if self.genotype else log_odds
+
+    def reported(self, min_fraction: float) -> Strain:
+        return self.fixed.union(
             variant
-            for variant, share in self.shares.items()
-            if share >= min_fraction and quality_of(self.log_odds[variant]) >= MIN_QUALITY
-        }
+            for variant, log_odds in self.log_odds.items()
+            if self.strains.share_of(variant) >= min_fraction and is_credible(log_odds)
+        )
+
+    def without_errors(self, reported: set[Edit]) -> list[Strain]:
+        """What each member's reads came from. Where the reference is gone, errors arise from what replaced it."""
+        return [filled(member & reported, self.fixed) for member in self.strains.members]
 
     def call(self, site: Site, strains: list[Strain], reported: set[Edit], min_fraction: float) -> SampleCall:
         """`strains` are the site's haplotypes, which have only the variants that are reported."""
@@ -76,13 +104,12 @@ class Sample:
             for each in reported
             if anchor(each)[0] < site.start + len(site.alleles[0]) and site.start < anchor(each)[1]
         }
-        for strain, share in zip(self.strains.members, self.strains.shares, strict=True):
-            if (allele := site.of_haplotypes[strains.index(strain & reported)]) != UNLISTED:
+        for strain, share in zip(self.without_errors(reported), self.strains.shares, strict=True):
+            if (allele := site.of_haplotypes[strains.index(strain)]) != UNLISTED:
                 shares[allele] += share
                 if allele:
                     log_odds[allele] = max(log_odds[allele], min(self.log_odds[each] for each in strain & here))
-        own = sorted(here & self.shares.keys(), key=self.shares.__getitem__)
-        log_odds[0] = self.strains.log_odds(own[-1], is_reversed=True) if own and shares[0] < shares.max() else np.inf
+        log_odds[0] = next((odds for variant, odds in self.reference_log_odds.items() if variant in here), np.inf)
         is_enough = shares >= min_fraction
         is_real = is_enough & (PHRED * np.logaddexp(0, log_odds) >= PASS_QUALITY)
         genotype = tuple(np.flatnonzero(is_real).tolist()) or (0,)
@@ -120,7 +147,7 @@ def minor_records(
         return
     samples = {number: Sample(region, locus, number, variants[:MAX_VARIANTS]) for number in region.samples}
     reported = set().union(*(sample.reported(settings.min_fraction) for sample in samples.values()))
-    members = [strain & reported for sample in samples.values() for strain in sample.strains.members]
+    members = [strain for sample in samples.values() for strain in sample.without_errors(reported)]
     strains = list(dict.fromkeys([Strain(), *members]))
     haplotypes = [next(iter(samples.values())).strains.haplotype(strain) for strain in strains]
     is_bounded = len(variants) > MAX_VARIANTS or any(sample.strains.is_bounded for sample in samples.values())

@@ -6,8 +6,9 @@ import numpy as np
 
 from phv.base.arrays import Floats
 from phv.base.edits import Edit, spell
+from phv.base.spread import SUBSTITUTION_CLASSES
 from phv.candidates.haplotypes import Haplotype, made_of
-from phv.candidates.variant_priors import appraisal
+from phv.candidates.variant_priors import appraise_change
 from phv.genotyping.fractions import allele_log_ratio, fit_shares
 from phv.likelihoods.read_likelihoods import Evidence
 from phv.likelihoods.region_reads import RegionReads
@@ -34,6 +35,18 @@ def with_variant(strain: Strain, variant: Edit) -> Strain:
     return cleared_for(strain, variant) | {variant}
 
 
+def has_reference_at(strain: Strain, variant: Edit) -> bool:
+    return not any(clash(own, variant) for own in strain)
+
+
+def filled(strain: Strain, variants: Iterable[Edit]) -> Strain:
+    """With each variant in turn, if it has the reference there."""
+    for variant in variants:
+        if has_reference_at(strain, variant):
+            strain |= {variant}
+    return strain
+
+
 def toggled(strain: Strain, variant: Edit) -> Strain:
     return strain - {variant} if variant in strain else with_variant(strain, variant)
 
@@ -52,6 +65,12 @@ class Strains:
 
     def evidence(self, strains: Sequence[Strain]) -> Evidence:
         return self.reads.evidence([self.haplotype(strain) for strain in strains])
+
+    def share_of(self, variant: Edit) -> float:
+        return self.shares @ [variant in strain for strain in self.members]
+
+    def reference_share_at(self, variant: Edit) -> float:
+        return self.shares @ [has_reference_at(strain, variant) for strain in self.members]
 
     def grow(self, variants: Sequence[Edit]) -> None:
         """While any gains enough, add the best of the haplotypes that differ from a member by one variant."""
@@ -84,28 +103,31 @@ class Strains:
     def log_odds(self, variant: Edit, is_reversed: bool = False) -> float:
         """That some of the sample has a variant; or, reversed, that some of it has the reference there."""
         if is_reversed:
-            without = [
-                strain if any(clash(own, variant) for own in strain) else with_variant(strain, variant)
-                for strain in self.members
-            ]
+            without = [filled(strain, [variant]) for strain in self.members]
             changed = [cleared_for(strain, variant) for strain in self.members]
         else:
             without = [strain - {variant} for strain in self.members]
             changed = [with_variant(strain, variant) for strain in self.members]
         evidence = self.evidence([*without, *changed])
         before, after = self.shares @ evidence.likelihoods.reshape(2, len(self.members), -1)
-        return self.weigh(variant, is_reversed, evidence, after / before)
+        # Mutations and errors alike arise from the commonest haplotype that lacks the allele.
+        source = max(range(len(without)), key=lambda row: (without[row] == self.members[row], self.shares[row]))
+        change = self.haplotype(without[source]).sequence, self.haplotype(changed[source]).sequence
+        if change[0] == change[1]:  # another spelling of that haplotype
+            return -np.inf
+        return self.weigh(change, self.region.origin + variant.start, evidence, after / before)
 
-    def weigh(self, variant: Edit, is_reversed: bool, evidence: Evidence, ratios: Floats) -> float:
+    def weigh(self, change: tuple[bytes, bytes], position: int, evidence: Evidence, ratios: Floats) -> float:
         """Each read set has its own errors, and the deepest is the judge."""
-        region, number = self.region, int(np.diff(evidence.borders).argmax())
+        number = int(np.diff(evidence.borders).argmax())
         model, rows = self.reads.read_sets[number].model, slice(*evidence.borders[number : number + 2])
-        prior, commonest, change_class, _ = appraisal(model.priors, region.reference, variant)
-        change_class ^= is_reversed and bool(variant.growth)  # the classes of the two directions lie side by side
+        prior, commonest, change_class, _ = appraise_change(
+            model.priors, *(np.frombuffer(bytearray(each), np.uint8) for each in change)
+        )
         chances = model.excess.chances[change_class].copy()
         chances[1:] *= (prior / commonest) ** 2  # errors grow rarer with their length sooner than variants do
         chances[0] = 1 - chances[1:].sum()
         log_ratio = allele_log_ratio(
-            ratios[rows], evidence.fragments[rows], region.origin + variant.start, chances, model.excess.shares, prior
+            ratios[rows], evidence.fragments[rows], position, chances, model.excess.shares, prior
         )
-        return log_ratio + np.log(min(prior * model.excess.minors[int(bool(variant.growth))], 0.5))
+        return log_ratio + np.log(min(prior * model.excess.minors[int(change_class >= SUBSTITUTION_CLASSES)], 0.5))

@@ -133,6 +133,13 @@ def shared_ends(old: Bytes, new: Bytes) -> tuple[int, int]:
 
 
 @hot_kernel
+def appraise_change(priors: Priors, old: Bytes, new: Bytes) -> tuple[float, float, int, int]:
+    """As `appraise`, for all that two haplotypes differ in, taken as one variant."""
+    prefix, suffix = shared_ends(old, new)
+    return appraise(priors, old, prefix, len(old) - suffix, new[prefix : len(new) - suffix])
+
+
+@hot_kernel
 def find_variants(reference: Bytes, haplotype: Bytes, priors: Priors) -> tuple[Ints, Floats, int]:
     """The left-aligned variants as changed stretches, last first; their priors; and how far right they reach."""
     prefix, suffix = shared_ends(reference, haplotype)

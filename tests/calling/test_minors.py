@@ -27,14 +27,23 @@ def deletion(near):
     return Variant("chr1", at, SEQUENCE[at - 1 : at + 1], SEQUENCE[at - 1], (1,))
 
 
-def mixture(folder, *strains, name="reads"):
+def mixture(folder, *strains):
     """Each strain is its variants and its depth."""
     reads = [
         read
         for seed, (variants, depth) in enumerate(strains)
         for read in sequence_reads(GENOME, variants, depth, paired=False, seed=seed, ploidy=1)
     ]
-    return write_fasta(folder / "ref.fa", GENOME), write_alignments(folder / f"{name}.bam", GENOME, reads)
+    return files_of(folder, SEQUENCE, reads)
+
+
+def files_of(folder, sequence, reads):
+    genome = {"chr1": sequence}
+    return write_fasta(folder / "ref.fa", genome), write_alignments(folder / "reads.bam", genome, reads)
+
+
+def renamed(reads, prefix="m"):
+    return [read._replace(name=prefix + read.name) for read in reads]
 
 
 def passing(files, **options):
@@ -100,9 +109,8 @@ def test_errors_of_one_strand_are_no_minor_alleles(tmp_path):
     sequencer = Sequencer({30: 0.001}, faults=(WeakPlaces(rates, False),))
     reads = sequencer.sequence(SEQUENCE, depth=400, length=400)
     true = snp(GENOME, "chr1", 1025, (1, 1))
-    reads += [read._replace(name=f"m{read.name}") for read in sequencer.sequence(SEQUENCE, [true], 40, 400, seed=1)]
-    files = write_fasta(tmp_path / "ref.fa", GENOME), write_alignments(tmp_path / "reads.bam", GENOME, reads)
-    assert set(passing(files, min_fraction=0.01)) == {true.position}
+    reads += renamed(sequencer.sequence(SEQUENCE, [true], 40, 400, seed=1))
+    assert set(passing(files_of(tmp_path, SEQUENCE, reads), min_fraction=0.01)) == {true.position}
 
 
 def test_three_alleles_at_one_site_and_a_second_sample(tmp_path):
@@ -167,16 +175,55 @@ def test_a_minor_allele_of_the_only_tract_of_its_kind_is_not_learnt_as_its_error
     genome = {"chr1": SEQUENCE[:1000] + "G" + "CA" * 5 + "T" + SEQUENCE[1000:]}
     slip = Variant("chr1", 1001, "GCA", "G", (1,))
     reads = sequence_reads(genome, [], 230, ploidy=1) + sequence_reads(genome, [slip], 20, seed=1, ploidy=1)
-    files = write_fasta(tmp_path / "ref.fa", genome), write_alignments(tmp_path / "reads.bam", genome, reads)
+    files = files_of(tmp_path, genome["chr1"], reads)
     assert [(each.ref, *each.alts) for each in passing(files, min_fraction=0.03).values()] == [("GCA", "G")]
+
+
+RUNS = SEQUENCE[:1000] + "A" + "C" * 7 + "T" + "C" * 5 + "G" + SEQUENCE[1000:]
+BOTH_LONGER = Variant("chr1", 1009, "T", "CTC", (1, 1))
 
 
 def test_garbled_reads_of_one_strand_do_not_make_a_slight_mixture_even(tmp_path):
     """The forward strand misreads the T after a run of C, and a seventh of the sample has a longer run."""
-    genome = {"chr1": SEQUENCE[:1000] + "A" + "C" * 7 + "T" + "C" * 5 + "G" + SEQUENCE[1000:]}
-    major, minor = (Variant("chr1", 1009, "T", alt, (1, 1)) for alt in ("CTC", "CCTC"))
     sequencer = Sequencer({30: 0.001}, faults=(Misreading("(?<=C{8})T", "C", 0.8),))
-    reads = sequencer.sequence(genome["chr1"], [major], depth=200, length=200)
-    reads += [read._replace(name=f"m{read.name}") for read in sequencer.sequence(genome["chr1"], [minor], 33, 200, 1)]
-    files = write_fasta(tmp_path / "ref.fa", genome), write_alignments(tmp_path / "reads.bam", genome, reads)
-    assert [(each.ref, *each.alts, each.filter) for each in phv.call(*files, ploidy=1)] == [("T", "CTC", "PASS")]
+    minor = sequencer.sequence(RUNS, [BOTH_LONGER._replace(alt="CCTC")], depth=33, length=200, seed=1)
+    reads = sequencer.sequence(RUNS, [BOTH_LONGER], depth=200, length=200) + renamed(minor)
+    records = phv.call(*files_of(tmp_path, RUNS, reads), ploidy=1)
+    assert [(each.ref, *each.alts, each.filter) for each in records] == [("T", "CTC", "PASS")]
+
+
+@pytest.mark.parametrize("copies", [1, 6])
+def test_garbled_reads_take_no_share_from_a_fixed_allele(tmp_path, copies):
+    sequencer = Sequencer({30: 0.001}, faults=(Misreading("(?<=C{8})T", "C", 0.6),))
+    runs = (sequencer.sequence(RUNS, [BOTH_LONGER], depth=200, length=200, seed=seed) for seed in range(copies))
+    reads = [read for number, run in enumerate(runs) for read in renamed(run, f"{number}.")]
+    (record,) = passing(files_of(tmp_path, RUNS, reads), min_fraction=0.02).values()
+    assert (record.ref, *record.alts, record.calls[0].genotype) == ("T", "CTC", (1,))
+    assert record.calls[0].allele_fractions == pytest.approx((1,))
+
+
+def test_slips_are_judged_in_the_run_that_the_sample_has(tmp_path):
+    """A SNP joins two short runs into one as long as others, in each of which a share of the reads slips."""
+    chance, runs = random.Random(0), ["C" * 11] * 10 + ["CCCTCCCCCCC"] + ["C" * 11] * 9
+    sequence = "".join(f"{SEQUENCE[90 * number : 90 * number + 90]}A{run}T" for number, run in enumerate(runs))
+    starts = [103 * number + 91 for number in range(len(runs))]
+    joining = Variant("chr1", starts[10] + 4, "T", "C", (1, 1))
+    rates = {(at, strand): chance.choice((0.02, 0.02, 0.3)) for at in starts for strand in (False, True)}
+    rates |= {(starts[10], strand): 0.3 for strand in (False, True)}
+    reads = Sequencer({30: 0.001}, faults=(WeakPlaces(rates),)).sequence(sequence, [joining], depth=400, length=400)
+    records = passing(files_of(tmp_path, sequence, reads), min_fraction=0.03)
+    assert [(position, each.alts) for position, each in records.items()] == [(joining.position, ("C",))]
+
+
+@pytest.mark.parametrize("two_sided", [500, 0])
+def test_places_that_one_strand_covers_do_not_teach_that_alleles_are_errors(tmp_path, two_sided):
+    """Most of the genome is read from one side, as the ends of amplicons are. Transversions are rare beforehand."""
+    minor = [
+        Variant("chr1", at, SEQUENCE[at - 1], SEQUENCE[at - 1].translate(str.maketrans("ACGT", "CATG")), (1, 1))
+        for at in range(100, 1900, 60)
+    ]
+    sequencer = Sequencer({30: 0.001})
+    reads = sequencer.sequence(SEQUENCE, depth=200, length=200)
+    reads += renamed(sequencer.sequence(SEQUENCE, minor, depth=50, length=200, seed=1))
+    reads = [read._replace(flag=0) if read.start >= two_sided else read for read in reads]
+    assert set(passing(files_of(tmp_path, SEQUENCE, reads), min_fraction=0.1)) == {each.position for each in minor}
