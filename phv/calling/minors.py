@@ -104,7 +104,7 @@ class Sample:
             for each in reported
             if anchor(each)[0] < site.start + len(site.alleles[0]) and site.start < anchor(each)[1]
         }
-        for strain, share in zip(self.without_errors(reported), self.strains.shares, strict=True):
+        for strain, share in zip(self.without_errors(reported), self.strains.abundances, strict=True):
             if (allele := site.of_haplotypes[strains.index(strain)]) != UNLISTED:
                 shares[allele] += share
                 if allele:

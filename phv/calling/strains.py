@@ -1,6 +1,7 @@
 """The haplotypes that one sample has at an active region, in any shares, and how sure each variant of them is."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -66,11 +67,23 @@ class Strains:
     def evidence(self, strains: Sequence[Strain]) -> Evidence:
         return self.reads.evidence([self.haplotype(strain) for strain in strains])
 
+    @cached_property
+    def abundances(self) -> Floats:
+        """Once it has grown, the members' shares of the molecules. A longer one offers reads more places to start."""
+        start, end = self.region.region.start, self.region.region.end
+        starts, ends = self.reads.fragments["read_start"], self.reads.fragments["read_end"]
+        # Amplicons do not start at random, so the reads that start or end here must bear it out.
+        within, beyond = np.sum(starts > start) + np.sum(ends < end), np.sum(starts <= start) + np.sum(ends >= end)
+        per_base = min(within / max(int(beyond), 1) / (end - start), float(np.mean(1 / (ends - starts))))
+        growths = np.array([sum(variant.growth for variant in strain) for strain in self.members])
+        abundances = self.shares / (1 + per_base * (growths - growths.min()))
+        return abundances / abundances.sum()
+
     def share_of(self, variant: Edit) -> float:
-        return self.shares @ [variant in strain for strain in self.members]
+        return float(self.abundances @ [variant in strain for strain in self.members])
 
     def reference_share_at(self, variant: Edit) -> float:
-        return self.shares @ [has_reference_at(strain, variant) for strain in self.members]
+        return float(self.abundances @ [has_reference_at(strain, variant) for strain in self.members])
 
     def grow(self, variants: Sequence[Edit]) -> None:
         """While any gains enough, add the best of the haplotypes that differ from a member by one variant."""

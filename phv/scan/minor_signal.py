@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phv.base.arrays import Bytes, Floats, Ints, Singles, Table
+from phv.base.arrays import Bytes, Flags, Floats, Ints, Singles, Table
 from phv.base.edits import Edit
 from phv.base.error_model import TRANSITION_SHARE, ErrorModel, Priors
 from phv.base.reads import Reads
@@ -20,6 +20,7 @@ from phv_ssw.simd.jit import inline, kernel, subroutine
 ANCHOR = 3  # bases to each side of a tract, without which a read would not show a gap in it
 TRIGGER = -4.0  # log posterior odds
 LOWEST_SHARE = 0.5  # of the share that is asked for; a mapper hides some of an allele's reads
+RAGGED_SHARE = 0.15  # and of a long indel's reads, those that are clipped at one side are fewer still
 
 CHANGE = np.dtype(
     [
@@ -109,6 +110,18 @@ def minor_log_odds(changes: Changes, model: ErrorModel) -> Floats:
         prior = change.prior * model.excess.minors[np.int64(change.change_class >= SUBSTITUTION_CLASSES)]
         log_odds[row] = np.log(prior * minor / (unrelated + alike))
     return log_odds
+
+
+def shared_ragged_ends(pileup: Pileup, reads: Reads, min_fraction: float) -> Flags:
+    """The events at which enough reads of each strand break off, as those of a long indel do. Junk has one strand."""
+    events, is_shared = pileup.events, np.zeros(len(pileup.events), np.bool_)
+    ragged = np.flatnonzero(events["kind"] > MISMATCH)
+    starts = events["start"][ragged]
+    _, places = np.unique(2 * starts + events["kind"][ragged] % 2, return_inverse=True)
+    counts = np.bincount(2 * places + reads.reverse[events["read"][ragged]], minlength=2 * len(ragged)).reshape(-1, 2)
+    depths = pileup.opened[starts] - pileup.closed[starts]
+    is_shared[ragged] = (counts[places] >= np.maximum(RAGGED_SHARE * min_fraction * depths, 2)).all(axis=1)
+    return is_shared
 
 
 def find_minors(

@@ -14,7 +14,7 @@ from phv.base.settings import Settings
 from phv.base.tile import Tile
 from phv.scan.active_regions import ActiveRegion, find_regions, mark_events, mark_long_indels
 from phv.scan.long_indels import LONG_GAP, find_long_indels
-from phv.scan.minor_signal import find_minors
+from phv.scan.minor_signal import find_minors, shared_ragged_ends
 from phv.scan.pileup import MISMATCH, pile_up
 from phv.scan.read_notes import take_notes
 from phv.scan.signal import find_signal, mark_illegible_tracts
@@ -34,7 +34,10 @@ def scan_reads(
     pileup, marks = pile_up(reads, reference), np.zeros(len(reference), np.bool_)
     is_signal = find_signal(pileup, model, ploidy, settings.max_gap)
     signal, minors = pileup.events.compress(is_signal), list[Edit]()
-    long_indels = find_long_indels(signal, reads, reference, model, settings)
+    hints = signal
+    if settings.min_fraction:
+        hints = pileup.events.compress(is_signal | shared_ragged_ends(pileup, reads, settings.min_fraction))
+    long_indels = find_long_indels(hints, reads, reference, model, settings)
     if settings.min_fraction:
         events, minors = find_minors(pileup, reads, reference, model, settings.min_fraction)
         mark_events(marks, events)

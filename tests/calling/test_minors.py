@@ -8,7 +8,7 @@ import pytest
 import phv
 from kit.cohorts import make_cohort
 from kit.running import analyse, phv_call, phv_genotype
-from kit.sequencers import Misreading, Sequencer, WeakPlaces
+from kit.sequencers import Misreading, Sequencer, WeakPlaces, without_gaps
 from kit.simulation import Variant, other_base, random_bases, sequence_reads, snp
 from kit.truth import lone_bases
 from kit.writers import write_alignments, write_fasta
@@ -227,3 +227,19 @@ def test_places_that_one_strand_covers_do_not_teach_that_alleles_are_errors(tmp_
     reads += renamed(sequencer.sequence(SEQUENCE, minor, depth=50, length=200, seed=1))
     reads = [read._replace(flag=0) if read.start >= two_sided else read for read in reads]
     assert set(passing(files_of(tmp_path, SEQUENCE, reads), min_fraction=0.1)) == {each.position for each in minor}
+
+
+@pytest.mark.parametrize("is_clipped", [False, True])
+def test_long_indels_get_their_share_of_the_molecules(tmp_path, is_clipped):
+    """More reads touch an insertion than a deletion. A mapper that clips them leaves only a few ragged ends."""
+    lost, gained = lone_bases(SEQUENCE, [600, 1400])
+    minor = [
+        Variant("chr1", lost, SEQUENCE[lost - 1 : lost + 70], SEQUENCE[lost - 1], (1,)),
+        Variant("chr1", gained, SEQUENCE[gained - 1], SEQUENCE[gained - 1] + random_bases(70, seed=5), (1,)),
+    ]
+    rare = sequence_reads(GENOME, minor, 100, paired=False, seed=1, ploidy=1)
+    reads = sequence_reads(GENOME, [], 1900, paired=False, ploidy=1)
+    reads += renamed(without_gaps(read, SEQUENCE) if is_clipped else read for read in rare)
+    records = passing(files_of(tmp_path, SEQUENCE, reads), min_fraction=0.01).values()
+    shares = {len(each.alts[0]) - len(each.ref): each.calls[0].allele_fractions[0] for each in records}
+    assert shares == pytest.approx({-70: 0.05, 70: 0.05}, rel=0.2)
