@@ -14,7 +14,8 @@ from phv.base.repeats import find_tracts
 from phv.base.tile import Tile
 from phv.genotyping.genotypes import MAX_GENOTYPES
 from phv.scan.active_regions import CALLABLE_FLANK, FLANK, LONG_TRACT, ActiveRegion, with_slack
-from phv.scan.long_indels import MAX_TAIL, over_its_slide
+from phv.scan.long_indels import over_its_slide
+from phv.scan.ragged_ends import MAX_TAIL, WORD
 
 MAX_LAYER = 1000
 
@@ -25,10 +26,12 @@ class Placing(NamedTuple):
     start: int
     end: int
     longest: tuple[int, int]  # the least and the greatest growth of the site's alleles
+    inserted: tuple[bytes, ...]  # what its long alleles spell, which the clips of reads may show
     active: range  # the tile's active regions that it takes in
 
     def region(self, regions: Sequence[ActiveRegion]) -> ActiveRegion:
         gaps = [Edit(0, max(-growth, 0), bytes(max(growth, 0))) for growth in self.longest]  # only their sizes count
+        gaps += [Edit(0, len(bases), bases) for bases in self.inserted]
         gaps += [gap for number in self.active for gap in regions[number].long_indels]
         return ActiveRegion(self.start, self.end, (self.start, self.end), gaps)
 
@@ -56,7 +59,8 @@ def placing_of(edits: list[Edit], tracts: Ints, regions: Sequence[ActiveRegion],
     stop = bisect_left(regions, end + FLANK, key=lambda region: region.start)
     if first < stop:
         start, end = min(start, regions[first].start), max(end, regions[stop - 1].end)
-    return Placing(start, end, (min(growths), max(growths)), range(first, stop))
+    inserted = tuple(edit.bases for edit in edits if edit.growth >= WORD)
+    return Placing(start, end, (min(growths), max(growths)), inserted, range(first, stop))
 
 
 def place_sites(

@@ -9,6 +9,7 @@ from phv.base.error_model import LONGER, SHORTER, ErrorModel, end_bin, grade_of,
 from phv.base.reads import Reads
 from phv.hmm.lanes import BEGIN, END, FIELDS, GAP_ODDS, LANES, Batches
 from phv.scan.pileup import Read, read_of
+from phv.scan.read_notes import DEPARTING
 from phv_ssw.simd.jit import hot_kernel, inline
 
 MAX_MISMATCH = 0.75
@@ -28,6 +29,12 @@ def fill_emissions(row: Singles, lane: int, read: Read, index: int, scale: float
 
 
 @inline
+def fill_blank(row: Singles, lane: int) -> None:
+    for true in range(4):
+        row[true, lane] = 1.0
+
+
+@inline
 def fill_lane(rows: Singles, lane: int, segment: Any, reads: Reads, model: ErrorModel) -> None:
     read = read_of(reads, segment.read)
     run = (0, 0, read.qualities[0])
@@ -39,8 +46,14 @@ def fill_lane(rows: Singles, lane: int, segment: Any, reads: Reads, model: Error
         for direction in (LONGER, SHORTER):
             odds = model.gap_odds[direction, grade_of(read.qualities, run, direction)]
             row[GAP_ODDS + direction, lane] = odds * segment.error_scale
+    # The bases of a departure must not count for a haplotype that happens to spell the first few of them.
+    size = segment.stop - segment.first
+    for index in range(segment.head if segment.at_breakpoint[0] == DEPARTING else 0):
+        fill_blank(rows[index], lane)
+    for index in range(size - segment.tail if segment.at_breakpoint[1] == DEPARTING else size, size):
+        fill_blank(rows[index], lane)
     # A ragged end is junk as a whole, or else the haplotype must explain all of it.
-    last = segment.stop - segment.first - 1
+    last = size - 1
     rows[min(segment.head, last), BEGIN, lane] = BREAKPOINT_JUNK if segment.at_breakpoint[0] else model.ragged
     rows[last - min(segment.tail, last), END, lane] = BREAKPOINT_JUNK if segment.at_breakpoint[1] else model.ragged
     rows[0, BEGIN, lane] = rows[last, END, lane] = 1.0

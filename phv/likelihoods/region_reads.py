@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from phv.base.arrays import Bytes, Table
+from phv.base.arrays import Bytes, Table, words_of
 from phv.base.error_model import ErrorModel, Priors
 from phv.base.reads import Reads
 from phv.base.tile import Tile
@@ -12,6 +12,10 @@ from phv.learn.pooling import shared_priors
 from phv.likelihoods.fragments import collapse_mates
 from phv.likelihoods.segments import cut_segments
 from phv.scan.active_regions import FLANK, ActiveRegion
+from phv.scan.departures import Departure
+from phv.scan.pileup import RAGGED_HEAD
+from phv.scan.ragged_ends import WORD
+from phv.scan.read_notes import DEPARTING, SHARED
 from phv.scan.scanning import Scan
 
 PADDING = 10  # reference beyond the flanks, for the bands to lie in
@@ -37,6 +41,14 @@ class RegionReads(NamedTuple):
     samples: dict[int, list[ReadSetSegments]]  # those that have reads here
 
 
+def admit_departures(segments: Table, region: ActiveRegion, departures: Sequence[Departure]) -> None:
+    """They are evidence after all where a candidate goes as far as they do. It may be from another sample's reads."""
+    words = {word for gap in region.long_indels for word in words_of(gap.bases, WORD)}
+    for kind in {departure.kind for departure in departures if not words.isdisjoint(departure.tip)}:
+        ends = segments["at_breakpoint"][:, kind - RAGGED_HEAD]
+        ends[ends == DEPARTING] = SHARED
+
+
 def gather_reads(tile: Tile, models: Sequence[ErrorModel], scan: Scan, max_gap: int) -> list[RegionReads]:
     priors = shared_priors(models)
     gathered = []
@@ -47,14 +59,16 @@ def gather_reads(tile: Tile, models: Sequence[ErrorModel], scan: Scan, max_gap: 
             RegionReads(region, origin, tile.reference[origin : region.end + reach], priors, tile.ploidies, {})
         )
     first_fragments = tile.first_fragments
-    for number in scan.notes if gathered else ():
+    for number, (notes, departures) in scan.read_sets.items() if gathered else ():
         reads, sample = tile.reads[number], tile.read_sets[number].sample
-        segments, borders = cut_segments(reads, scan.notes[number], scan.regions, max_gap)
+        segments, borders = cut_segments(reads, notes, scan.regions, max_gap)
         fragments, fragment_borders = collapse_mates(segments, borders, reads.fragment, first_fragments[number])
         for each, own, rows in zip(
             gathered, pairwise(borders.tolist()), pairwise(fragment_borders.tolist()), strict=True
         ):
             if own[0] < own[1]:
+                if departures and each.region.long_indels:
+                    admit_departures(segments[slice(*own)], each.region, departures)
                 has_signal = b"\1" in scan.marks[number, each.region.start : each.region.end].tobytes()
                 each.samples.setdefault(sample, []).append(
                     ReadSetSegments(

@@ -2,28 +2,32 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import chain, groupby, islice
+from itertools import groupby, islice
 from typing import NamedTuple
 
-import numpy as np
-
-from phv.base.arrays import Bytes, N, Table, words_of
+from phv.base.arrays import Bytes, N, Table
 from phv.base.edits import Edit
 from phv.base.error_model import LONGER, SHORTER, ErrorModel
 from phv.base.reads import Reads
 from phv.base.settings import Settings
 from phv.scan.assemble import assemble
-from phv.scan.pileup import MISMATCH, RAGGED_TAIL
+from phv.scan.departures import Departure, departure_of
+from phv.scan.pileup import MISMATCH
+from phv.scan.ragged_ends import (
+    MAX_TAIL,
+    RaggedEnd,
+    by_breakpoint,
+    clusters,
+    have_shared_word,
+    ragged_ends,
+    without_adapters,
+)
 from phv.scan.realign_clips import realign
 
 LONG_GAP = 8  # training finds shorter gaps by itself, but for those at the edge of a contig
 NEARBY = 30  # gaps so close are taken for versions of one allele
 MAX_VERSIONS = 4
 MAX_REALIGNED = 3  # of the ragged ends at a place, the longest tell as much as all
-MAX_ASSEMBLED = 40
-MAX_GUIDE_ERROR = 0.1  # a base that errs so often is no guide to a new allele
-WORD, RECURRENT = 16, 3  # a word of this length, at this many places in a tile, is no accident
-MAX_TAIL = 150
 ANCHOR = 36  # sound bases kept beside a ragged end; more when a longer gap must be paid for
 GAP_FIELDS = ["kind", "read", "offset", "position", "start", "end", "size"]
 
@@ -45,11 +49,6 @@ def over_its_slide(reference: bytes, edit: Edit, reach: int) -> Edit:
     return Edit(start + prefix, end - suffix, new[prefix : len(new) - suffix])
 
 
-def clusters(events: Table, distance: int) -> list[Table]:
-    events = events[np.argsort(events["start"], kind="stable")]
-    return np.split(events, np.flatnonzero(np.diff(events["start"]) > distance) + 1) if len(events) else []
-
-
 def spelt_gaps(events: Table, reads: Reads, reference: bytes) -> Iterator[Edit]:
     """Each over the stretch in which it can slide."""
     for kind, read, offset, position, start, end, size in events[GAP_FIELDS].tolist():
@@ -69,63 +68,36 @@ def mapped_gaps(events: Table, reads: Reads, reference: bytes) -> Iterator[Edit]
         yield from sorted(counts, key=lambda gap: (-counts[gap], -lengths[gap.growth], -abs(gap.growth)))[:MAX_VERSIONS]
 
 
-class RaggedEnd(NamedTuple):
-    kind: int
-    position: int
-    bases: bytes  # with their anchor
-    words: set[bytes]  # of the ragged part alone
+class LongIndels(NamedTuple):
+    gaps: list[Edit]
+    departures: list[Departure]
 
 
-def ragged_ends(events: Table, reads: Reads, model: ErrorModel, anchor: int) -> Iterator[RaggedEnd]:
-    """Longest first."""
-    longest = events[np.argsort(-events["size"], kind="stable")[:MAX_ASSEMBLED]]
-    for kind, read, border, position in longest[["kind", "read", "offset", "position"]].tolist():
-        first, stop = reads.base_offsets[read : read + 2].tolist()
-        before, after = (anchor, MAX_TAIL) if kind == RAGGED_TAIL else (MAX_TAIL, anchor)
-        part = slice(first + max(border - before, 0), min(first + border + after, stop))
-        bases = np.where(model.mismatch[reads.qualities[part]] < MAX_GUIDE_ERROR, reads.bases[part], N).tobytes()
-        ragged = bases[min(border, before) :] if kind == RAGGED_TAIL else bases[: min(border, before)]
-        yield RaggedEnd(kind, position, bases, set(words_of(ragged, WORD)))
+def realigned_gaps(ends: list[RaggedEnd], reference: bytes, max_gap: int) -> tuple[list[Edit], bool]:
+    """And whether each end was taken in whole. The ends are in order."""
+    found, is_explained = list[Edit](), True
+    for _, group in groupby(ends, key=lambda end: end[:2]):
+        for end in islice(group, MAX_REALIGNED):
+            near = len(end.bases) + max_gap
+            gaps, is_whole = realign(end.bases, reference, max(end.position - near, 0), end.position + near)
+            found, is_explained = found + gaps, is_explained and is_whole
+    return found, is_explained
 
 
-def without_adapters(places: list[list[RaggedEnd]], reference: bytes) -> list[list[RaggedEnd]]:
-    """A foreign word that turns up at unrelated places is from an adapter or a linker, not from an allele."""
-    counts = Counter(chain.from_iterable(set().union(*(end.words for end in ends)) for ends in places))
-    adapters = {
-        word for word, count in counts.items() if count >= RECURRENT and N not in word and word not in reference
-    }
-    return [kept for ends in places if (kept := [end for end in ends if end.words.isdisjoint(adapters)])]
-
-
-def have_shared_word(ends: list[RaggedEnd]) -> bool:
-    """Junk is different in every read, and the reads of an allele overlap."""
-    seen: set[bytes] = set()
-    for end in ends:
-        if not seen.isdisjoint(end.words):
-            return True
-        seen |= end.words
-    return False
-
-
-def hidden_gaps(events: Table, reads: Reads, reference: bytes, model: ErrorModel, settings: Settings) -> Iterator[Edit]:
-    """The gaps that would explain ragged ends."""
-    anchor = ANCHOR + settings.max_gap // 10
-    reach = settings.max_gap + anchor + MAX_TAIL
-    nearby = clusters(events[events["kind"] > MISMATCH], settings.max_gap)
-    for ends in without_adapters([list(ragged_ends(cluster, reads, model, anchor)) for cluster in nearby], reference):
-        is_explained = settings.realignment
-        if settings.realignment:
-            for _, group in groupby(sorted(ends, key=lambda end: end[:2]), key=lambda end: end[:2]):
-                for _, position, bases, _ in islice(group, MAX_REALIGNED):
-                    near = len(bases) + settings.max_gap
-                    gaps, is_whole = realign(bases, reference, max(position - near, 0), position + near)
-                    is_explained &= is_whole
-                    yield from gaps
-        if settings.assembly and not is_explained and have_shared_word(ends):
-            positions = [end.position for end in ends]
-            yield from assemble(
-                [end.bases for end in ends], reference, max(min(positions) - reach, 0), max(positions) + reach
-            )
+def hidden_gaps(ends: list[RaggedEnd], reference: bytes, reach: int, settings: Settings) -> LongIndels:
+    """The gaps that would explain nearby ends. A departure is only assembled: with cheap gaps, anything aligns."""
+    departures, others = [], []
+    for group in by_breakpoint(ends):
+        if departure := departure_of(group, reference, settings.max_gap):
+            departures.append(departure)
+        else:
+            others += group
+    gaps, is_explained = realigned_gaps(others, reference, settings.max_gap) if settings.realignment else ([], False)
+    if settings.assembly and (departures or not is_explained) and have_shared_word(ends):
+        start, stop = min(end.position for end in ends) - reach, max(end.position for end in ends) + reach
+        assembled = assemble([end.bases for end in ends], reference, max(start, 0), stop)
+        gaps += [gap for gap in assembled if not any(departure.is_cut_short_by(gap) for departure in departures)]
+    return LongIndels(gaps, departures)
 
 
 def is_long(edit: Edit) -> bool:
@@ -135,14 +107,15 @@ def is_long(edit: Edit) -> bool:
 
 def find_long_indels(
     events: Table, reads: Reads, reference: Bytes, model: ErrorModel, settings: Settings
-) -> list[Edit]:
-    """The long indels that a read set's signal suggests."""
-    sequence = reference.tobytes()
-    hidden = dict.fromkeys(hidden_gaps(events, reads, sequence, model, settings))
-    long_indels = [
-        *mapped_gaps(events, reads, sequence),
-        *(over_its_slide(sequence, gap, MAX_TAIL) for gap in hidden if N not in gap.bases),
-    ]
-    return [
-        long_indel for long_indel in long_indels if abs(long_indel.growth) <= settings.max_gap and is_long(long_indel)
-    ]
+) -> LongIndels:
+    """The long indels that a read set's signal suggests, and the departures among its ragged ends."""
+    sequence, anchor = reference.tobytes(), ANCHOR + settings.max_gap // 10
+    nearby = clusters(events[events["kind"] > MISMATCH], settings.max_gap)
+    places = without_adapters([list(ragged_ends(cluster, reads, model, anchor)) for cluster in nearby], sequence)
+    found = [hidden_gaps(ends, sequence, settings.max_gap + anchor + MAX_TAIL, settings) for ends in places]
+    hidden = dict.fromkeys(gap for each in found for gap in each.gaps if N not in gap.bases)
+    gaps = [*mapped_gaps(events, reads, sequence), *(over_its_slide(sequence, gap, MAX_TAIL) for gap in hidden)]
+    return LongIndels(
+        [gap for gap in gaps if abs(gap.growth) <= settings.max_gap and is_long(gap)],
+        [departure for each in found for departure in each.departures],
+    )

@@ -110,6 +110,8 @@ def sequence_reads(genome, variants=(), depth=20, length=100, paired=True, error
             if len(fragment) < length // 3:
                 continue
             pieces = [fragment[:length], fragment[-length:]] if paired else [fragment]
+            if any(all(place is None for _, place in piece) for piece in pieces):
+                continue  # a read from within an insertion has no place
             flags = [FIRST_OF_PAIR, SECOND_OF_PAIR] if paired else [chance.choice([0, 16])]
             mates = [
                 Read(

@@ -50,6 +50,13 @@ def test_a_snp_is_found_within_an_mnp_and_beside_an_indel(tmp_path):
     assert genotype(tmp_path, [mnp, deletion, beside], snp(GENOME, "chr1", 201), beside) == ["0/1", "0/1"]
 
 
+def test_a_given_insertion_is_genotyped_from_clips_on_one_side_of_it(tmp_path):
+    inserted = Variant("chr1", 400, BASES[399], BASES[399] + random_bases(99, seed=3), (1, 1))
+    reads = [read for read in sequence_reads({"chr1": BASES}, [inserted], depth=40, paired=False) if read.start < 370]
+    (row,) = call_reads(tmp_path, GENOME, reads, "--alleles", write_sites(tmp_path, inserted)).records
+    assert row.split("\t")[9].startswith("1/1")
+
+
 def test_what_cannot_be_judged_gets_no_call(tmp_path):
     too_long = ("chr1", 300, BASES[299:450], BASES[299])
     assert genotype(tmp_path, [], ("chr1", 200, BASES[199], "<DEL>"), too_long) == ["./.", "./."]

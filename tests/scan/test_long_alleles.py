@@ -5,7 +5,7 @@ import pytest
 from kit.drawing import call_drawn
 from kit.sequencers import Sequencer, without_gaps
 from kit.simulation import Read, Variant, other_base, random_bases, sequence_reads
-from kit.tiles import CONTIG, call_reads, describe
+from kit.tiles import CONTIG, call_reads, describe, operations_of
 
 POSITION = 1000
 GENOTYPES = pytest.mark.parametrize("genotype", [(0, 1), (1, 1)], ids=["het", "hom"])
@@ -113,3 +113,30 @@ def test_ends_that_share_a_linker_are_not_assembled_into_an_insertion():
     assert call_reads(sequence, reads) == []
     lone = [read for read in reads if read.name[:4] not in ("head", "tail") or read.name[4:].startswith("500.")]
     assert [len(record.alts[0]) - len(record.ref) for record in call_reads(sequence, lone)] == [len(linker)]
+
+
+def mapped_around(sequence, variant, seed):
+    """Reads that lie mostly within an insertion are not mapped."""
+    return [read for read in gapless_reads(sequence, variant, seed) if dict(operations_of(read))["M"] >= 30]
+
+
+@SEEDS
+@GENOTYPES
+@pytest.mark.parametrize("chance_match", ["reference", "other end"])
+def test_a_chance_match_does_not_cut_a_long_insertion_short(chance_match, genotype, seed):
+    """A few of its bases are like the reference beyond it, or like some near its other end."""
+    sequence, bases = contig(400, seed), random_bases(400, f"novel {seed}")
+    like = sequence[POSITION : POSITION + 11] if chance_match == "reference" else bases[-30:-18]
+    cannot_slide = "".join(map(other_base, sequence[POSITION - 6 : POSITION]))
+    variant = insertion(sequence, bases[:30] + like + bases[30:] + cannot_slide, genotype)
+    assert describe(call_reads(sequence, mapped_around(sequence, variant, seed))) == []
+
+
+@SEEDS
+def test_clips_that_are_too_few_to_assemble_count_for_another_samples_insertion(seed):
+    sequence = contig(99, seed)
+    variant = novel_insertion(sequence, 99, (1, 1), seed)
+    one_side = [read for read in mapped_around(sequence, variant, seed + 10) if read.start < POSITION - 30]
+    (record,) = call_reads(sequence, mapped_around(sequence, variant, seed), one_side, samples=[0, 1])
+    assert (record.alts, [call.genotype for call in record.calls]) == ((variant.alt,), [(1, 1), (1, 1)])
+    assert record.calls[1].allele_depths[1] >= 5

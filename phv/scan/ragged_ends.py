@@ -1,0 +1,74 @@
+"""The ragged ends of reads as sequences: which are adapters, which overlap, and which break off together."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from phv.base.arrays import N, Table, words_of
+from phv.base.error_model import ErrorModel
+from phv.base.reads import Reads
+from phv.scan.pileup import RAGGED_TAIL
+
+MAX_ASSEMBLED = 40
+MAX_GUIDE_ERROR = 0.1  # a base that errs so often is no guide to a new allele
+WORD, RECURRENT = 16, 3  # a word of this length, at this many places in a tile, is no accident
+MAX_TAIL = 150
+SCATTER = 12  # between the places at which the reads of one breakpoint break off
+
+
+def clusters(events: Table, distance: int) -> list[Table]:
+    events = events[np.argsort(events["start"], kind="stable")]
+    return np.split(events, np.flatnonzero(np.diff(events["start"]) > distance) + 1) if len(events) else []
+
+
+class RaggedEnd(NamedTuple):
+    kind: int
+    position: int
+    bases: bytes  # with their anchor
+    border: int  # between the two
+    words: list[bytes]  # of the ragged part alone, from the border outwards
+
+
+def ragged_ends(events: Table, reads: Reads, model: ErrorModel, anchor: int) -> Iterator[RaggedEnd]:
+    """Longest first."""
+    longest = events[np.argsort(-events["size"], kind="stable")[:MAX_ASSEMBLED]]
+    for kind, read, border, position in longest[["kind", "read", "offset", "position"]].tolist():
+        first, stop = reads.base_offsets[read : read + 2].tolist()
+        before, after = (anchor, MAX_TAIL) if kind == RAGGED_TAIL else (MAX_TAIL, anchor)
+        part = slice(first + max(border - before, 0), min(first + border + after, stop))
+        bases = np.where(model.mismatch[reads.qualities[part]] < MAX_GUIDE_ERROR, reads.bases[part], N).tobytes()
+        border = min(border, before)
+        words = words_of(bases[border:] if kind == RAGGED_TAIL else bases[:border], WORD)
+        yield RaggedEnd(kind, position, bases, border, words if kind == RAGGED_TAIL else words[::-1])
+
+
+def without_adapters(places: list[list[RaggedEnd]], reference: bytes) -> list[list[RaggedEnd]]:
+    """A foreign word that turns up at unrelated places is from an adapter or a linker, not from an allele."""
+    counts = Counter(chain.from_iterable(set().union(*(end.words for end in ends)) for ends in places))
+    adapters = {
+        word for word, count in counts.items() if count >= RECURRENT and N not in word and word not in reference
+    }
+    return [kept for ends in places if (kept := [end for end in ends if adapters.isdisjoint(end.words)])]
+
+
+def have_shared_word(ends: list[RaggedEnd]) -> bool:
+    """Junk is different in every read, and the reads of an allele overlap."""
+    seen: set[bytes] = set()
+    for end in ends:
+        if not seen.isdisjoint(end.words):
+            return True
+        seen.update(end.words)
+    return False
+
+
+def by_breakpoint(ends: list[RaggedEnd]) -> list[list[RaggedEnd]]:
+    ends = sorted(ends, key=lambda end: end[:2])
+    cuts = (
+        number
+        for number, (before, after) in enumerate(pairwise(ends), 1)
+        if before.kind != after.kind or after.position - before.position > SCATTER
+    )
+    return [ends[first:stop] for first, stop in pairwise([0, *cuts, len(ends)])]
