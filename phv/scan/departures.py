@@ -40,8 +40,14 @@ def comes_back(end: RaggedEnd, reference: bytes, max_gap: int) -> bool:
     return False
 
 
+def room_beyond(end: RaggedEnd, reference: bytes) -> int:
+    return len(reference) - end.position if end.kind == RAGGED_TAIL else end.position
+
+
 def departure_of(ends: list[RaggedEnd], reference: bytes, max_gap: int) -> Departure | None:
-    """The ends are those of one breakpoint."""
+    """The ends are those of one breakpoint. Those that run off a circular contig have no room to come back."""
+    if len(ends) < 2 or all(room_beyond(end, reference) < RETURNING_WORD for end in ends):
+        return None
     words = agreed_words(ends)
     if len(words) < MIN_AGREED or any(comes_back(end, reference, max_gap) for end in ends):
         return None

@@ -140,3 +140,25 @@ def test_clips_that_are_too_few_to_assemble_count_for_another_samples_insertion(
     (record,) = call_reads(sequence, mapped_around(sequence, variant, seed), one_side, samples=[0, 1])
     assert (record.alts, [call.genotype for call in record.calls]) == ((variant.alt,), [(1, 1), (1, 1)])
     assert record.calls[1].allele_depths[1] >= 5
+
+
+@SEEDS
+@pytest.mark.parametrize("from_the_end", [False, True], ids=["start", "end"])
+def test_reads_that_cross_the_origin_of_a_circular_contig_do_not_hide_a_snp_beside_it(from_the_end, seed):
+    """The mapper clips the SNP along with the bases of the contig's other end."""
+    sequence, near = random_bases(600, seed), 5
+    at = len(sequence) - near if from_the_end else near - 1
+    variant = Variant(CONTIG, at + 1, sequence[at], other_base(sequence[at]), (1, 1))
+    circle, reads = 2 * (sequence[:at] + variant.alt + sequence[at + 1 :]), []
+    for start in range(len(sequence)):
+        bases, beyond = circle[start : start + 100], start + 100 - len(sequence)
+        if beyond <= 0:
+            reads.append(Read(f"r{start}", CONTIG, start, "100M", bases))
+        elif beyond < 50:
+            clip = beyond + near * from_the_end
+            reads.append(Read(f"r{start}", CONTIG, start, f"{100 - clip}M{clip}S", bases))
+        else:
+            aligned = beyond - near * (not from_the_end)
+            reads.append(Read(f"r{start}", CONTIG, beyond - aligned, f"{100 - aligned}S{aligned}M", bases))
+    reads = [read._replace(qualities="?" * 100, flag=16 * (number % 2)) for number, read in enumerate(reads)]
+    assert describe(call_reads(sequence, reads)) == alone(variant)
