@@ -21,7 +21,7 @@ from phv.io.stamp import unchanged
 
 UNPLACED = "*"
 BATCH = 4096
-MATE_REACH = 2000  # a record further from where its molecule was phased is a piece from elsewhere, and gets no tags
+TAG_REACH = 2000  # a record further from where its molecule was phased is a piece from elsewhere, and gets no tags
 
 SampleOf = Callable[[str | None], int]  # by read group
 
@@ -50,8 +50,8 @@ class Tags:
                 read.set_tag("PS", None)
                 for _, start, end, phase_set, haplotype in rows[order[first:stop]].tolist() if first < stop else ():
                     if (
-                        start - MATE_REACH < (read.reference_end or read.reference_start)
-                        and read.reference_start < end + MATE_REACH
+                        start - TAG_REACH < (read.reference_end or read.reference_start)
+                        and read.reference_start < end + TAG_REACH
                     ):
                         read.set_tag("HP", haplotype, "i")
                         read.set_tag("PS", phase_set, "i")

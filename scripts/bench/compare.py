@@ -21,7 +21,7 @@ def measure(benchmark: BenchmarkSet, caller: str, phv: str) -> str:
         calls = Path(scratch) / f"{caller}.vcf"
         cost = run(benchmark.command(caller, phv), benchmark.folder, calls)
         tallies = score(benchmark, calls, tuned=caller != "phv")
-    return f"{benchmark.name:<22}{caller:<10} {describe(tallies)}  cpu {cost.cpu:.1f} s  wall {cost.wall:.1f} s"
+    return f"{benchmark.name:<29} {caller:<10} {describe(tallies)}  cpu {cost.cpu:.1f} s  wall {cost.wall:.1f} s"
 
 
 def main() -> None:
