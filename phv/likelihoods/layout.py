@@ -17,43 +17,36 @@ BREAKPOINT_JUNK = 0.5  # the chance of a ragged end where other reads have their
 
 
 @inline
-def fill_emissions(row: Singles, lane: int, read: Read, index: int, scale: float, model: ErrorModel) -> None:
+def fill_emissions(
+    row: Singles, lane: int, read: Read, index: int, scale: float, model: ErrorModel, is_evidence: bool
+) -> None:
     flip, motif = 3 * read.reverse, motif_at(read.bases, index, index + 1, read.reverse)
     base, end = motif >> 2 & 3, end_bin(index, len(read.bases), read.reverse)
     rate = scale * model.mismatch[read.qualities[index]]
     for true in range(4):
         error = rate * model.substitution[motif, true] + model.damage[end, base, true]
         chance = 1 - min(error, MAX_MISMATCH) if true == base else min(error, 0.5)
-        is_blank = read.bases[index] == N or rate >= MAX_MISMATCH
+        is_blank = not is_evidence or read.bases[index] == N or rate >= MAX_MISMATCH
         row[true ^ flip, lane] = 1.0 if is_blank else 4 * chance
-
-
-@inline
-def fill_blank(row: Singles, lane: int) -> None:
-    for true in range(4):
-        row[true, lane] = 1.0
 
 
 @inline
 def fill_lane(rows: Singles, lane: int, segment: Any, reads: Reads, model: ErrorModel) -> None:
     read = read_of(reads, segment.read)
     run = (0, 0, read.qualities[0])
+    # The bases of a departure must not count for a haplotype that happens to spell the first few of them.
+    first = segment.first + segment.head * (segment.at_breakpoint[0] == DEPARTING)
+    stop = segment.stop - segment.tail * (segment.at_breakpoint[1] == DEPARTING)
     for index in range(segment.first, segment.stop):
         row = rows[index - segment.first]
-        fill_emissions(row, lane, read, index, segment.error_scale, model)
+        fill_emissions(row, lane, read, index, segment.error_scale, model, first <= index < stop)
         if index >= run[1]:
             run = run_around(read.bases, read.qualities, index)
         for direction in (LONGER, SHORTER):
             odds = model.gap_odds[direction, grade_of(read.qualities, run, direction)]
             row[GAP_ODDS + direction, lane] = odds * segment.error_scale
-    # The bases of a departure must not count for a haplotype that happens to spell the first few of them.
-    size = segment.stop - segment.first
-    for index in range(segment.head if segment.at_breakpoint[0] == DEPARTING else 0):
-        fill_blank(rows[index], lane)
-    for index in range(size - segment.tail if segment.at_breakpoint[1] == DEPARTING else size, size):
-        fill_blank(rows[index], lane)
     # A ragged end is junk as a whole, or else the haplotype must explain all of it.
-    last = size - 1
+    last = segment.stop - segment.first - 1
     rows[min(segment.head, last), BEGIN, lane] = BREAKPOINT_JUNK if segment.at_breakpoint[0] else model.ragged
     rows[last - min(segment.tail, last), END, lane] = BREAKPOINT_JUNK if segment.at_breakpoint[1] else model.ragged
     rows[0, BEGIN, lane] = rows[last, END, lane] = 1.0

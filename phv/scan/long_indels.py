@@ -80,7 +80,8 @@ def realigned_gaps(ends: list[RaggedEnd], reference: bytes, max_gap: int) -> tup
         for end in islice(group, MAX_REALIGNED):
             near = len(end.bases) + max_gap
             gaps, is_whole = realign(end.bases, reference, max(end.position - near, 0), end.position + near)
-            found, is_explained = found + gaps, is_explained and is_whole
+            found += gaps
+            is_explained &= is_whole
     return found, is_explained
 
 

@@ -42,7 +42,8 @@ def scan_reads(
     hints = signal = pileup.events.compress(is_signal)
     if settings.min_fraction:
         hints = pileup.events.compress(is_signal | shared_ragged_ends(pileup, reads, settings.min_fraction))
-    (long_indels, departures), minors = find_long_indels(hints, reads, reference, model, settings), list[Edit]()
+    long_indels, departures = find_long_indels(hints, reads, reference, model, settings)
+    minors: list[Edit] = []
     if settings.min_fraction:
         events, minors = find_minors(pileup, reads, reference, model, settings.min_fraction)
         mark_events(marks, events)
