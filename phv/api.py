@@ -22,7 +22,7 @@ class Records(Iterator[Record]):
     """The names of the samples, in the order of each record's `calls`."""
 
     def __init__(self, options: Options | JointOptions) -> None:
-        from phv.pipeline.writing import open_run  # numba is slow to import
+        from phv.workflows.writing import open_run  # numba is slow to import
 
         self._analysis = open_run(options)
         self.samples = self._analysis.people.samples
@@ -132,7 +132,7 @@ def consensus(
     """Each sample's sequence over each region, as `phv consensus` gives it. The options are that command's."""
     options = ConsensusOptions(**plain(locals()))
 
-    from phv.pipeline.consensus import consensus_of  # numba is slow to import
+    from phv.workflows.consensus import consensus_of  # numba is slow to import
 
     return consensus_of(options)
 

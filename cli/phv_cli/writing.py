@@ -16,7 +16,7 @@ def write_records(
     progress: Progress | None,
 ) -> None:
     from phv.io.output import Output
-    from phv.pipeline.writing import write_vcf  # numba is slow to import
+    from phv.workflows.writing import write_vcf  # numba is slow to import
 
     with blaming(unmarked):
         write_vcf(options, Output(output, output_type), shlex.join(["phv", *sys.argv[1:]]), progress)

@@ -9,18 +9,18 @@ from phv.base.records import GivenSite, Record
 from phv.base.settings import Settings
 from phv.base.tile import Tile
 from phv.calling.given import Found, given_records
-from phv.calling.gvcf import genomic_records
 from phv.calling.minors import minor_records
-from phv.calling.phase_sets import Positions, positions_of, with_named_sets, with_own_sets
-from phv.calling.records import in_order, site_records
 from phv.calling.refine import refine
 from phv.genotyping.families import genotype_model
 from phv.genotyping.locus import Locus
 from phv.genotyping.mixed import with_mixtures
-from phv.genotyping.phase import FragmentPhases, phase
 from phv.likelihoods.region_reads import RegionReads, gather_reads
+from phv.phasing.phase_sets import Positions, positions_of, with_named_sets, with_own_sets
+from phv.phasing.within_tile import FragmentPhases, phase
+from phv.reads.trim import trim_tile
+from phv.records.gvcf import genomic_records
+from phv.records.records import in_order, site_records
 from phv.scan.scanning import scan_tile
-from phv.scan.trim import trim_tile
 
 
 class Calling(NamedTuple):

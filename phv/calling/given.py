@@ -15,20 +15,20 @@ from phv.base.error_model import ErrorModel
 from phv.base.records import GivenSite, Record
 from phv.base.settings import PASS_QUALITY, Settings
 from phv.base.tile import Tile
-from phv.calling.calls import SampleCall, call_site
 from phv.calling.given_regions import in_layers, place_sites
-from phv.calling.records import make_record
-from phv.calling.sites import Site
 from phv.candidates.haplotypes import Candidates, joined_sequences, made_of, substitutions_apart
 from phv.genotyping.families import genotype_model
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods, genotype_likelihoods
 from phv.genotyping.genotypes import most_haplotypes
 from phv.genotyping.locus import Genotyped, Locus
 from phv.genotyping.mixed import with_mixture
-from phv.genotyping.phase import FragmentPhases, given_phase, is_sure_homozygote, oriented
 from phv.likelihoods.read_likelihoods import Evidence
 from phv.likelihoods.region_reads import RegionReads, gather_reads
 from phv.likelihoods.sample_reads import SampleReads
+from phv.phasing.within_tile import FragmentPhases, given_phase, is_sure_homozygote, oriented
+from phv.records.calls import SampleCall, call_site
+from phv.records.records import make_record
+from phv.records.sites import Site
 from phv.scan.scanning import Scan
 
 KNOWN_PRIOR = 0.02  # an allele that someone has seen is far likelier than one that nobody has

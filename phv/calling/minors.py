@@ -11,14 +11,14 @@ from phv.base.logspace import PHRED
 from phv.base.records import Call, Record
 from phv.base.settings import MIN_QUALITY, PASS_QUALITY, Settings
 from phv.base.tile import Tile
-from phv.calling.calls import MAX_GENOTYPE_QUALITY, SampleCall
-from phv.calling.records import make_record
-from phv.calling.sites import UNLISTED, Site, alleles_of, anchor, find_sites
 from phv.calling.strains import Strain, Strains, filled, has_reference_at
-from phv.calling.support import support_of
 from phv.candidates.haplotypes import Haplotypes, substitutions_apart
 from phv.genotyping.locus import Locus
 from phv.likelihoods.region_reads import RegionReads
+from phv.records.calls import MAX_GENOTYPE_QUALITY, SampleCall
+from phv.records.records import make_record
+from phv.records.sites import UNLISTED, Site, alleles_of, anchor, find_sites
+from phv.records.support import support_of
 
 MAX_VARIANTS = 40  # that are tried in a region
 

@@ -13,9 +13,9 @@ from phv.base.tile import ReadSet, Tile
 from phv.calling.caller import call_tile
 from phv.candidates.haplotypes import Haplotype, made_of
 from phv.candidates.variant_priors import appraise
+from phv.error_model.counts import ERROR, PLACE
+from phv.error_model.refit import CalledPlace
 from phv.genotyping.genotype_likelihoods import genotype_likelihoods
-from phv.learn.counts import ERROR, PLACE
-from phv.learn.refit import CalledPlace
 from phv.likelihoods.region_reads import RegionReads
 from phv.likelihoods.sample_reads import SampleReads
 from phv.scan.pileup import MISMATCH

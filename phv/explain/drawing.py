@@ -8,7 +8,7 @@ import numpy as np
 from phv.base.arrays import LETTERS, Bytes, Ints, decode
 from phv.explain.explanation import Explanation, SampleStory, ShownRead
 from phv.explain.realigned import CLIPPED, INSERTED
-from phv.io.vcf import format_record, printable
+from phv.io.vcf.lines import format_record, printable
 
 MAX_READS = 15  # of each haplotype
 LEGEND = "`.` agrees with the reference, `-` is deleted, lower case is inserted, `>` and `<` are the strands."

@@ -13,9 +13,6 @@ from phv.base.records import Record
 from phv.base.settings import PASS_QUALITY, Settings
 from phv.base.tile import Tile
 from phv.calling.caller import call_tile
-from phv.calling.records import site_records
-from phv.calling.sites import anchor
-from phv.calling.support import INFORMATIVE
 from phv.candidates.haplotypes import Haplotype
 from phv.explain.realigned import Placement, in_sequence, mapped_positions, place_segments
 from phv.explain.rivals import lost_to_artefacts, trimmed_ends, unexplained_ends
@@ -26,6 +23,9 @@ from phv.hmm.lanes import UNSHIFTED, Batches
 from phv.hmm.profile import starting_profile
 from phv.likelihoods.region_reads import RegionReads
 from phv.likelihoods.sample_reads import SampleReads
+from phv.records.records import site_records
+from phv.records.sites import anchor
+from phv.records.support import INFORMATIVE
 from phv.scan.active_regions import FLANK
 from phv.scan.pileup import MISMATCH, pile_up
 from phv_ssw.simd.jit import kernel

@@ -15,7 +15,7 @@ from phv.explain.drawing import insertions
 from phv.explain.explanation import Explanation, SampleStory, ShownRead
 from phv.explain.realigned import CLIPPED, INSERTED
 from phv.hmm.profile import DD, DM, EMIT, MI
-from phv.io.vcf import printable
+from phv.io.vcf.lines import printable
 
 BASE_COLOURS = ("#009e73", "#0072b2", "#e69f00", "#d55e00", "#999999")
 READ, CLIP, GAP, INSERTION = "#d4d7db", "#f6e3c5", "#222222", "#8e44ad"

@@ -9,15 +9,15 @@ from phv.base.arrays import Bytes, Floats, Ints
 from phv.base.error_model import ErrorModel
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.calling.caller import Calling
-from phv.calling.support import INFORMATIVE
 from phv.candidates.haplotypes import Haplotype
 from phv.genotyping.locus import Locus
-from phv.genotyping.phase import MIN_TAG_LOG_ODDS, NO_SET
 from phv.hmm.lanes import BEGIN, LANES, Batches, Shifts
 from phv.hmm.profile import starting_profile
 from phv.hmm.viterbi import OFF_PATH, viterbi
 from phv.likelihoods.layout import lay_out
 from phv.likelihoods.region_reads import ReadSetSegments, RegionReads
+from phv.phasing.within_tile import MIN_TAG_LOG_ODDS, NO_SET
+from phv.records.support import INFORMATIVE
 from phv_ssw.simd.jit import kernel
 
 INSERTED, CLIPPED = -(1 << 40), -(1 << 41)  # in place of a base's position

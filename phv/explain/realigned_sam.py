@@ -10,8 +10,8 @@ from phv.base.reads import DELETION, MATCH, SKIP, Reads
 from phv.base.tile import ReadSet, Tile
 from phv.base.version import __version__
 from phv.explain.realigned import INSERTED, RealignedRead, operations_of
-from phv.io.bam_records import REVERSE
-from phv.io.vcf import printable
+from phv.io.alignments.bam_records import REVERSE
+from phv.io.vcf.lines import printable
 
 LONG_READ = 1000  # a longer read is cut at the borders of tiles, each of which realigns and phases its own part
 

@@ -9,8 +9,8 @@ from phv.base.error_model import END_BINS, GRADES, MOTIFS, NO_MOTIF, QUALITIES, 
 from phv.base.errors import PhvError
 from phv.base.reads import Reads
 from phv.base.repeats import CONTEXTS, PLAIN
+from phv.error_model.mixture import USUAL_MIXTURE
 from phv.hmm.lanes import MARGIN, UNSHIFTED
-from phv.learn.mixture import USUAL_MIXTURE
 from phv.likelihoods.layout import lay_out
 from phv.likelihoods.read_likelihoods import segment_log_odds
 from phv.likelihoods.segments import SEGMENT

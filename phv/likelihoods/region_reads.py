@@ -8,7 +8,7 @@ from phv.base.arrays import Bytes, Table, words_of
 from phv.base.error_model import ErrorModel, Priors
 from phv.base.reads import Reads
 from phv.base.tile import Tile
-from phv.learn.pooling import shared_priors
+from phv.error_model.pooling import shared_priors
 from phv.likelihoods.fragments import collapse_mates
 from phv.likelihoods.segments import cut_segments
 from phv.scan.active_regions import FLANK, ActiveRegion

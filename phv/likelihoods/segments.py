@@ -6,8 +6,9 @@ import numpy as np
 
 from phv.base.arrays import Ints, Table
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
+from phv.reads.cigars import cigar_of, unpack_operation
 from phv.scan.active_regions import CALLABLE_FLANK, FLANK, ActiveRegion
-from phv.scan.pileup import cigar_of, filled_table, unpack_operation
+from phv.scan.pileup import filled_table
 from phv.scan.read_notes import CLIPPED_DOUBT, MIN_DOUBTED_CLIP
 from phv_ssw.simd.jit import inline, kernel
 

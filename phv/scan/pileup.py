@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phv.base.arrays import Bytes, Cigar, N, Table
+from phv.base.arrays import Bytes, N, Table
 from phv.base.error_model import LONGER, SHORTER, end_bin, grade_of, motif_at, run_around, run_motif
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.base.repeats import PLAIN, context_of, gap_extent, unit_of
+from phv.reads.cigars import cigar_of, unpack_operation
 from phv_ssw.simd.integer_vectors import greatest
 from phv_ssw.simd.jit import inline, kernel, macro
 from phv_ssw.simd.vectors import loader
@@ -61,16 +62,6 @@ class Read(NamedTuple):
 def read_of(reads: Reads, number: int) -> Read:
     first, stop = reads.base_offsets[number], reads.base_offsets[number + 1]
     return Read(number, reads.bases[first:stop], reads.qualities[first:stop], np.int64(reads.reverse[number]))
-
-
-@macro
-def cigar_of(reads: Reads, number: int) -> Cigar:
-    return reads.cigar[reads.cigar_offsets[number] : reads.cigar_offsets[number + 1]]
-
-
-@inline
-def unpack_operation(packed: np.uint32) -> tuple[Any, Any]:
-    return np.int64(packed) & 15, np.int64(packed) >> 4
 
 
 @inline

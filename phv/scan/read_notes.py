@@ -5,9 +5,9 @@ import numpy as np
 from phv.base.arrays import Bytes, Flags, Table
 from phv.base.error_model import ErrorModel
 from phv.base.reads import Reads
+from phv.reads.trim import clips_of
 from phv.scan.departures import Departure
 from phv.scan.pileup import MISMATCH, RAGGED_HEAD, RAGGED_TAIL
-from phv.scan.trim import clips_of
 from phv_ssw.simd.jit import kernel, subroutine
 
 NOTE = np.dtype(

@@ -22,9 +22,9 @@ from scoring import score, score_cutoffs, total
 from phv import PhvError
 from phv.base.options import Options
 from phv.base.settings import Settings
-from phv.io.vcf import format_header, format_records
-from phv.learn.learner import Learner
-from phv.pipeline.analysis import Analysis
+from phv.error_model.learner import Learner
+from phv.io.vcf.lines import format_header, format_records
+from phv.workflows.call import Analysis
 
 UNLEARNT = "learnt model"
 WITHOUT = {

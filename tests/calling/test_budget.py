@@ -8,8 +8,8 @@ from kit.sequencers import Sequencer
 from kit.simulation import Variant, random_bases, snp
 from kit.tiles import CONTIG, call_reads, describe
 from phv.calling import budget
-from phv.io.vcf import format_record
-from phv.learn.learner import Learner
+from phv.error_model.learner import Learner
+from phv.io.vcf.lines import format_record
 from phv.likelihoods import sample_reads
 
 SEQUENCE = random_bases(900, seed=4)

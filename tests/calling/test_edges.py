@@ -8,7 +8,7 @@ from kit.simulation import Variant, haplotype, random_bases, scatter_variants, s
 from kit.tiles import CONTIG, call_reads, describe, learn, make_tile
 from phv.base.settings import Settings
 from phv.calling.caller import call_tile
-from phv.pipeline.grid import SHORT_READ_GRID
+from phv.tiles.grid import SHORT_READ_GRID
 
 GRID = SHORT_READ_GRID
 LENGTH = 2 * GRID.halo + 800  # so that neither tile sees all the reads

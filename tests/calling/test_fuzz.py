@@ -9,7 +9,7 @@ from kit.odd_reads import odd_reads, odd_sequence
 from kit.tiles import learn, make_tile
 from phv.base.settings import Settings
 from phv.calling.caller import call_tile
-from phv.learn.learner import Learner
+from phv.error_model.learner import Learner
 
 TILES_PER_SEED = 20
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from kit.drawing import call_drawn, records_drawn
-from phv.learn.learner import Learner
+from phv.error_model.learner import Learner
 
 
 @pytest.mark.parametrize(("ploidy", "copies"), [(1, 1), (3, 1), (3, 2), (3, 3), (8, 1), (8, 4), (8, 7), (8, 8)])

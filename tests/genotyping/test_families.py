@@ -7,12 +7,12 @@ import pytest
 
 from phv.base.pedigree import Mating, Pedigree
 from phv.candidates.haplotypes import Candidates
+from phv.error_model.mixture import USUAL_PRIORS
 from phv.genotyping.families import families
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods
 from phv.genotyping.genotypes import all_genotypes
 from phv.genotyping.mendel import MUTATION_RATE
 from phv.genotyping.population import population
-from phv.learn.mixture import USUAL_PRIORS
 
 # Matings, the ploidies of all, and how many are samples.
 SHAPES = {

@@ -10,11 +10,11 @@ import pytest
 
 from phv.base.spread import SHARES
 from phv.candidates.haplotypes import Candidates
+from phv.error_model.mixture import USUAL_MIXTURE, USUAL_PRIORS
 from phv.genotyping.artefacts import PATTERNS, Scratch, weigh_patterns
 from phv.genotyping.genotype_likelihoods import UNPHASED, genotype_logs
 from phv.genotyping.genotypes import all_genotypes
 from phv.genotyping.priors import lone_log_priors
-from phv.learn.mixture import USUAL_MIXTURE, USUAL_PRIORS
 from phv.likelihoods.fragments import FRAGMENT
 from phv.likelihoods.read_likelihoods import Evidence
 

@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 from kit.running import outcome_of, phv_call, start_phv_call
 from kit.writers import write_alignments
 from phv import Call, Record, __version__
-from phv.io.annotations import fisher_phred
 from phv.io.output import Output
-from phv.io.vcf import format_header, format_record
+from phv.io.vcf.annotations import fisher_phred
+from phv.io.vcf.lines import format_header, format_record
 
 needs_full_device = pytest.mark.skipif(not os.access("/dev/full", os.W_OK), reason="there is no /dev/full")
 

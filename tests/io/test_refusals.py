@@ -12,7 +12,7 @@ from kit.running import phv_call
 from kit.simulation import Read, other_base, random_bases, sequence_reads
 from kit.writers import write_alignments, write_fasta
 from phv.io.bgzf import END_MARKER, compress
-from phv.pipeline import analysis
+from phv.workflows import call as analysis
 
 
 @pytest.fixture

@@ -13,7 +13,8 @@ from kit.writers import write_alignments, write_fasta
 FILES = 60
 STALL = """
 import os, signal, time
-from phv.pipeline import chunks, job
+from phv.parallel import chunks
+from phv.parallel import job
 signal.signal({number}, signal.SIG_DFL)
 chunks.MIN_COST = 1
 stall = lambda: os.write(1, b"stalled\\n") and time.sleep(600)

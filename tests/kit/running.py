@@ -12,7 +12,7 @@ from kit.simulation import Read, Variant, random_bases, scatter_variants, sequen
 from kit.writers import write_alignments, write_fasta
 from phv.base.arrays import decode
 from phv.base.options import Options
-from phv.pipeline.analysis import Analysis
+from phv.workflows.call import Analysis
 from phv_cli.main import main
 
 

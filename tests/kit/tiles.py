@@ -9,7 +9,7 @@ from phv.base.reads import Reads
 from phv.base.settings import Settings
 from phv.base.tile import ReadSet, Tile
 from phv.calling.caller import call_tile
-from phv.learn.learner import Learner
+from phv.error_model.learner import Learner
 
 CONTIG = "chr1"
 OPERATIONS = "MIDNS"

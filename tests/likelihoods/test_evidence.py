@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from kit.drawing import call_drawn, records_drawn
-from phv.learn.learner import Learner
+from phv.error_model.learner import Learner
 
 QUALITY_20 = 0.01
 

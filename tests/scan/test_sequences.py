@@ -13,7 +13,7 @@ from phv.base.arrays import decode, encode
 from phv.base.error_model import LONGER, SHORTER
 from phv.base.repeats import COPIES, MAX_UNIT, MIN_OVERLAP, find_tracts
 from phv.candidates.variant_priors import find_variants
-from phv.learn.learner import Learner
+from phv.error_model.learner import Learner
 from phv.scan.pileup import MISMATCH, RAGGED_HEAD, RAGGED_TAIL, pile_up
 
 SEEDS = pytest.mark.parametrize("seed", range(10))

@@ -25,6 +25,6 @@ def compile(cpus: tuple[str, ...]) -> None:
         PHV_CACHE_DIR=/opt/phv-cache phv compile --cpu x86-64-v3 --cpu x86-64-v4
     """
     with reporting(PhvError):
-        from phv.pipeline.compiling import compile_kernels
+        from phv.workflows.compile import compile_kernels
 
         compile_kernels(cpus)

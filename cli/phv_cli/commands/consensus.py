@@ -37,7 +37,7 @@ def consensus(
     with running("B", quiet, PhvError) as progress:
         options = ConsensusOptions(alignments=files, regions=(*unmarked, *regions) or None, **others)
 
-        from phv.pipeline.consensus import write_consensus
+        from phv.workflows.consensus import write_consensus
 
         with blaming(unmarked):
             write_consensus(options, output, progress)

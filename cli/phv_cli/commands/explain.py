@@ -28,6 +28,6 @@ def explain(position: str, output: str | None, sample: str | None, **others: Any
     with reporting(PhvError):
         options = Options(regions=(position,), **others)
 
-        from phv.pipeline.explaining import write_explanation
+        from phv.workflows.explain import write_explanation
 
         write_explanation(options, sample, output)

@@ -1,0 +1,1 @@
+"""Learning how a read set errs. Internal."""

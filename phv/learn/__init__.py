@@ -1,1 +1,0 @@
-"""Learning an error model from the reads. Internal."""

@@ -1,0 +1,79 @@
+"""The unit of work: a pure function from chunks to records, which every runner maps."""
+
+from bisect import bisect_right
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Generic, NamedTuple
+
+from phv.base.error_model import ErrorModel
+from phv.base.records import Record
+from phv.base.settings import Settings
+from phv.base.tile import Tile
+from phv.calling.caller import call_tile
+from phv.explain.realigned import realigned_reads
+from phv.explain.realigned_sam import sam_lines
+from phv.parallel.chunks import Chunk, Run
+from phv.parallel.results import Finish, Finished, Result
+from phv.phasing.phase_sets import Link, links_of
+from phv.records.blocks import with_blocks
+from phv.records.tally import Tally
+from phv.tiles.dataset import Dataset
+from phv.tiles.tile_reader import TileReader
+
+
+class Aside(NamedTuple):
+    """What a chunk's tiles give besides their records."""
+
+    tally: Tally
+    sam: list[str]
+    links: list[Link]
+
+
+@dataclass(frozen=True)
+class Job(Generic[Result]):
+    dataset: Dataset
+    models: tuple[ErrorModel, ...]
+    settings: Settings
+    finish: Finish[Result]
+    gvcf: bool = False
+    keeps_reads: bool = False
+    tally: Tally = field(default_factory=Tally)  # an empty one, which says what to count
+
+    @property
+    def paths(self) -> list[Path]:
+        return self.dataset.paths
+
+    def work(self, chunks: Iterable[Chunk]) -> Generator[Finished[Result], None, None]:
+        """A result for each chunk. The files are opened once for them all."""
+        with TileReader(self.dataset, with_names=self.keeps_reads or self.settings.long_phase) as reader:
+            for chunk in chunks:
+                aside = Aside(self.tally.fresh(), [], [])
+                parts = ((part, run) for run in chunk.runs for part in self.parts(reader, run))
+                records = (record for part, run in parts for record in self.call(part, run, aside))
+                # The long phase counts the records itself, once it has named their sets.
+                result = self.finish(records if self.settings.long_phase else aside.tally.counting(records))
+                yield Finished(result, aside.tally, "".join(aside.sam).encode("utf-8", "surrogateescape"), aside.links)
+
+    def parts(self, reader: TileReader, run: Run) -> Iterator[Tile]:
+        """The tiles of a run, cut where a ploidy changes."""
+        wants_all = self.gvcf or bool(run.sites)
+        for tile in reader.tiles(run.contig, run.tiles, even_empty=wants_all):
+            for start, end, ploidies in self.dataset.people.ploidies.stretches(tile.contig, tile.start, tile.end):
+                if any(ploidies[: len(self.dataset.samples)]) or wants_all:
+                    yield reader.as_at(tile, start)._replace(start=start, end=end)
+
+    def call(self, tile: Tile, run: Run, aside: Aside) -> list[Record]:
+        """The records in the run's regions."""
+        wanted = [(start, end) for _, start, end in run.regions if start < tile.end and end > tile.start]
+        edges = [edge for stretch in wanted for edge in stretch]
+        calling = call_tile(tile, self.models, self.settings, self.gvcf, run.sites)
+        if self.keeps_reads:
+            aside.sam.extend(sam_lines(calling.tile, realigned_reads(calling), wanted))
+        records = [record for record in calling.records if bisect_right(edges, record.position - 1) % 2]
+        if self.settings.long_phase:
+            aside.links.extend(links_of(calling.loci, calling.tile, records))
+        aside.tally.count_reads(calling.tile, edges)
+        return (
+            with_blocks(records, calling.tile, self.models, wanted, self.settings.min_depth) if self.gvcf else records
+        )

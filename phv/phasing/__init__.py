@@ -1,0 +1,1 @@
+"""Phase within a tile, phase sets across tiles, and haplotags. Internal."""

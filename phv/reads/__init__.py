@@ -1,0 +1,1 @@
+"""What is done to reads before any model sees them. Internal."""

@@ -1,0 +1,1 @@
+"""From posteriors to sites, calls, annotations and gVCF blocks. Internal."""

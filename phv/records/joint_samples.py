@@ -1,0 +1,125 @@
+"""What one sample's genomic VCF says of a site that the whole cohort makes up."""
+
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from itertools import chain, product
+from typing import NamedTuple
+
+import numpy as np
+
+from phv.base.arrays import Floats, Ints
+from phv.base.genomic import Blocks, Entry, Variant
+from phv.base.logspace import PHRED
+from phv.genotyping.genotypes import all_genotypes, genotypes_in_vcf_order
+from phv.records.sites import UNLISTED
+from phv.records.support import Support
+
+Allele = Variant | None  # None stands for every deletion that spans the site
+
+
+class Testimony(NamedTuple):
+    """The site's haplotypes are the reference, and then its alleles."""
+
+    ploidy: int
+    logs: Floats  # by genotype of the haplotypes
+    depth: int
+    entry: Entry | None = None  # None for a reference block
+    haplotypes: tuple[int, ...] = ()  # for each allele of the entry but the unseen one
+
+
+@cache
+def other_copies(haplotypes: int, ploidy: int) -> Ints:
+    return np.count_nonzero(all_genotypes(haplotypes, ploidy).members, axis=1)
+
+
+def block_at(blocks: Blocks, positions: Ints) -> Ints:
+    """The block over each position, or -1."""
+    found = np.searchsorted(blocks.starts, positions, "right") - 1
+    return np.where(positions < np.append(blocks.ends, 0)[found], found, -1)
+
+
+@lru_cache(maxsize=4096)
+def block_testimony(likelihoods: tuple[int, ...], depth: int, haplotypes: int) -> Testimony:
+    own = np.array([each for each in likelihoods if each >= 0] or [0])
+    return Testimony(len(own) - 1, own[other_copies(haplotypes, len(own) - 1)] / -PHRED, depth)
+
+
+def haplotypes_of(entry: Entry, position: int, alleles: Sequence[Allele]) -> tuple[int, ...]:
+    """The site's haplotype for each of a record's alleles."""
+    numbers = {allele: number for number, allele in enumerate(alleles, 1)}
+    return 0, *(numbers.get(own, UNLISTED) if is_here else 0 for own, is_here in alleles_at(entry, position))
+
+
+def alleles_at(entry: Entry, position: int) -> list[tuple[Allele, bool]]:
+    """What each ALT of a record is at a site, and whether it is anything there but the reference."""
+    return [
+        (None, entry.start == position)
+        if own is None
+        else (own if own.start == position else None, own.start <= position < own.end)
+        for own in entry.variants
+    ]
+
+
+@lru_cache(maxsize=4096)
+def sources(own: tuple[int, ...], haplotypes: int, ploidy: int) -> tuple[Ints, Ints]:
+    """The places in a record's PL that stand for each of the site's genotypes, end to end, and their offsets."""
+    places = {genotype: place for place, genotype in enumerate(genotypes_in_vcf_order(len(own) + 1, ploidy))}
+    choices = [
+        [allele for allele, each in enumerate(own) if each == number] or [len(own)] for number in range(haplotypes)
+    ]
+    found = [
+        {places[tuple(sorted(alleles))] for alleles in product(*(choices[member] for member in members))}
+        for members in all_genotypes(haplotypes, ploidy).members.tolist()
+    ]
+    return np.array([*chain(*found)]), np.cumsum([0, *map(len, found[:-1])])
+
+
+def entry_testimony(entry: Entry, position: int, alleles: Sequence[Allele]) -> Testimony:
+    """An allele that the record lacks is its unseen one."""
+    own, ploidy = haplotypes_of(entry, position, alleles), len(entry.call.genotype)
+    if not entry.call.depth or any(
+        own[allele] == UNLISTED for allele in entry.call.genotype if allele is not None and allele < len(own)
+    ):
+        return Testimony(ploidy, np.empty(0), 0)
+    places, starts = sources(own, len(alleles) + 1, ploidy)
+    logs = np.minimum.reduceat(np.array(entry.call.likelihoods)[places], starts) / -PHRED
+    return Testimony(ploidy, logs, entry.call.depth, entry, own)
+
+
+def with_ploidy(testimony: Testimony, ploidy: int, haplotypes: int) -> Testimony:
+    """Copies can be taken away, down to one or none, as where a male was called diploid on X. No more can be added."""
+    if ploidy not in (0, 1) or ploidy >= testimony.ploidy:
+        return testimony
+    if not (ploidy and testimony.depth):
+        return Testimony(ploidy, np.empty(0), 0)
+    members = all_genotypes(haplotypes, testimony.ploidy).members
+    return testimony._replace(ploidy=1, logs=testimony.logs[members[:, 0] == members[:, -1]])
+
+
+def support_of(
+    testimony: Testimony, of_haplotypes: Sequence[int], listed: int
+) -> tuple[Support, list[int], int | None]:
+    """By the alleles that are written: the support, and the file's own genotype with its phase set."""
+    if (entry := testimony.entry) is None:
+        return Support(testimony.depth, (), (), None, None, None, (testimony.depth, *[0] * (listed - 1))), [], None
+    call, written = (
+        entry.call,
+        [UNLISTED if each == UNLISTED else of_haplotypes[each] for each in (*testimony.haplotypes, UNLISTED)],
+    )
+
+    def by_allele(depths: tuple[int, ...]) -> tuple[int, ...]:
+        pairs = list(zip(written, depths, strict=False))
+        return tuple(sum(depth for own, depth in pairs if own == allele) for allele in range(listed if depths else 0))
+
+    quality = None if entry.quality_by_depth is None else entry.quality_by_depth * sum(call.allele_depths)
+    strands = by_allele(call.forward_depths), by_allele(call.reverse_depths)
+    support = Support(
+        call.depth,
+        *strands,
+        entry.mapping_quality,
+        quality,
+        entry.rank_sums,
+        by_allele(call.unstranded_depths),
+        entry.is_mixed,
+    )
+    return support, [written[allele or 0] for allele in call.genotype], call.phase_set

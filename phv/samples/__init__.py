@@ -1,0 +1,1 @@
+"""Who is called: names, sexes, ploidy, pedigrees and read sets. Internal."""

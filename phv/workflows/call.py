@@ -1,0 +1,115 @@
+"""One run of the caller, from options to results in order."""
+
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import nullcontext
+from functools import cached_property, partial
+
+from phv.base.error_model import ErrorModel
+from phv.base.options import Options
+from phv.base.records import Record
+from phv.base.settings import Settings
+from phv.error_model.pooling import Learnt, shared_priors
+from phv.explain.realigned_sam import sam_header
+from phv.io.alignments.realigned_bam import RealignedBam
+from phv.io.files import Scratch
+from phv.io.output import Output, check_apart
+from phv.io.vcf.gvcf_header import gvcf_definitions
+from phv.io.vcf.lines import PEDIGREE_DEFINITIONS
+from phv.parallel.chunks import Chunk, plan_chunks
+from phv.parallel.job import Job
+from phv.parallel.results import Finish, Finished, Result
+from phv.parallel.warm_up import warm_up
+from phv.phasing.genome import Phaser, Tagging
+from phv.phasing.haplotags import TaggedReads
+from phv.tiles.tile_reader import TileReader
+from phv.workflows.learning import learn_models
+from phv.workflows.open_run import OpenRun, Progress, collect
+from phv.workflows.opening import open_dataset
+from phv.workflows.summary import summary_text
+
+
+class Analysis(OpenRun):
+    def __init__(self, options: Options, settings: Settings | None = None, command: str = "phv.call") -> None:
+        self.options, self.command = options, command
+        self.settings = settings or options.settings
+        self.bam = None if options.bam_out is None else RealignedBam(options.bam_out)
+        self.tagged = None if options.haplotag is None else TaggedReads(options.haplotag)
+        self.summary = None if options.summary is None else Output(options.summary, "v")
+        check_apart(options.outputs)
+        super().__init__(options)
+        self.tally.by_sample = self.summary is not None
+
+    def open(self, scratch: Scratch) -> None:
+        self.dataset, self.regions, self.sites = open_dataset(self.options, scratch)
+        self.reference, self.people = self.dataset.reference, self.dataset.people
+        self.inputs = [*self.options.files, *map(str, self.dataset.paths), f"{self.reference.path}.fai"]
+        for output in filter(None, (self.bam, self.tagged, self.summary)):
+            output.check_spares(self.inputs)
+
+    @cached_property
+    def reader(self) -> TileReader:
+        return self.opened.enter_context(TileReader(self.dataset))
+
+    @cached_property
+    def learnt(self) -> list[Learnt]:
+        return learn_models(self.dataset, self.runner, self.settings.min_fraction is not None)
+
+    @cached_property
+    def models(self) -> tuple[ErrorModel, ...]:
+        return tuple(each.model for each in self.learnt)
+
+    def definitions(self) -> str:
+        genomic = gvcf_definitions(shared_priors(self.models)) if self.options.gvcf else ""
+        return PEDIGREE_DEFINITIONS * bool(self.people.families) + genomic
+
+    def results(self, finish: Finish[Result], progress: Progress | None = None) -> Iterator[Result]:
+        """The models are learnt now, and the rest is done on demand."""
+        with TileReader(self.dataset) as reader:
+            chunks = plan_chunks(reader, self.regions, self.runner.workers, self.options.gvcf, self.sites)
+        if self.settings.long_phase:
+            finished = self.held(long_phased(self.finished(chunks, list), len(chunks), finish, self.tagging()))
+        else:
+            finished = self.finished(chunks, finish)
+        if self.bam:
+            header = sam_header(self.reference.lengths, self.people.samples, self.dataset.read_sets, self.command)
+            finished = self.held(keeping_reads(finished, self.bam, header, max(self.reference.lengths.values())))
+        return self.held(collect(finished, chunks, self.tally, self.people, progress))
+
+    def finished(self, chunks: Sequence[Chunk], finish: Finish[Result]) -> Iterator[Finished[Result]]:
+        keeps_reads, tally = self.bam is not None, self.tally.fresh()
+        job = Job(self.dataset, self.models, self.settings, finish, self.options.gvcf, keeps_reads, tally)
+        return self.held(self.runner.map(job, chunks, partial(warm_up, job)))
+
+    def tagging(self) -> Tagging:
+        if self.tagged is None:
+            return nullcontext()
+        inputs = [(file.source, partial(file.sample_of, self.dataset.read_sets)) for file in self.dataset.inputs]
+        is_everywhere = self.options.regions is None and self.options.regions_file is None
+        return self.tagged.collecting(inputs, self.reference, None if is_everywhere else self.regions)
+
+    def conclude(self) -> None:
+        if self.summary:
+            span, read_sets = sum(end - start for _, start, end in self.regions), self.dataset.read_sets
+            self.summary.write(
+                [summary_text(self.people.samples, read_sets, self.learnt, self.tally, span, self.command)]
+            )
+
+
+def keeping_reads(
+    finished: Iterator[Finished[Result]], bam: RealignedBam, header: bytes, longest_contig: int
+) -> Generator[Finished[Result], None, None]:
+    with bam.collecting(header, longest_contig) as keep:
+        for each in finished:
+            keep(each.sam)
+            yield each
+
+
+def long_phased(
+    finished: Iterator[Finished[list[Record]]], count: int, finish: Finish[Result], tagging: Tagging
+) -> Generator[Finished[Result], None, None]:
+    """One result for each of `count` chunks, though a record may come with a later chunk than its own."""
+    with tagging as keep_tags:
+        phaser = Phaser(keep_tags)
+        for number, each in enumerate(finished, 1):
+            records = [*phaser.feed(each.result, each.links), *(phaser.finish() if number == count else ())]
+            yield Finished(finish(each.tally.counting(records)), each.tally, each.sam)

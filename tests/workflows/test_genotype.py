@@ -1,0 +1,217 @@
+"""`phv genotype`."""
+
+import gzip
+import inspect
+import random
+import re
+import shutil
+
+import pysam
+import pytest
+
+import phv
+from kit.cohorts import make_cohort, written
+from kit.running import phv_call, phv_genotype
+from kit.simulation import Variant, other_base, random_bases, scatter_variants, snp
+from kit.writers import write_fasta
+from phv.io.bgzf import END_MARKER
+from phv.io.htslib import run_tool
+from phv.io.vcf.lines import format_record
+from phv.workflows import genotype as joint
+from phv_cli.commands.genotype import genotype as command
+
+GENOME = {"chr1": random_bases(6000), "HLA:1": random_bases(1500, 1)}
+SEQUENCE = GENOME["chr1"]
+
+
+def drawn_from(population, seed, ploidy=2):
+    chance = random.Random(seed)
+    return [each._replace(genotype=tuple(int(chance.random() < 0.4) for _ in range(ploidy))) for each in population]
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    population = scatter_variants(GENOME, spacing=200)
+    samples = {name: drawn_from(population, seed) for seed, name in enumerate("abcd")}
+    cohort = make_cohort(tmp_path_factory.mktemp("cohort"), GENOME, samples)
+    return cohort.reference, *cohort.gvcfs()
+
+
+@pytest.fixture(scope="module")
+def whole(files):
+    return phv_genotype(*files)
+
+
+def test_calls_are_those_of_calling_together(files, whole):
+    together = phv_call(files[0], *(path.parent / f"{name}.bam" for name, path in zip("abcd", files[1:], strict=True)))
+    assert whole.samples == list("abcd")
+    assert len(whole.calls) > 25
+    assert whole.calls == together.calls
+    qualities = [[float(record.split("\t")[5]) for record in each.records] for each in (whole, together)]
+    assert qualities[0] == pytest.approx(qualities[1], rel=0.1)
+    assert "NON_REF" not in whole.stdout.decode()
+
+
+@pytest.mark.parametrize("ploidy", [1, 4])
+def test_other_ploidies(tmp_path, ploidy):
+    genome = {"chr1": SEQUENCE[:2000]}
+    samples = {name: drawn_from(scatter_variants(genome, 200), seed, ploidy) for seed, name in enumerate("ab")}
+    cohort = make_cohort(tmp_path, genome, samples, depth=40 * ploidy, ploidy=ploidy)
+    calls = phv_genotype(cohort.reference, *cohort.gvcfs("--ploidy", ploidy)).calls
+    assert len(calls) > 3
+    assert calls == phv_call(cohort.reference, *cohort.bams, "--ploidy", ploidy).calls
+
+
+def test_alleles_are_unified_and_a_deletion_spans_the_sites_under_it(tmp_path):
+    at = next(
+        at
+        for at in range(500, 600)
+        if len(set(SEQUENCE[at - 1 : at + 3])) == 4 and SEQUENCE[at + 5] != SEQUENCE[at - 1]
+    )
+    base, genome = SEQUENCE[at - 1], {"chr1": SEQUENCE[:1200]}
+    samples = {
+        "deleted": [Variant("chr1", at, SEQUENCE[at - 1 : at + 6], base)],
+        "changed": [Variant("chr1", at, base, other_base(base), (1, 1))],
+        "under": [snp(genome, "chr1", at + 3)],
+    }
+    cohort = make_cohort(tmp_path, genome, samples)
+    ref, under = SEQUENCE[at - 1 : at + 6], samples["under"][0]
+    assert phv_genotype(cohort.reference, *cohort.gvcfs()).calls == [
+        f"chr1:{at} {ref}>{base},{other_base(base)}{ref[1:]} 0/1 2/2 0/0",
+        f"chr1:{at + 3} {under.ref}>{under.alt},* 0/2 0/0 0/1",
+    ]
+
+
+def test_a_sample_has_no_genotype_where_its_file_is_silent(files, tmp_path):
+    part = tmp_path / "b.g.vcf.gz"
+    assert phv_call(files[0], files[2].parent / "b.bam", "chr1:1-3000", "--gvcf", "-o", part).status == 0
+    for record in phv.genotype(files[0], [files[1], part]):
+        assert (record.calls[1].genotype == (None, None)) == (record.contig != "chr1" or record.position > 3000)
+
+
+def test_a_block_gives_depths_but_no_strands(files):
+    record = next(each for each in phv.genotype(files[0], files[1:]) if each.calls[0].genotype == (0, 0))
+    call = record.calls[0]
+    assert (call.allele_depths, call.forward_depths) == ((call.depth, 0), ())
+    assert format_record(record).split("\t")[9].startswith(f"0/0:{call.depth},0:{call.depth}:{call.quality}:0,")
+
+
+def test_windows_threads_and_regions_change_nothing(files, whole, monkeypatch):
+    monkeypatch.setattr(joint, "MIN_BASES", 1)
+    monkeypatch.setattr(joint, "SAMPLE_BASES", 4 * 211)
+    assert phv_genotype(*files, "-t", 2).records == whole.records
+    parts = [phv_genotype(*files, region).records for region in ("chr1:1-2,500", "chr1:2,501", "HLA:1")]
+    assert all(parts)
+    assert [record for part in parts for record in part] == whole.records
+
+
+@pytest.mark.parametrize("kind", ["v", "z", "b"])
+def test_a_file_of_any_type_needs_no_index(files, whole, tmp_path, kind):
+    run_tool("bcftools", "view", f"-O{kind}", "-o", tmp_path / "a", files[1])
+    assert phv_genotype(files[0], tmp_path / "a", *files[2:]).records == whole.records
+
+
+def test_a_gvcf_may_hold_several_samples(files, whole, tmp_path):
+    bams = [files[1].parent / f"{name}.bam" for name in "ab"]
+    assert phv_call(files[0], *bams, "--gvcf", "-o", tmp_path / "ab.bcf").status == 0
+    assert phv_genotype(files[0], tmp_path / "ab.bcf", *files[3:]).calls == whole.calls
+    assert phv_genotype(files[0], tmp_path / "ab.bcf", "--samples", "b").calls == phv_genotype(files[0], files[2]).calls
+
+
+def test_a_list_of_files(files, whole, tmp_path):
+    listed = written(tmp_path / "list.txt", "# the others\r\n" + "".join(f"{path}\r\n" for path in files[2:]))
+    assert phv_genotype(*files[:2], "--gvcfs-file", listed).records == whole.records
+    assert "line 1: nowhere: no such file" in phv_genotype(files[0], "--gvcfs-file", written(listed, "nowhere")).refusal
+
+
+def test_the_api_has_the_options_and_the_records_of_the_command(files, whole):
+    options = {parameter.name for parameter in command.params} - {"arguments", "output", "output_type", "quiet"}
+    assert options == set(inspect.signature(phv.genotype).parameters) - {"gvcfs"}
+    assert [format_record(record).rstrip() for record in phv.genotype(files[0], files[1:])] == whole.records
+
+
+def test_a_ploidy_file_makes_haploid_what_was_called_diploid(files, tmp_path):
+    ploidy, sexes = (
+        written(tmp_path / "ploidy", "chr1 1 3000 M 1\n* * * F 2\n"),
+        written(tmp_path / "sexes", "a M\nb F\n"),
+    )
+    for record in phv.genotype(files[0], files[1:], ploidy_file=ploidy, samples_file=sexes):
+        is_haploid = record.contig == "chr1" and record.position <= 3000
+        assert [len(call.genotype) for call in record.calls] == [2 - is_haploid, 2]
+
+
+FIRST_FORMAT = """\
+##fileformat=VCFv4.2
+##source=phv 0.1.0
+##contig=<ID=chr1,length=6000>
+##FILTER=<ID=PASS,Description="">
+##ALT=<ID=NON_REF,Description="Any allele that is not listed">
+{definitions}
+#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT old
+chr1 1 . {0} <NON_REF> . . END=99 GT:DP:GQ:MIN_DP:PL 0/0:20:54:18:0,54,540
+chr1 100 . {1} {2},<NON_REF> 52.1 PASS DP=20;MQ=60.0;QD=2.6 GT:AD:DP:GQ:PL:ADF:ADR \
+0/1:9,11,0:20:52:85,0,80,350,340,700:4,5,0:5,6,0
+chr1 101 . {3} <NON_REF> . . END=6000 GT:DP:GQ:MIN_DP:PL ./.:0:0:0:0,0,0
+"""
+
+
+def test_a_gvcf_of_the_first_format_opens(files, tmp_path):
+    infos = [("END", 1, "Integer"), ("DP", 1, "Integer"), ("MQ", 1, "Float"), ("QD", 1, "Float")]
+    formats = [("GT", 1, "String"), ("PL", "G", "Integer"), *((name, "R", "Integer") for name in ("AD", "ADF", "ADR"))]
+    formats += [(name, 1, "Integer") for name in ("DP", "GQ", "MIN_DP")]
+    definitions = "\n".join(
+        f'##{kind}=<ID={name},Number={number},Type={type_},Description="">'
+        for kind, fields in (("INFO", infos), ("FORMAT", formats))
+        for name, number, type_ in fields
+    )
+    text = FIRST_FORMAT.format(
+        SEQUENCE[0], SEQUENCE[99], other_base(SEQUENCE[99]), SEQUENCE[100], definitions=definitions
+    )
+    old = written(
+        tmp_path / "old.g.vcf", re.sub("^(?!##).*", lambda line: line[0].replace(" ", "\t"), text, flags=re.M)
+    )
+    first, second, *_ = phv.genotype(files[0], [old, files[1]])
+    assert (first.position, first.filter, [call.genotype for call in first.calls]) == (100, "PASS", [(0, 1), (0, 0)])
+    assert (first.calls[0].likelihoods, first.calls[0].allele_depths) == ((85, 0, 80), (9, 11))
+    assert first.quality_by_depth is None  # its QD is on another scale
+    assert second.calls[0].genotype == (None, None)
+
+
+def test_a_plain_vcf_is_refused(files, tmp_path):
+    assert phv_genotype(*files, "-o", tmp_path / "plain.vcf").status == 0
+    assert "plain.vcf is a plain VCF" in phv_genotype(files[0], tmp_path / "plain.vcf").refusal
+    assert "is not a VCF" in phv_genotype(files[0], files[1].parent / "a.bam").refusal
+
+
+@pytest.mark.parametrize("other", [{"chr1": SEQUENCE[:-1]}, {"chr1": SEQUENCE[::-1]}], ids=["length", "bases"])
+def test_another_reference_is_refused(files, tmp_path, other):
+    reference = write_fasta(tmp_path / "other.fa", GENOME | other)
+    assert "was called on another reference" in phv_genotype(reference, files[1]).refusal
+
+
+def test_a_sample_given_twice_is_refused(files, tmp_path):
+    assert "the sample a is in both" in phv_genotype(*files, shutil.copy(files[1], tmp_path)).refusal
+    assert "given twice" in phv_genotype(*files, files[1]).refusal
+
+
+def test_a_truncated_file_is_refused(files, tmp_path):
+    data = files[1].read_bytes()
+    for cut in data[: -len(END_MARKER)], data[: len(data) // 2], gzip.decompress(data)[:-9]:
+        (tmp_path / "cut").write_bytes(cut)
+        assert "cut is truncated" in phv_genotype(files[0], tmp_path / "cut").refusal
+
+
+def test_a_later_version_of_the_priors_is_refused(files, tmp_path):
+    text = gzip.decompress(files[1].read_bytes()).decode().replace("##phvPriors=1,", "##phvPriors=2,")
+    assert "a later phv wrote" in phv_genotype(files[0], written(tmp_path / "later.vcf", text)).refusal
+
+
+@pytest.mark.parametrize("ending", [".vcf.gz", ".bcf"])
+def test_damage_in_the_middle_is_no_silent_end(wide, tmp_path, ending):
+    path = tmp_path / f"a{ending}"
+    assert phv_call(*wide.files, "--gvcf", "-o", path).status == 0
+    data = bytearray(path.read_bytes())
+    assert len(pysam.BGZFile(str(path), "rb").read()) > 3 << 16
+    data[len(data) * 2 // 3] ^= 0xFF
+    path.write_bytes(data)
+    assert "is corrupt" in phv_genotype(wide.reference, path).refusal
