@@ -24,7 +24,7 @@ GRADES = RUN_LENGTHS * QUALITY_BINS
 MOTIFS = 64
 RUN_CLASSES = 8  # longer runs share the last
 NO_MOTIF = RUN_CLASSES * MOTIFS  # for a tract of a longer unit
-MAX_SLIPPING = 0.9  # in both directions together, so that a tract can still be read rightly
+MAX_STUTTER = 0.9  # in both directions together, so that a tract can still be read rightly
 
 # Bin 0 is the inside of a read. The bases near its first end follow, and then those near its last.
 END_DISTANCES = np.array([1, 2, 3, 4, 5, 5, 6, 6, 6, 7, 7, 7, 7])
@@ -32,7 +32,7 @@ END_BINS = 2 * END_DISTANCES[-1] + 1
 
 NOISY = 0.008  # errors at a base, from which a mapper's alignments misstate both errors and variants
 
-TRANSITION_SHARE = 2 / 3  # of SNPs, those between A and G or between C and T
+TRANSITION_FRACTION = 2 / 3  # of SNPs, those between A and G or between C and T
 HOM_PER_HET = 0.5  # in a population at equilibrium
 
 
@@ -49,14 +49,14 @@ class ErrorModel(NamedTuple):
     # The next two are by what was read and by the true base. Where those agree, they hold the sum of its misreadings.
     substitution: Floats  # by motif: a multiple of the quality's rate
     damage: Floats  # by end bin and base: a further rate
-    read_worth: float  # the mismatches that a read must have for its own rate to count as much as the usual one
+    read_rate_shape: float  # the mismatches that a read must have for its own rate to count as much as the usual one
     gap: Floats  # by direction and context: the chance of a gap in a tract, or at a base for PLAIN
     motif_odds: Floats  # by direction and run motif: how much likelier a gap is there
     extend: Floats  # by direction and context: the chance that a gap goes on for another unit
     gap_odds: Floats  # by direction and grade: how much likelier that grade is at a gap than elsewhere
-    copy_share: float  # of inserted bases, those that repeat the base before
-    ragged: float  # the chance, at a base, that the rest of the read is junk
-    sure_mapq: float  # what the mapper gives a read that it has no doubt of
+    copy_fraction: float  # of inserted bases, those that repeat the base before
+    clip_rate: float  # the chance, at a base, that the rest of the read is junk
+    confident_mapq: float  # what the mapper gives a read that it has no doubt of
     mean_mismatch: float
     spread: Spread
     priors: Priors

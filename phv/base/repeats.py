@@ -17,13 +17,13 @@ MIN_OVERLAP = 4  # a tract of a longer unit matches itself over this many bases;
 
 
 @inline
-def shortest_tract(unit: int) -> int:
+def shortest_repeat(unit: int) -> int:
     return 2 if unit == 1 else unit + max(unit, MIN_OVERLAP)
 
 
 @inline
 def context_of(unit: int, length: int) -> int:
-    if unit > MAX_UNIT or length < shortest_tract(unit):
+    if unit > MAX_UNIT or length < shortest_repeat(unit):
         return PLAIN
     return (unit - 1) * COPIES + min(length // unit, COPIES - 1)
 
@@ -53,9 +53,9 @@ def gap_extent(sequence: Bytes, position: int, gap: Bytes) -> tuple[int, int]:
 
 
 @kernel
-def find_tracts(sequence: Bytes) -> Ints:
+def find_repeats(sequence: Bytes) -> Ints:
     """Rows of (start, end, unit, context), in order of their ends."""
-    tracts = np.empty((len(sequence), 4), np.int64)
+    repeats = np.empty((len(sequence), 4), np.int64)
     overlaps = np.zeros(MAX_UNIT + 1, np.int64)
     count = 0
     for end in range(1, len(sequence) + 1):
@@ -64,8 +64,8 @@ def find_tracts(sequence: Bytes) -> Ints:
             length = overlaps[unit] + unit
             goes_on = (base == sequence[end - unit]) & (base != N)
             overlaps[unit] = (overlaps[unit] + 1) * goes_on
-            if (length >= shortest_tract(unit)) & (not goes_on) and unit_of(sequence[end - unit : end]) == unit:
-                tract = tracts[count]
-                tract[0], tract[1], tract[2], tract[3] = end - length, end, unit, context_of(unit, length)
+            if (length >= shortest_repeat(unit)) & (not goes_on) and unit_of(sequence[end - unit : end]) == unit:
+                repeat = repeats[count]
+                repeat[0], repeat[1], repeat[2], repeat[3] = end - length, end, unit, context_of(unit, length)
                 count += 1
-    return tracts[:count]
+    return repeats[:count]

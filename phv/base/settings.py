@@ -17,7 +17,7 @@ class Settings:
     long_phase: bool = False
     min_depth: int = 0  # reference blocks also end where the depth crosses it
     training_rounds: int = 4
-    mixture: bool = True
+    refinement: bool = True
     realignment: bool = True
     assembly: bool = True
     artefacts: bool = True

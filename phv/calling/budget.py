@@ -9,7 +9,7 @@ from phv.hmm.lanes import LANES, MARGIN
 from phv.likelihoods.region_reads import RegionReads
 
 # For the deepest read set: the cells of the HMM, and the segments times the haplotypes that they are weighed on.
-MAX_CELLS, MAX_WEIGHINGS = 40_000_000, 10_000
+MAX_CELLS, MAX_LIKELIHOODS = 40_000_000, 10_000
 TRAINING = 12  # what training on a haplotype costs, against weighing it
 MAX_GENOTYPE_FITS = 25_000  # genotypes times fragments, in one round
 
@@ -22,8 +22,8 @@ class Budget:
         deepest = max(read_sets, key=lambda each: len(each.segments))
         rows = min(len(region.reference), len(deepest.reads.bases) // len(deepest.reads.start) + 1)
         width = 4 * MARGIN + 2 * max([0, *(abs(each.growth) for each in region.region.long_indels)])
-        weighings = min(MAX_CELLS * LANES // (rows * width), MAX_WEIGHINGS)
-        self.left = max(weighings // len(deepest.segments), TRAINING) * len(read_sets)
+        likelihoods = min(MAX_CELLS * LANES // (rows * width), MAX_LIKELIHOODS)
+        self.left = max(likelihoods // len(deepest.segments), TRAINING) * len(read_sets)
         self.reserve, self.is_spent = 2 * TRAINING * len(read_sets), False
         # As many haplotypes as can be genotyped together.
         affordable = max(isqrt(2 * MAX_GENOTYPE_FITS // len(deepest.fragments)), FINALISTS) * len(read_sets)

@@ -25,7 +25,7 @@ from phv.genotyping.mixed import with_mixture
 from phv.likelihoods.read_likelihoods import Evidence
 from phv.likelihoods.region_reads import RegionReads, gather_reads
 from phv.likelihoods.sample_reads import SampleReads
-from phv.phasing.within_tile import FragmentPhases, given_phase, is_sure_homozygote, oriented
+from phv.phasing.within_tile import FragmentPhases, given_phase, is_confident_homozygote, oriented
 from phv.records.calls import SampleCall, call_site
 from phv.records.records import make_record
 from phv.records.sites import Site
@@ -55,7 +55,7 @@ def surroundings(variants: Sequence[Edit], edits: list[Edit], reference: bytes) 
     return tuple(variant for variant in substitutions_apart(variants, reference) if not competes(variant))
 
 
-def weigh_site(
+def genotype_site(
     region: RegionReads, sample: SampleReads, found: list[list[Edit]], edits: list[Edit], artefacts: bool
 ) -> tuple[Evidence, GenotypeLikelihoods, list[int]]:
     reference, listed = region.reference.tobytes(), len(edits) + 1
@@ -99,7 +99,11 @@ class Neighbourhood:
 
     def phased(self, sample: int, genotyped: Genotyped, new_set: int) -> Genotyped:
         """Only the loci elsewhere may sway the genotype, or the reads here would count twice."""
-        if self.samples[sample].ploidy != 2 or not self.settings.phasing or is_sure_homozygote(genotyped.posterior):
+        if (
+            self.samples[sample].ploidy != 2
+            or not self.settings.phasing
+            or is_confident_homozygote(genotyped.posterior)
+        ):
             return genotyped
         numbers = genotyped.evidence.fragments["number"]
         own = np.zeros(len(numbers))
@@ -112,7 +116,7 @@ class Neighbourhood:
         origin = self.region.origin
         moved, evidence, likelihoods, alleles = [edit.moved(-origin) for edit in edits], {}, {}, {}
         for sample, reads in self.samples.items():
-            evidence[sample], likelihoods[sample], alleles[sample] = weigh_site(
+            evidence[sample], likelihoods[sample], alleles[sample] = genotype_site(
                 self.region, reads, self.haplotypes_of(sample), moved, self.settings.artefacts
             )
         start, calls = site.position - 1 - tile.origin - origin, {}
@@ -127,9 +131,9 @@ class Neighbourhood:
 def given_record(site: GivenSite, calls: dict[int, SampleCall], is_bounded: bool, tile: Tile) -> Record:
     record = make_record(tile.contig, site.position - 1, site.alleles, tile.ploidies, calls)
     # Here a sure 0/0 is as good an answer as any, though its QUAL is 0.
-    is_sure = record.quality >= PASS_QUALITY or any(call.quality >= PASS_QUALITY for call in record.calls)
+    is_confident = record.quality >= PASS_QUALITY or any(call.quality >= PASS_QUALITY for call in record.calls)
     return record._replace(
-        filter="PASS" if is_sure and record.filter != "Mixed" else record.filter, id=site.id, is_bounded=is_bounded
+        filter="PASS" if is_confident and record.filter != "Mixed" else record.filter, id=site.id, is_bounded=is_bounded
     )
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from phv.base.arrays import Ints, encode
 from phv.base.edits import Edit
 from phv.base.records import GivenSite
-from phv.base.repeats import find_tracts
+from phv.base.repeats import find_repeats
 from phv.base.tile import Tile
 from phv.genotyping.genotypes import MAX_GENOTYPES
-from phv.scan.active_regions import CALLABLE_FLANK, FLANK, LONG_TRACT, ActiveRegion, with_slack
+from phv.scan.active_regions import CALLABLE_FLANK, FLANK, LONG_REPEAT, ActiveRegion, with_slack
+from phv.scan.clipped_ends import MAX_TAIL, WORD
 from phv.scan.long_indels import over_its_slide
-from phv.scan.ragged_ends import MAX_TAIL, WORD
 
 MAX_LAYER = 1000
 
@@ -48,11 +48,11 @@ def edits_of(site: GivenSite, tile: Tile, reference: bytes, max_indel: int) -> l
     return edits if all(abs(edit.growth) <= max_indel for edit in edits) else []
 
 
-def placing_of(edits: list[Edit], tracts: Ints, regions: Sequence[ActiveRegion], length: int) -> Placing:
+def placing_of(edits: list[Edit], repeats: Ints, regions: Sequence[ActiveRegion], length: int) -> Placing:
     """As if the edits were signal: with the long tracts that they touch, and the active regions that are near."""
     starts, ends = zip(*map(with_slack, edits), strict=True)
     start, end, growths = min(starts), min(max(ends), length), [edit.growth for edit in edits]
-    touched = tracts[(tracts[:, 0] < end + CALLABLE_FLANK) & (start - CALLABLE_FLANK < tracts[:, 1])]
+    touched = repeats[(repeats[:, 0] < end + CALLABLE_FLANK) & (start - CALLABLE_FLANK < repeats[:, 1])]
     start = max(int(touched[:, 0].min(initial=start)), start - MAX_TAIL)
     end = min(int(touched[:, 1].max(initial=end)), end + MAX_TAIL)
     first = bisect_right(regions, start - FLANK, key=lambda region: region.end)
@@ -67,11 +67,11 @@ def place_sites(
     sites: Sequence[GivenSite], tile: Tile, regions: Sequence[ActiveRegion], max_indel: int
 ) -> dict[Placing, dict[int, list[Edit]]]:
     """For each placing, the numbers of its sites and an edit for each ALT; but for sites that cannot be judged."""
-    reference, tracts, placed = tile.reference.tobytes(), find_tracts(tile.reference), dict[Placing, dict]()
-    tracts = np.compress(tracts[:, 1] - tracts[:, 0] >= LONG_TRACT, tracts, axis=0)
+    reference, repeats, placed = tile.reference.tobytes(), find_repeats(tile.reference), dict[Placing, dict]()
+    repeats = np.compress(repeats[:, 1] - repeats[:, 0] >= LONG_REPEAT, repeats, axis=0)
     for number, site in enumerate(sites):
         if edits := edits_of(site, tile, reference, max_indel):
-            placed.setdefault(placing_of(edits, tracts, regions, len(reference)), {})[number] = edits
+            placed.setdefault(placing_of(edits, repeats, regions, len(reference)), {})[number] = edits
     return placed
 
 

@@ -122,11 +122,11 @@ class Sample:
             origin + site.start,
             origin + site.start + len(site.alleles[0]),
         )
-        sureness = min(quality_of(np.abs(log_odds[is_enough]).min(initial=np.inf)), MAX_GENOTYPE_QUALITY)
+        confidence = min(quality_of(np.abs(log_odds[is_enough]).min(initial=np.inf)), MAX_GENOTYPE_QUALITY)
         call = Call(
             genotype,
             None,
-            int(sureness),
+            int(confidence),
             support.depth,
             support.forward,
             support.reverse,

@@ -14,12 +14,12 @@ from phv.base.edits import Edit, spell
 from phv.base.settings import Settings
 from phv.calling.budget import TRAINING, Budget
 from phv.candidates.haplotypes import Haplotype, Haplotypes, crossed
-from phv.candidates.propose import propose, slips
+from phv.candidates.propose import propose, stutters
 from phv.genotyping.genotype_likelihoods import FINALISTS, genotype_likelihoods
 from phv.genotyping.genotypes import most_needed
 from phv.genotyping.locus import Genotyped, Locus
 from phv.genotyping.posterior import GenotypeModel, lone_samples
-from phv.genotyping.responsibilities import least_support, mapping_weights, misfit_share, most_wanted, read_weights
+from phv.genotyping.responsibilities import least_support, mapping_weights, misfit_fraction, most_wanted, read_weights
 from phv.hmm.lanes import UNSHIFTED
 from phv.likelihoods.read_likelihoods import Evidence
 from phv.likelihoods.region_reads import RegionReads
@@ -29,7 +29,7 @@ MAX_ROUNDS = 10
 MAX_TOGGLED = 8  # variants of a genotype that are each tried on and off its haplotypes
 MAX_PLAIN = 5  # more substitutions on a haplotype may hide a gap
 MIN_SUPPORT = 6  # on each haplotype, with which a substitution needs no trying
-MIN_MISFIT_SHARE = 0.3  # if fewer of one copy's reads differ from their haplotype, training on it has nothing to find
+MIN_MISFIT_FRACTION = 0.3  # if fewer of one copy's reads differ from their haplotype, training has nothing to find
 MIN_SHARED_LOG_ODDS = -4.0  # log odds of a variant in the samples with signal, which the others will not make up for
 MIN_PRIVATE_GAIN = 5.0  # in the log likelihood of one sample, for which its haplotype is kept in any company
 VERY_LONG_GAP = 20  # training would sooner explain the reads that have one by other changes
@@ -45,20 +45,20 @@ def refine(number: int, region: RegionReads, settings: Settings, model: Genotype
     seekers = {sample: reads for sample, reads in samples.items() if any(each.has_signal for each in reads.read_sets)}
     if not seekers:
         return None
-    mixture = Mixture(number, region, seekers, settings)
-    if len(mixture.haplotypes) == 1:
+    refinement = Refinement(number, region, seekers, settings)
+    if len(refinement.haplotypes) == 1:
         return None
-    locus = mixture.climb()
+    locus = refinement.climb()
     if len(seekers) < len(samples) and all(
         each.posterior.variant_log_odds < MIN_SHARED_LOG_ODDS for each in locus.samples.values()
     ):
         return None
     if len(samples) == 1 and len(locus.haplotypes) <= FINALISTS:
         return locus
-    return mixture.genotype(finalists(locus), samples, model)
+    return refinement.genotype(finalists(locus), samples, model)
 
 
-class Mixture:
+class Refinement:
     """The haplotypes of a region, as they grow from those of a first training."""
 
     def __init__(self, number: int, region: RegionReads, samples: dict[int, SampleReads], settings: Settings) -> None:
@@ -71,7 +71,7 @@ class Mixture:
         self.offer(spell(haplotypes[0].sequence, [indel.moved(-self.origin)]) for indel in region.region.long_indels)
         self.budget.release_reserve()
         # Reads that carry a long gap would train nonsense into the reference, so they are shared out first.
-        if not (settings.mixture and any(high - low >= VERY_LONG_GAP for *_, (low, high, _) in haplotypes)):
+        if not (settings.refinement and any(high - low >= VERY_LONG_GAP for *_, (low, high, _) in haplotypes)):
             for sample in samples.values():
                 self.train(sample, haplotypes[0], mapping_weights(sample.segments))
 
@@ -110,13 +110,13 @@ class Mixture:
         copies = members.tolist()
         best = {index: haplotypes[index] for index in copies}
         for index, haplotype in best.items():
-            if self.settings.mixture and not is_plain and (sample, haplotype.sequence) not in self.explored:
+            if self.settings.refinement and not is_plain and (sample, haplotype.sequence) not in self.explored:
                 weights = read_weights(sample.segments, genotyped.evidence, members, index)
-                misfits = misfit_share(sample.log_odds[haplotype.sequence], sample.segments, weights)
-                if misfits * copies.count(index) >= MIN_MISFIT_SHARE:
+                misfits = misfit_fraction(sample.log_odds[haplotype.sequence], sample.segments, weights)
+                if misfits * copies.count(index) >= MIN_MISFIT_FRACTION:
                     self.train(sample, haplotype, weights)
                 else:
-                    self.slip(sample, haplotype)
+                    self.stutter(sample, haplotype)
         near = self.recombinations(list(best.values()), haplotypes, genotyped.evidence, members)
         self.offer(spell(self.haplotypes[0].sequence, variants) for variants in near)
 
@@ -127,12 +127,12 @@ class Mixture:
         # Each variant is tried on and off, so that it is weighed by itself.
         variants = {variant: None for haplotype in best for variant in haplotype.variants}
         if len(variants) > 1:
-            doubtful = [
+            uncertain = [
                 variant
                 for variant in variants
                 if variant.growth or least_support(evidence, members, variant.start + self.origin) < MIN_SUPPORT
             ]
-            for variant in sorted(doubtful, key=self.haplotypes.variant_priors.__getitem__)[:MAX_TOGGLED]:
+            for variant in sorted(uncertain, key=self.haplotypes.variant_priors.__getitem__)[:MAX_TOGGLED]:
                 yield from ({*haplotype.variants} ^ {variant} for haplotype in best)
         # Reads that prefer a haplotype outside the genotype may want only a part of it.
         if variants and len(weighed) > 2 and (wanted := most_wanted(evidence, members)) > 0:
@@ -142,16 +142,16 @@ class Mixture:
         start, end = self.haplotypes.interval
         return start, end + len(backbone.sequence) - len(self.haplotypes[0].sequence)
 
-    def slip(self, sample: SampleReads, backbone: Haplotype) -> None:
+    def stutter(self, sample: SampleReads, backbone: Haplotype) -> None:
         """Offer a backbone with each doubtful tract a unit longer and shorter."""
         self.explored.add((sample, backbone.sequence))
         for read_set in sample.read_sets:
             if read_set.has_signal:
-                self.offer(slips(backbone, self.interval_on(backbone), read_set.model))
+                self.offer(stutters(backbone, self.interval_on(backbone), read_set.model))
 
     def train(self, sample: SampleReads, backbone: Haplotype, weights: Singles) -> None:
         """Offer its slips, and what training on it finds, given a weight for each of the sample's segments."""
-        self.slip(sample, backbone)
+        self.stutter(sample, backbone)
         interval, rounds, first = self.interval_on(backbone), self.settings.training_rounds, 0
         for read_set, batches in zip(sample.read_sets, sample.batches, strict=True):
             own, first = weights[first : first + len(read_set.segments)], first + len(read_set.segments)

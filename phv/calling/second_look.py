@@ -12,7 +12,7 @@ from phv.base.spread import NEAR_END
 from phv.base.tile import ReadSet, Tile
 from phv.calling.caller import call_tile
 from phv.candidates.haplotypes import Haplotype, made_of
-from phv.candidates.variant_priors import appraise
+from phv.candidates.variant_priors import variant_prior
 from phv.error_model.counts import ERROR, PLACE
 from phv.error_model.refit import CalledPlace
 from phv.genotyping.genotype_likelihoods import genotype_likelihoods
@@ -27,7 +27,7 @@ def describe_place(
     place: Table, priors: Priors, reference: Bytes, start: int, end: int, new: Bytes
 ) -> tuple[float, int]:
     """Fill in what a variant changes. Gives its prior over that of the commonest of its class, and where it ends."""
-    prior, commonest, place[0].artefact_class, reach = appraise(priors, reference, start, end, new)
+    prior, commonest, place[0].artefact_class, reach = variant_prior(priors, reference, start, end, new)
     growth, gap = len(new) - (end - start), new if len(new) else reference[start:end]
     place[0].weight, place[0].kind = 1, LONGER if growth > 0 else SHORTER if growth else MISMATCH
     if not growth:

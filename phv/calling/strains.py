@@ -9,7 +9,7 @@ from phv.base.arrays import Floats
 from phv.base.edits import Edit, spell
 from phv.base.spread import SUBSTITUTION_CLASSES
 from phv.candidates.haplotypes import Haplotype, made_of
-from phv.candidates.variant_priors import appraise_change
+from phv.candidates.variant_priors import change_prior
 from phv.genotyping.fractions import allele_log_ratio, fit_shares
 from phv.likelihoods.read_likelihoods import Evidence
 from phv.likelihoods.region_reads import RegionReads
@@ -134,7 +134,7 @@ class Strains:
         """Each read set has its own errors, and the deepest is the judge."""
         number = int(np.diff(evidence.borders).argmax())
         model, rows = self.reads.read_sets[number].model, slice(*evidence.borders[number : number + 2])
-        prior, commonest, change_class, _ = appraise_change(
+        prior, commonest, change_class, _ = change_prior(
             model.priors, *(np.frombuffer(bytearray(each), np.uint8) for each in change)
         )
         chances = model.excess.chances[change_class].copy()

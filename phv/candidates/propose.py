@@ -14,7 +14,7 @@ import numpy as np
 from phv.base.arrays import Bytes, Floats, Ints, N, Singles
 from phv.base.edits import Edit, spell
 from phv.base.error_model import LONGER, NO_MOTIF, SHORTER, ErrorModel
-from phv.base.repeats import PLAIN, context_of, find_tracts, gap_extent, unit_of
+from phv.base.repeats import PLAIN, context_of, find_repeats, gap_extent, unit_of
 from phv.candidates.haplotypes import Haplotype
 from phv.candidates.variant_priors import gap_prior
 from phv.candidates.viterbi_edits import CHANGE, Findings, follow_paths
@@ -28,11 +28,11 @@ from phv_ssw.simd.jit import hot_kernel, inline, subroutine
 MAX_CHANGES = 62  # as many as a bit set holds
 MAX_SINGLES, MAX_LINKED = 10, 4  # the haplotypes that one training may offer
 MIN_EXPECTED = 0.5  # reads that truly have a change
-MIN_SHARE = 0.08  # of the reads, for a substitution: under one copy in eight
+MIN_FRACTION = 0.08  # of the reads, for a substitution: under one copy in eight
 MIN_GAP_SCORE = -9.0  # log posterior odds, which need be no more than rough
 MIN_LINKED_SCORE = -5.0  # a gap that scores less is likely the error of a read, and would spoil the set that it links
 MIN_LINKING_READS = 4.0  # that link changes beyond doubt
-MIN_SLIP_RISK = 0.001  # its prior times its error rate, at which a tract is tried longer and shorter in any case
+MIN_STUTTER_RISK = 0.001  # its prior times its error rate, at which a tract is tried longer and shorter in any case
 
 
 @inline
@@ -47,7 +47,7 @@ def depth_at(change: Any, counts: Singles) -> float:
 
 @inline
 def is_substituted(counts: Singles, column: int, base: int) -> bool:
-    return counts[column, EMIT + base] >= max(MIN_EXPECTED, MIN_SHARE * depth_of(counts[column]))
+    return counts[column, EMIT + base] >= max(MIN_EXPECTED, MIN_FRACTION * depth_of(counts[column]))
 
 
 @inline
@@ -90,22 +90,22 @@ def score_change(change: Any, new: Bytes, backbone: Bytes, counts: Singles, mode
     surprise = gap_surprise(
         model, LONGER if len(new) else SHORTER, context, NO_MOTIF, len(gap) // (unit if context else 1)
     )
-    score = log_odds(change.support, change.support * surprise, depth_at(change, counts), MIN_SHARE * 3)
+    score = log_odds(change.support, change.support * surprise, depth_at(change, counts), MIN_FRACTION * 3)
     score += np.log(gap_prior(model.priors, context, len(gap), unit))
     return score if score > MIN_GAP_SCORE else -np.inf
 
 
 @hot_kernel
-def doubtful_tracts(backbone: Bytes, interval: tuple[int, int], model: ErrorModel) -> Ints:
+def uncertain_repeats(backbone: Bytes, interval: tuple[int, int], model: ErrorModel) -> Ints:
     """The start and unit of each tract that is both often variant and often misread."""
-    tracts, count = find_tracts(backbone), 0
-    for start, end, unit, context in tracts:
+    repeats, count = find_repeats(backbone), 0
+    for start, end, unit, context in repeats:
         misread = model.gap[LONGER, context] + model.gap[SHORTER, context]
         misread += (model.gap[LONGER, PLAIN] + model.gap[SHORTER, PLAIN]) * (end - start)
-        if interval[0] < end and start < interval[1] and misread * model.priors.indel[context] > MIN_SLIP_RISK:
-            tracts[count, 0], tracts[count, 1] = start, unit
+        if interval[0] < end and start < interval[1] and misread * model.priors.indel[context] > MIN_STUTTER_RISK:
+            repeats[count, 0], repeats[count, 1] = start, unit
             count += 1
-    return tracts[:count, :2]
+    return repeats[:count, :2]
 
 
 @hot_kernel
@@ -165,10 +165,10 @@ def combinations(scores: list[float], shares: list[float], sets: Ints, weights: 
     return [*together, consensus, *[single for single in ranked if not single & sure][:MAX_SINGLES]]
 
 
-def slips(backbone: Haplotype, interval: tuple[int, int], model: ErrorModel) -> Iterator[bytes]:
+def stutters(backbone: Haplotype, interval: tuple[int, int], model: ErrorModel) -> Iterator[bytes]:
     """Each doubtful tract a unit shorter and longer. In noisy reads, no one path shows that."""
     sequence = backbone.sequence
-    for start, unit in doubtful_tracts(backbone.codes, interval, model).tolist():
+    for start, unit in uncertain_repeats(backbone.codes, interval, model).tolist():
         yield sequence[:start] + sequence[start + unit :]
         yield sequence[: start + unit] + sequence[start:]
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from phv.base.arrays import Bytes, Floats, Ints, N
 from phv.base.edits import Edit
-from phv.base.error_model import LONGER, SHORTER, TRANSITION_SHARE, Priors
+from phv.base.error_model import LONGER, SHORTER, TRANSITION_FRACTION, Priors
 from phv.base.repeats import PLAIN, context_of, gap_extent, unit_of
 from phv.base.spread import gap_class, substitution_class
 from phv_ssw.simd.jit import hot_kernel, inline, subroutine
@@ -19,13 +19,13 @@ Costs = NDArray[np.int32]  # by cell, and by the kind of step that reached it
 
 MNP_ODDS = 0.01  # that a change takes in the next base too, whatever it becomes
 COMPLEX_ODDS = 0.02  # that an indel also changes bases
-SLIP_EXTENSION = 0.5  # that a tract changes by a further unit
+STUTTER_EXTENSION = 0.5  # that a tract changes by a further unit
 MAX_SPELLINGS = 40  # a new sequence that reads spelt is charged only for the few that they could have spelt instead
 
 
 @inline
 def snp_prior(priors: Priors, old: int, new: int) -> float:
-    return priors.snp * (TRANSITION_SHARE if old ^ new == 2 else (1 - TRANSITION_SHARE) / 2)
+    return priors.snp * (TRANSITION_FRACTION if old ^ new == 2 else (1 - TRANSITION_FRACTION) / 2)
 
 
 @inline
@@ -39,11 +39,11 @@ def gap_prior(priors: Priors, context: int, size: int, unit: int) -> float:
     plain = priors.indel[PLAIN] / 2 * length_prior(size)
     if context == PLAIN:
         return plain
-    return plain + priors.indel[context] / 2 * (1 - SLIP_EXTENSION) * SLIP_EXTENSION ** (size // unit - 1)
+    return plain + priors.indel[context] / 2 * (1 - STUTTER_EXTENSION) * STUTTER_EXTENSION ** (size // unit - 1)
 
 
 @inline
-def appraise(priors: Priors, reference: Bytes, start: int, end: int, new: Bytes) -> tuple[float, float, int, int]:
+def variant_prior(priors: Priors, reference: Bytes, start: int, end: int, new: Bytes) -> tuple[float, float, int, int]:
     """A variant's prior, that of the commonest change of its class, the class, and how far right it can slide."""
     old = reference[start:end]
     if len(old) == len(new):
@@ -63,14 +63,14 @@ def appraise(priors: Priors, reference: Bytes, start: int, end: int, new: Bytes)
 
 
 @hot_kernel
-def appraise_for_python(
+def variant_prior_kernel(
     priors: Priors, reference: Bytes, start: int, end: int, new: Bytes
 ) -> tuple[float, float, int, int]:
-    return appraise(priors, reference, start, end, new)
+    return variant_prior(priors, reference, start, end, new)
 
 
-def appraisal(priors: Priors, reference: Bytes, variant: Edit) -> tuple[float, float, int, int]:
-    return appraise_for_python(
+def edit_prior(priors: Priors, reference: Bytes, variant: Edit) -> tuple[float, float, int, int]:
+    return variant_prior_kernel(
         priors, reference, variant.start, variant.end, np.frombuffer(bytearray(variant.bases), np.uint8)
     )
 
@@ -133,10 +133,10 @@ def shared_ends(old: Bytes, new: Bytes) -> tuple[int, int]:
 
 
 @hot_kernel
-def appraise_change(priors: Priors, old: Bytes, new: Bytes) -> tuple[float, float, int, int]:
+def change_prior(priors: Priors, old: Bytes, new: Bytes) -> tuple[float, float, int, int]:
     """As `appraise`, for all that two haplotypes differ in, taken as one variant."""
     prefix, suffix = shared_ends(old, new)
-    return appraise(priors, old, prefix, len(old) - suffix, new[prefix : len(new) - suffix])
+    return variant_prior(priors, old, prefix, len(old) - suffix, new[prefix : len(new) - suffix])
 
 
 @hot_kernel
@@ -159,6 +159,6 @@ def find_variants(reference: Bytes, haplotype: Bytes, priors: Priors) -> tuple[I
             )
             start, end, first, stop = start - slide, end - slide, first - slide, stop - slide
         stretch[0], stretch[1], stretch[2], stretch[3] = start, end, first, stop
-        chances[index], _, _, right = appraise(priors, reference, start, end, haplotype[first:stop])
+        chances[index], _, _, right = variant_prior(priors, reference, start, end, haplotype[first:stop])
         reach = max(reach, right)
     return stretches, chances, reach

@@ -9,20 +9,20 @@ from numpy.typing import NDArray
 from phv.base.arrays import Bytes, Ints, N, Table
 from phv.base.error_model import LONGER, MOTIFS, SHORTER, end_bin, grade_of, motif_at, motif_of, run_around
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
-from phv.base.repeats import CONTEXTS, COPIES, MAX_UNIT, PLAIN, find_tracts
+from phv.base.repeats import CONTEXTS, COPIES, MAX_UNIT, PLAIN, find_repeats
 from phv.base.spread import NEAR_END, gap_class, substitution_class
 from phv.reads.cigars import cigar_of, unpack_operation
 from phv.scan.pileup import MISMATCH, Pileup, depth_near_ends, pile_up, read_of, strand_depth
 from phv_ssw.simd.jit import inline, kernel
 
-SURE_MAPQ, SURE_SHARE = 45, 0.75  # or, for a mapper that states less, this share of its highest
+CONFIDENT_MAPQ, SURE_SHARE = 45, 0.75  # or, for a mapper that states less, this share of its highest
 STRIDE = 7  # sound bases are so many that a sample of them will do
 ANCHOR = 5  # a mapper shows a gap in a tract only if the read goes on this far to each side
 
 # Places that show nothing, or too little for a variant, are many and alike. One stands for so many others.
-BLANK_WEIGHT, DULL_WEIGHT, SHORT_TRACT_WEIGHT = 512, 16, 64
+BLANK_WEIGHT, DULL_WEIGHT, SHORT_REPEAT_WEIGHT = 512, 16, 64
 DULL_SHARE = 0.125
-RARE_TRACT = 6  # bases; such tracts are all kept
+RARE_REPEAT = 6  # bases; such tracts are all kept
 
 # The changes at a position: to each base; then a gap in each direction, outside tracts and in one of each unit.
 GAP_ROWS, ROWS = 4, 4 + 2 * (1 + MAX_UNIT)
@@ -76,7 +76,7 @@ class Counts(NamedTuple):
     bases: Table  # one aligned base in STRIDE
     gap_trials: Table  # by cell: the reads over its places, and the places
     reads: int
-    ragged_ends: int
+    clipped_ends: int
 
     @property
     def aligned_bases(self) -> int:
@@ -101,10 +101,10 @@ def slot_of(event: Any) -> tuple[Any, Any]:
 
 
 @inline
-def weight_of(events: int, depth: int, tract: int, lot: int) -> int:
-    if tract >= RARE_TRACT or events >= max(DULL_SHARE * depth, min(depth, 2)):
+def weight_of(events: int, depth: int, repeat: int, lot: int) -> int:
+    if repeat >= RARE_REPEAT or events >= max(DULL_SHARE * depth, min(depth, 2)):
         return 1
-    weight = DULL_WEIGHT if events else SHORT_TRACT_WEIGHT if tract > 0 else BLANK_WEIGHT
+    weight = DULL_WEIGHT if events else SHORT_REPEAT_WEIGHT if repeat > 0 else BLANK_WEIGHT
     return weight * ((lot * 0x9E3779B1 >> 20) % weight == 0)
 
 
@@ -113,9 +113,9 @@ def claim(
     places: Table, count: int, slots: Slots, position: int, row: int, pileup: Pileup, extent: tuple[int, int]
 ) -> int:
     """Put a place's row in its slot, in place of the count of its events. Gives the count of places."""
-    place, tract = places[min(count, len(places) - 1)], extent[1] - extent[0] - 2 * ANCHOR
+    place, repeat = places[min(count, len(places) - 1)], extent[1] - extent[0] - 2 * ANCHOR
     forward, reverse = strand_depth(pileup, 0, extent[0], extent[1]), strand_depth(pileup, 1, extent[0], extent[1])
-    weight = weight_of(-slots[position, row] + NO_PLACE, forward + reverse, tract, position * ROWS + row)
+    weight = weight_of(-slots[position, row] + NO_PLACE, forward + reverse, repeat, position * ROWS + row)
     slots[position, row] = count if weight else DULL
     if weight:
         place.position, place.weight, place.depths[0], place.depths[1] = position, weight, forward, reverse
@@ -137,9 +137,9 @@ def add_substitutions(places: Table, count: int, slots: Slots, at: int, pileup: 
 
 @inline
 def add_gaps(
-    places: Table, count: int, slots: Slots, tract: Any, pileup: Pileup, reference: Bytes, trials: Table
+    places: Table, count: int, slots: Slots, repeat: Any, pileup: Pileup, reference: Bytes, trials: Table
 ) -> int:
-    start, end, unit, context = tract
+    start, end, unit, context = repeat
     extent = (start, end) if context == PLAIN else (start - ANCHOR, end + ANCHOR)
     depths = strand_depth(pileup, 0, extent[0], extent[1]), strand_depth(pileup, 1, extent[0], extent[1])
     cells = cell_of(context, motif_at(reference, start, end, 0)), cell_of(context, motif_at(reference, start, end, 1))
@@ -155,7 +155,7 @@ def add_gaps(
 
 
 @kernel
-def list_places(places: Table, slots: Slots, trials: Table, pileup: Pileup, reference: Bytes, tracts: Ints) -> int:
+def list_places(places: Table, slots: Slots, trials: Table, pileup: Pileup, reference: Bytes, repeats: Ints) -> int:
     """Fill in the places, and by position and change the row of each."""
     for event in pileup.events:
         if event.kind <= MISMATCH:
@@ -167,14 +167,14 @@ def list_places(places: Table, slots: Slots, trials: Table, pileup: Pileup, refe
             # The gaps of a homopolymer are mostly counted as its slips.
             if (at == 0 or reference[at - 1] != base) and (at + 1 == len(reference) or reference[at + 1] != base):
                 count = add_gaps(places, count, slots, (at, at + 1, 0, PLAIN), pileup, reference, trials)
-    for start, end, unit, context in tracts:
+    for start, end, unit, context in repeats:
         count = add_gaps(places, count, slots, (start, end, unit, context), pileup, reference, trials)
     return count
 
 
 @kernel
 def list_errors(events: Table, slots: Slots, reads: Reads, best_mapq: int) -> Table:
-    errors, count, sure = np.empty(len(events), ERROR), 0, min(SURE_MAPQ, SURE_SHARE * best_mapq)
+    errors, count, sure = np.empty(len(events), ERROR), 0, min(CONFIDENT_MAPQ, SURE_SHARE * best_mapq)
     for event in events:
         if event.kind <= MISMATCH and slots[slot_of(event)] >= DULL:
             error, count = errors[count], count + 1
@@ -214,18 +214,18 @@ def sample_bases(reads: Reads, reference: Bytes) -> Table:
 
 def count_errors(reads: Reads, reference: Bytes, alleles: Ints | None = None) -> Counts:
     """What starts at one of `alleles` is known to be no error, and is left out."""
-    pileup, tracts = pile_up(reads, reference), find_tracts(reference)
+    pileup, repeats = pile_up(reads, reference), find_repeats(reference)
     if alleles is not None:
         pileup = pileup._replace(events=pileup.events.compress(~np.isin(pileup.events["start"], alleles)))
-    places = np.empty(len(pileup.events) + len(tracts) * 2 + len(reference) * 5 + 1, PLACE)
+    places = np.empty(len(pileup.events) + len(repeats) * 2 + len(reference) * 5 + 1, PLACE)
     slots, trials = np.full((len(reference), ROWS), NO_PLACE, np.int32), np.zeros((2, CELLS), np.float32)
-    count = list_places(places, slots, trials, pileup, reference, tracts)
-    ragged_ends = np.count_nonzero(pileup.events["kind"] > MISMATCH)
+    count = list_places(places, slots, trials, pileup, reference, repeats)
+    clipped_ends = np.count_nonzero(pileup.events["kind"] > MISMATCH)
     errors, bases = (
         list_errors(pileup.events, slots, reads, int(reads.mapq.max(initial=0))),
         sample_bases(reads, reference),
     )
-    return Counts(places[:count].copy(), errors, bases, trials, len(reads.start), int(ragged_ends))
+    return Counts(places[:count].copy(), errors, bases, trials, len(reads.start), int(clipped_ends))
 
 
 def joined(tables: Sequence[Table]) -> Table:
@@ -234,10 +234,15 @@ def joined(tables: Sequence[Table]) -> Table:
 
 
 def merge(parts: list[Counts]) -> Counts:
-    places, errors, bases, trials, reads, ragged_ends = zip(*parts, strict=True)
+    places, errors, bases, trials, reads, clipped_ends = zip(*parts, strict=True)
     first_places, first_reads = (np.cumsum(sizes) - sizes for sizes in ([*map(len, places)], reads))
     merged = Counts(
-        joined(places), joined(errors), joined(bases), np.sum(trials, axis=0, dtype=float), sum(reads), sum(ragged_ends)
+        joined(places),
+        joined(errors),
+        joined(bases),
+        np.sum(trials, axis=0, dtype=float),
+        sum(reads),
+        sum(clipped_ends),
     )
     merged.errors["place"] += np.repeat(first_places, [*map(len, errors)]) * (merged.errors["place"] >= 0)
     merged.errors["read"] += np.repeat(first_reads, [*map(len, errors)])

@@ -12,7 +12,7 @@ import numpy as np
 from phv.base.arrays import Bytes, Flags, Floats, Ints, N, Singles
 from phv.base.error_model import LONGER, SHORTER, ErrorModel
 from phv.base.reads import Reads
-from phv.base.repeats import PLAIN, find_tracts
+from phv.base.repeats import PLAIN, find_repeats
 from phv.base.shares import GRID, LOGS_WITHOUT, MINOR_SHARES, STEP, Excess, explanations, on_both
 from phv.base.spread import CLASSES, SUBSTITUTION_CLASSES, gap_class, substitution_class
 from phv.error_model.mixture import by_class
@@ -43,13 +43,13 @@ class Places(NamedTuple):
 
 
 @kernel
-def count_places(pileup: Pileup, reference: Bytes, tracts: Ints, model: ErrorModel) -> tuple[Floats, Floats]:
+def count_places(pileup: Pileup, reference: Bytes, repeats: Ints, model: ErrorModel) -> tuple[Floats, Floats]:
     """By class, the covered places; and the sum of their priors, for substitutions and for gaps."""
     places, priors, in_run = np.zeros(CLASSES), np.zeros(2), np.zeros(len(reference), np.bool_)
     is_covered = np.empty(len(reference), np.bool_)
     for at, base in enumerate(reference):
         is_covered[at] = base != N and depth_over(pileup, at, at + 1) > 0
-    for start, end, unit, context in tracts:
+    for start, end, unit, context in repeats:
         for at in range(start, end if unit == 1 else start):
             in_run[at] = True
         for direction in (LONGER, SHORTER):
@@ -85,7 +85,7 @@ def typical_depths(pileup: Pileup) -> tuple[Ints, Floats]:
 def survey(reference: Bytes, reads: Reads, model: ErrorModel) -> Places:
     pileup = pile_up(reads, reference)
     events, changes, likelihoods = list_changes(pileup, reads, reference, model, 1)
-    totals, expected = count_places(pileup, reference, find_tracts(reference), model)
+    totals, expected = count_places(pileup, reference, find_repeats(reference), model)
     blanks = np.maximum(totals - np.bincount(changes["change_class"], minlength=CLASSES), 0)
     is_notable, stride = likelihoods[:, :, 0].prod(axis=1) < NOTABLE, len(changes) // MAX_PLACES + 1
     kept = np.flatnonzero(is_notable | (np.arange(len(changes)) % stride == 0))

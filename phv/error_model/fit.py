@@ -12,7 +12,7 @@ from phv.base.arrays import Floats, Table
 from phv.base.error_model import END_BINS, GRADES, LONGER, MOTIFS, SHORTER, ErrorModel
 from phv.error_model.counts import STRIDE, Counts
 from phv.error_model.gap_rates import fit_extensions, fit_gap_odds, fit_gaps, tally
-from phv.error_model.mismatch_rates import MismatchRates, exposure_of, fit_mismatches, fit_read_worth, with_totals
+from phv.error_model.mismatch_rates import MismatchRates, exposure_of, fit_mismatches, fit_read_rate_shape, with_totals
 from phv.error_model.mixture import USUAL_MIXTURE, Mixture, fit_mixture, foretold_mixture
 from phv.error_model.place_likelihoods import place_likelihoods
 from phv.error_model.shapes import HOM, heterozygotes_of
@@ -21,7 +21,7 @@ from phv.scan.pileup import MISMATCH
 
 ROUNDS, MIXTURE_ROUNDS = 3, 15
 HIGHEST_MAPQ = 60.0
-RAGGED_RATE = 2e-4  # a prior, from short reads
+CLIP_RATE = 2e-4  # a prior, from short reads
 # By kind of event: a place with such a share starts as variant, or in a rare context it would explain itself as error.
 SUSPICIOUS_SHARES = np.array([0.35, 0.35, 0.2])
 FIRST_ARTEFACTS = 1e-4  # EM cannot raise a weight that starts at nothing
@@ -77,14 +77,14 @@ class Fitter:
             mismatch=mismatches.by_quality,
             substitution=with_totals(mismatches.by_motif.reshape(4, 4, 4, 4)).reshape(MOTIFS, 4),
             damage=with_totals(mismatches.by_end.reshape(END_BINS, 4, 4)),
-            read_worth=1.0,
+            read_rate_shape=1.0,
             gap=gap,
             motif_odds=motif_odds,
             extend=fit_extensions(tally(gaps["kind"], gaps["cell"], of_gaps * (gaps["steps"] > 1)), opened),
             gap_odds=fit_gap_odds(tally(gaps["kind"], gaps["grade"], of_gaps, GRADES), self.runs),
-            copy_share=copy_share_of(gaps),
-            ragged=float(shrunk(np.array(counts.ragged_ends), np.array(self.bases), RAGGED_RATE)),
-            sure_mapq=HIGHEST_MAPQ,
+            copy_fraction=copy_fraction_of(gaps),
+            clip_rate=float(shrunk(np.array(counts.clipped_ends), np.array(self.bases), CLIP_RATE)),
+            confident_mapq=HIGHEST_MAPQ,
             mean_mismatch=float(of_mismatches.sum() / max(self.bases, 1)),
             spread=USUAL_MIXTURE.spread(),
             priors=USUAL_MIXTURE.priors,
@@ -103,9 +103,9 @@ class Fitter:
         ratios = np.where(errors["is_doubted"], 1.0, shown / np.minimum(chances[self.placed], 0.9))
         return place_likelihoods(places, errors, ratios, hidden, heterozygotes_of(ploidy, rates.model.is_noisy))
 
-    def read_worth(self, sound: Floats, rates: MismatchRates) -> float:
+    def read_rate_shape(self, sound: Floats, rates: MismatchRates) -> float:
         is_error = np.append(sound, 1.0)[self.mismatches["place"]]
-        return fit_read_worth(self.counts, self.mismatches, is_error, rates.by_quality)
+        return fit_read_rate_shape(self.counts, self.mismatches, is_error, rates.by_quality)
 
 
 def hidden_ratios(places: Table, gap_rates: Floats, noise: float) -> Floats:
@@ -117,7 +117,7 @@ def hidden_ratios(places: Table, gap_rates: Floats, noise: float) -> Floats:
     return np.minimum(ratios, 0.9)
 
 
-def copy_share_of(gaps: Table) -> float:
+def copy_fraction_of(gaps: Table) -> float:
     """An inserted base looks like a copy if it is one, or if it happens to equal the base after it."""
     plain_insertions = np.count_nonzero((gaps["kind"] == LONGER) & (gaps["cell"] < MOTIFS))
     looks_copied = (np.count_nonzero(gaps["is_copy"]) + PRIOR_ERRORS / 2) / (plain_insertions + PRIOR_ERRORS)
@@ -137,6 +137,6 @@ def fit(counts: Counts, ploidy: int) -> Fit:
         likelihoods = fitter.likelihoods(rates, ploidy)
         mixture, sound = fit_mixture(counts.places, likelihoods, mixture, rates.model, ploidy, MIXTURE_ROUNDS, False)
         rates = fitter.rates(sound, rates.mismatches)
-    read_worth = fitter.read_worth(sound, rates.mismatches)
-    model = rates.model._replace(read_worth=read_worth, spread=mixture.spread(), priors=mixture.priors)
+    read_rate_shape = fitter.read_rate_shape(sound, rates.mismatches)
+    model = rates.model._replace(read_rate_shape=read_rate_shape, spread=mixture.spread(), priors=mixture.priors)
     return Fit(model, mixture, likelihoods)

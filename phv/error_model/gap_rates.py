@@ -3,10 +3,10 @@
 import numpy as np
 
 from phv.base.arrays import Floats, Ints
-from phv.base.error_model import GRADES, MAX_SLIPPING, MOTIFS, QUALITY_BINS, RUN_CLASSES, RUN_LENGTHS
+from phv.base.error_model import GRADES, MAX_STUTTER, MOTIFS, QUALITY_BINS, RUN_CLASSES, RUN_LENGTHS
 from phv.base.repeats import CONTEXTS, COPIES, MAX_UNIT, MIN_OVERLAP
 from phv.error_model.counts import CELLS
-from phv.error_model.shrinkage import PRIOR_ERRORS, nested_odds, shrunk, tilted, weighed
+from phv.error_model.shrinkage import PRIOR_ERRORS, nested_odds, shrunk, tilted, weighted_counts
 
 # Priors, from short reads.
 GAP_RATE = 1e-4
@@ -37,7 +37,7 @@ def by_context(by_cell: Floats) -> Floats:
     return np.array([np.bincount(CELL_CONTEXTS, row, CONTEXTS) for row in by_cell])
 
 
-def along_tracts(events: Floats, trials: Floats, plain: float, growth: float, highest: float) -> Floats:
+def along_repeats(events: Floats, trials: Floats, plain: float, growth: float, highest: float) -> Floats:
     """Rates by direction and context. Long tracts are rare, so each takes its prior from one a copy shorter."""
     events, trials = (table.reshape(2, MAX_UNIT, COPIES) for table in (events, trials))
     rates = np.empty_like(events)
@@ -51,21 +51,21 @@ def along_tracts(events: Floats, trials: Floats, plain: float, growth: float, hi
 
 def fit_gaps(errors: Floats, trials: Floats, places: Floats) -> tuple[Floats, Floats, Floats]:
     """From counts by direction and cell: the rates by context, the odds of each motif, and the rates by cell."""
-    gap = along_tracts(by_context(errors), by_context(trials), GAP_RATE, growth=2, highest=MAX_GAP_RATE)
+    gap = along_repeats(by_context(errors), by_context(trials), GAP_RATE, growth=2, highest=MAX_GAP_RATE)
     rates, motif_odds = gap[:, CELL_CONTEXTS], np.ones((2, RUN_CLASSES * MOTIFS + 1))
     for seen, tried, rate, odds in zip(errors, trials, rates, motif_odds, strict=True):
         worths = (PRIOR_ERRORS + PRIOR_PLACES * rate * tried / np.maximum(places, 1))[:RUN_CELLS]
         odds[RUN_MOTIF] = nested_odds(seen[:RUN_CELLS], tried[:RUN_CELLS], rate[:RUN_CELLS], LEVELS, worths)
         rate[:RUN_CELLS] = tilted(rate[:RUN_CELLS], odds[RUN_MOTIF])
-    return gap, motif_odds, rates / np.maximum(rates.sum(axis=0) / MAX_SLIPPING, 1)
+    return gap, motif_odds, rates / np.maximum(rates.sum(axis=0) / MAX_STUTTER, 1)
 
 
 def fit_extensions(extended: Floats, opened: Floats) -> Floats:
-    return along_tracts(by_context(extended), by_context(opened), GAP_EXTENSION, growth=0, highest=MAX_EXTENSION)
+    return along_repeats(by_context(extended), by_context(opened), GAP_EXTENSION, growth=0, highest=MAX_EXTENSION)
 
 
 def tally(directions: Ints, bins: Ints, weights: Floats, size: int = CELLS) -> Floats:
-    return weighed(directions.astype(np.int32) * size + bins, weights, 2 * size).reshape(2, size)
+    return weighted_counts(directions.astype(np.int32) * size + bins, weights, 2 * size).reshape(2, size)
 
 
 def fit_gap_odds(errors: Floats, runs: Floats) -> Floats:

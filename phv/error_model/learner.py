@@ -21,7 +21,7 @@ MIN_WINDOWS = 8  # so that the odd ones can be told
 WRONG_REFERENCE = 0.5  # the share of bases that mismatch; unrelated sequences give 0.75
 MAX_DEPTH_RATIO = 3.0  # to the usual window's, beyond which a repeat has collapsed
 MIN_MAPQ_RATIO = 0.7
-SURE_QUANTILE = 0.9
+CONFIDENT_QUANTILE = 0.9
 MAX_MISMATCH_SHARE = 0.9  # of noisy reads' errors; with fewer gaps a mapper misstates little, and no second look pays
 TELLING_DEPTH = 3.0  # fewer reads cannot tell an error from a variant
 
@@ -33,8 +33,8 @@ def ordinary(windows: list[Window]) -> list[Window]:
         return windows
     highest = MAX_DEPTH_RATIO * np.quantile(deep, 0.5, method="lower")
     mapqs = np.array([each.mapqs.mean() for each in windows])
-    is_sure = mapqs >= MIN_MAPQ_RATIO * np.median(mapqs)
-    return [each for each in compress(windows, is_sure) if each.depth <= highest] or windows
+    is_confident = mapqs >= MIN_MAPQ_RATIO * np.median(mapqs)
+    return [each for each in compress(windows, is_confident) if each.depth <= highest] or windows
 
 
 def enough_of(windows: list[Window]) -> list[Window]:
@@ -79,8 +79,10 @@ class Learner:
         windows, ploidy = enough_of(ordinary(self.windows)), self.ploidy or 2
         first = fit(merge([each.counts for each in windows] or [EMPTY]), ploidy)
         if windows:
-            usual = np.quantile(np.concatenate([each.mapqs for each in windows]), SURE_QUANTILE)
-            first = first._replace(model=first.model._replace(sure_mapq=min(float(usual), first.model.sure_mapq)))
+            usual = np.quantile(np.concatenate([each.mapqs for each in windows]), CONFIDENT_QUANTILE)
+            first = first._replace(
+                model=first.model._replace(confident_mapq=min(float(usual), first.model.confident_mapq))
+            )
         has_gaps = first.model.mean_mismatch < MAX_MISMATCH_SHARE * first.model.noise
         if call_places and windows and first.model.is_noisy and has_gaps:
             return refit(first, windows, ploidy, call_places)

@@ -7,12 +7,12 @@ import numpy as np
 from phv.base.arrays import Floats, Table
 from phv.base.error_model import END_BINS, MOTIFS, QUALITIES
 from phv.error_model.counts import STRIDE, Counts
-from phv.error_model.shrinkage import PRIOR_ERRORS, nested_odds, shrunk, weighed
+from phv.error_model.shrinkage import PRIOR_ERRORS, nested_odds, shrunk, weighted_counts
 
 LOWEST_MISMATCH = 1e-4  # library preparation errs this often, whatever the sequencer states
 MIN_TRUSTED_QUALITY = 3  # lower ones mark bases that err alike from read to read, unless all the bases have them
 END_SIGMAS = 3.0  # by which the mismatches near an end must pass the expected, to have a rate of their own
-MAX_READ_WORTH = 1000.0
+MAX_READ_RATE_SHAPE = 1000.0
 
 # A cell is a motif as it was read, and the true base: (left, read, right, true).
 LEFT, READ, RIGHT, TRUE = np.indices((4, 4, 4, 4)).reshape(4, -1)
@@ -63,8 +63,8 @@ def fit_qualities(errors: Floats, bases: Floats) -> Floats:
 def fit_ends(seen: Floats, exposure: Exposure, by_quality: Floats, by_motif: Floats) -> Floats:
     """Damage is done before sequencing, so it adds to the sequencer's errors whatever the quality."""
     due = (by_quality[:, None] * exposure.motifs).sum(axis=0)[TRUE_MOTIF] + 1e-9
-    pair_shares = np.bincount(PAIR, due * by_motif) / np.bincount(PAIR, due)
-    expected = np.tile((exposure.ends * by_quality[:, None]).sum(axis=1), 4) * pair_shares
+    pair_fractions = np.bincount(PAIR, due * by_motif) / np.bincount(PAIR, due)
+    expected = np.tile((exposure.ends * by_quality[:, None]).sum(axis=1), 4) * pair_fractions
     excess = np.maximum(seen - expected - END_SIGMAS * np.sqrt(expected + 1), 0)
     excess[0] = 0
     return np.minimum(excess / np.maximum(np.tile(exposure.ends.sum(axis=1), 4), 1), 0.5)
@@ -75,26 +75,28 @@ def fit_mismatches(
 ) -> MismatchRates:
     """`weights` are each mismatch's chance of being an error."""
     cells, pairs = mismatches["cell"], mismatches["read_end"].astype(np.int32) * 16 + PAIR[mismatches["cell"]]
-    at_ends = weighed(pairs, weights, END_BINS * 16).reshape(END_BINS, 16)
+    at_ends = weighted_counts(pairs, weights, END_BINS * 16).reshape(END_BINS, 16)
     if before:
         of_sequencer, of_end = before.parts(mismatches)
         weights = weights * of_sequencer / (of_sequencer + of_end)
-    by_quality = fit_qualities(weighed(mismatches["grade"], weights, QUALITIES), exposure.motifs.sum(axis=1))
+    by_quality = fit_qualities(weighted_counts(mismatches["grade"], weights, QUALITIES), exposure.motifs.sum(axis=1))
     due = (by_quality[:, None] * exposure.motifs).sum(axis=0)[TRUE_MOTIF] / 3 * IS_WRONG
     due *= (weights.sum() + 1) / (due.sum() + 1)  # floors on the rates by quality must not be undone here
     rare = np.full(len(due), 1e-6)  # so that odds are ratios
     levels = [PAIR, 4 * PAIR + LEFT, 4 * PAIR + RIGHT, np.arange(len(due))]
-    by_motif = nested_odds(weighed(cells, weights, len(due)), due / rare, rare, levels) / 3 * IS_WRONG
+    by_motif = nested_odds(weighted_counts(cells, weights, len(due)), due / rare, rare, levels) / 3 * IS_WRONG
     return MismatchRates(by_quality, by_motif, fit_ends(at_ends, exposure, by_quality, by_motif))
 
 
-def fit_read_worth(counts: Counts, mismatches: Table, weights: Floats, by_quality: Floats) -> float:
+def fit_read_rate_shape(counts: Counts, mismatches: Table, weights: Floats, by_quality: Floats) -> float:
     """The shape of the gamma distribution of reads' own error rates, by the method of moments."""
-    seen = weighed(mismatches["read"], weights, counts.reads)
-    expected = weighed(counts.bases["read"], by_quality[counts.bases["quality"]], counts.reads) * STRIDE
+    seen = weighted_counts(mismatches["read"], weights, counts.reads)
+    expected = weighted_counts(counts.bases["read"], by_quality[counts.bases["quality"]], counts.reads) * STRIDE
     expected *= seen.sum() / max(expected.sum(), 1e-9)
     excess = np.sum(((seen - expected) ** 2 - seen) / (expected + 1))
-    return float((np.sum(expected**2 / (expected + 1)) + PRIOR_ERRORS) / max(excess, PRIOR_ERRORS / MAX_READ_WORTH))
+    return float(
+        (np.sum(expected**2 / (expected + 1)) + PRIOR_ERRORS) / max(excess, PRIOR_ERRORS / MAX_READ_RATE_SHAPE)
+    )
 
 
 def with_totals(rates: Floats) -> Floats:

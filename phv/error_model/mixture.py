@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import Floats, Table
-from phv.base.error_model import HOM_PER_HET, TRANSITION_SHARE, ErrorModel, Priors
+from phv.base.error_model import HOM_PER_HET, TRANSITION_FRACTION, ErrorModel, Priors
 from phv.base.repeats import CONTEXTS, COPIES, PLAIN
 from phv.base.spread import CLASSES, RUN_LEVELS, SUBSTITUTION_CLASSES, Spread
 from phv.error_model.shapes import (
@@ -112,7 +112,7 @@ def expect(places: Table, likelihoods: Floats, mixture: Mixture, per_het: float,
     for row, place in enumerate(places):
         if place.kind == MISMATCH:
             cell = np.int64(0), np.int64(SUBSTITUTIONS)
-            prior = mixture.priors.snp * (TRANSITION_SHARE if place.context == 2 else (1 - TRANSITION_SHARE) / 2)
+            prior = mixture.priors.snp * (TRANSITION_FRACTION if place.context == 2 else (1 - TRANSITION_FRACTION) / 2)
         else:
             cell, prior = (np.int64(place.kind), np.int64(place.context)), mixture.priors.indel[place.context] / 2
         joint[CLEAN], joint[HOM] = 1.0, prior * per_hom
@@ -154,16 +154,16 @@ def snp_priors(hets: float, homs: float, bases: float, ploidy: int, per_het: flo
     return Priors(float(snp), USUAL_PRIORS.indel, float(hom_per_het))
 
 
-def indel_priors(variants: Floats, tracts: Floats, heterozygosity: float, suspect: Floats) -> Floats:
+def indel_priors(variants: Floats, repeats: Floats, heterozygosity: float, suspect: Floats) -> Floats:
     """Errors lean one way. So as far as a context is `suspect`, its rarer direction says how many indels are real."""
     longer, shorter = variants + 1
     leaning = (longer - shorter) ** 2 / (longer + shorter) * suspect
     indels, usual = variants.sum(axis=0) - leaning, np.zeros(CONTEXTS)
-    anywhere, slips = usual_indel_priors(heterozygosity)
-    for part, rules in ((anywhere, anywhere > slips), (slips, anywhere <= slips)):
-        due = np.sum(((anywhere + slips) * tracts)[rules])
+    anywhere, stutters = usual_indel_priors(heterozygosity)
+    for part, rules in ((anywhere, anywhere > stutters), (stutters, anywhere <= stutters)):
+        due = np.sum(((anywhere + stutters) * repeats)[rules])
         usual += part * (indels[rules].sum() + PRIOR_VARIANTS) / (due + PRIOR_VARIANTS)
-    return np.minimum(shrunk(indels, tracts, np.minimum(usual, 0.5), PRIOR_VARIANTS), 0.5)
+    return np.minimum(shrunk(indels, repeats, np.minimum(usual, 0.5), PRIOR_VARIANTS), 0.5)
 
 
 def fit_mixture(

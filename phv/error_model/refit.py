@@ -66,7 +66,7 @@ def called_likelihoods(called: Sequence[CalledPlace], places: Table, ploidy: int
     return likelihoods
 
 
-def with_hidden_slips(model: ErrorModel) -> ErrorModel:
+def with_hidden_stutters(model: ErrorModel) -> ErrorModel:
     """A mapper spells a slip in another way if there is an error within a base or so, and the count misses it."""
     gap = tilted(model.gap, np.array(1 / max(1 - HIDING_BASES * model.noise, 0.5)))
     gap[:, PLAIN] = model.gap[:, PLAIN]
@@ -74,7 +74,7 @@ def with_hidden_slips(model: ErrorModel) -> ErrorModel:
 
 
 def refit(first: Fit, windows: Sequence[Window], ploidy: int, call_places: PlaceCaller) -> ErrorModel:
-    first = first._replace(model=with_hidden_slips(first.model))
+    first = first._replace(model=with_hidden_stutters(first.model))
     foretold = foretold_mixture(first.model)
     trusting = first.model._replace(spread=foretold.spread(), priors=foretold.priors)
     called: list[CalledPlace] = []

@@ -10,7 +10,7 @@ PRIOR_ERRORS = 10.0  # what a prior is worth
 FITTING_ROUNDS = 3
 
 
-def weighed(bins: Ints, weights: Floats, size: int) -> Floats:
+def weighted_counts(bins: Ints, weights: Floats, size: int) -> Floats:
     return np.bincount(bins, weights, size).astype(float)
 
 

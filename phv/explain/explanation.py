@@ -14,8 +14,8 @@ from phv.base.settings import PASS_QUALITY, Settings
 from phv.base.tile import Tile
 from phv.calling.caller import call_tile
 from phv.candidates.haplotypes import Haplotype
+from phv.explain.competitors import lost_to_artefacts, trimmed_ends, unexplained_ends
 from phv.explain.realigned import Placement, in_sequence, mapped_positions, place_segments
-from phv.explain.rivals import lost_to_artefacts, trimmed_ends, unexplained_ends
 from phv.genotyping.locus import Genotyped, Locus
 from phv.genotyping.responsibilities import mapping_weights
 from phv.hmm.baum_welch import train
@@ -174,7 +174,7 @@ def name_stage(
     return "Not called. It dropped out at genotyping: the reference is likelier than any candidate."
 
 
-def name_rivals(
+def name_competitors(
     mapped: Tile, tile: Tile, position: int, region: RegionReads | None, locus: Locus | None
 ) -> Iterator[str]:
     if count := unexplained_ends(tile, position, region, locus):
@@ -207,7 +207,7 @@ def give_verdict(
     if tile.reference[position] == N:
         return "Not called: the reference has no base here."
     stage = name_stage(tile, position, region, locus, records, max_indel)
-    rivals = list(name_rivals(mapped, tile, position, region, locus))
+    rivals = list(name_competitors(mapped, tile, position, region, locus))
     return " ".join(
         ["Not called here, though there is a call nearby." if rivals and stage == NEARBY else stage, *rivals]
     )

@@ -42,7 +42,7 @@ class Columns(NamedTuple):
         return float(np.interp(position, self.window, self.middles, self.middles[0] - 1, self.middles[-1] + 1))
 
 
-def thinned(reads: list[ShownRead]) -> list[ShownRead]:
+def downsampled(reads: list[ShownRead]) -> list[ShownRead]:
     return [reads[index] for index in np.unique(np.linspace(0, len(reads) - 1, MAX_READS).astype(int))] if reads else []
 
 
@@ -59,7 +59,7 @@ def insertion_labels(bases: Bytes, positions: Ints, window: range) -> dict[int, 
 
 def lay_out_columns(explanation: Explanation) -> Columns:
     window, letters = explanation.window, np.zeros(len(explanation.window), np.int64)
-    for read in (read for story in explanation.samples for read in thinned(story.reads)):
+    for read in (read for story in explanation.samples for read in downsampled(story.reads)):
         for positions in (read.mapped, read.realigned):
             for at, label in insertion_labels(read.bases, positions, window).items():
                 letters[at - window.start] = max(letters[at - window.start], len(label))
@@ -128,7 +128,7 @@ def draw_profile(axes: Axes, counts: Singles, reference: Bytes, columns: Columns
 
 def draw_sample(panels: list[Axes], explanation: Explanation, story: SampleStory, columns: Columns) -> None:
     mapped, realigned, profile = panels
-    reference, window, reads = explanation.tile.reference, explanation.window, thinned(story.reads)
+    reference, window, reads = explanation.tile.reference, explanation.window, downsampled(story.reads)
     row, middles, labels = 0, [], []
     for group, members in groupby(reads, lambda read: read.group):
         first = row
@@ -170,7 +170,9 @@ def paint(explanation: Explanation, image_format: str) -> bytes:
     columns = lay_out_columns(explanation)
     row = LETTERED_ROW_HEIGHT if columns.letters.any() else ROW_HEIGHT
     width = WIDTH + LETTER_WIDTH * int(columns.letters.sum())
-    heights = [size for story in explanation.samples for size in (*[0.4 + row * len(thinned(story.reads))] * 2, 0.9)]
+    heights = [
+        size for story in explanation.samples for size in (*[0.4 + row * len(downsampled(story.reads))] * 2, 0.9)
+    ]
     figure = Figure((width, 1.3 + sum(heights) + 0.3 * len(heights)), dpi=120, layout="constrained")
     figure.suptitle(fill(f"{explanation.title}   {explanation.verdict}", MAX_TITLE), parse_math=False, size=11)
     panels = list(figure.subplots(len(heights), height_ratios=heights)) if heights else []

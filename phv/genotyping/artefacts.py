@@ -9,7 +9,7 @@ from phv.base.error_model import LONGER
 from phv.base.repeats import PLAIN
 from phv.base.spread import END_SHARE, NEAR_END, SHARES, gap_class
 from phv.candidates.haplotypes import Candidates
-from phv.candidates.variant_priors import appraise, shared_ends
+from phv.candidates.variant_priors import shared_ends, variant_prior
 from phv.likelihoods.read_likelihoods import Evidence
 from phv_ssw.simd.jit import inline, subroutine
 
@@ -86,7 +86,7 @@ def change_of(candidates: Candidates, member: int, artefact: int, scale: float) 
     prefix, suffix = shared_ends(old, new)
     if len(old) == len(new) == prefix + suffix:
         return Change(0, 0.0, 0.0, False)
-    prior, commonest, kind, _ = appraise(priors, old, prefix, len(old) - suffix, new[prefix : len(new) - suffix])
+    prior, commonest, kind, _ = variant_prior(priors, old, prefix, len(old) - suffix, new[prefix : len(new) - suffix])
     if added == 1:
         return Change(kind, scale * prior / commonest, paralog * PARALOG_DIVERGENCE, True)
     if kind == gap_class(LONGER, PLAIN):
@@ -127,7 +127,7 @@ def weigh_patterns(fragments: Table, shown: Floats, scratch: Scratch) -> float:
         for pattern in range(len(SHARES)):
             own[pattern] *= without + SHARES[pattern] * step
         own[AT_ENDS] *= without + END_SHARE * (fragment.to_end < NEAR_END) * step
-        own[FROM_PARALOG] *= without + fragment.doubt * step
+        own[FROM_PARALOG] *= without + fragment.mismapping * step
         factor *= without
         if factor < 1e-200:
             logged, factor = logged - np.log(factor), 1.0
@@ -161,7 +161,7 @@ def allow_artefact(
     total += clean * forward[0] * reverse[0] + 1e-300
     for row, fragment in enumerate(fragments):
         share = reverse_share if fragment.reverse else forward_share
-        share += near_ends * END_SHARE * (fragment.to_end < NEAR_END) + paralog * fragment.doubt
+        share += near_ends * END_SHARE * (fragment.to_end < NEAR_END) + paralog * fragment.mismapping
         mixed[row] += share / total * (shown[row] - mixed[row])
     return logged + np.log(total)
 

@@ -9,7 +9,7 @@ from phv.base.logspace import log_add, log_product
 from phv.base.spread import BALANCES
 from phv.candidates.haplotypes import Candidates, growth_of
 from phv.genotyping.artefacts import PATTERNS, Rivalry, Scratch, contains, log_artefacts
-from phv.genotyping.genotypes import Genotypes, genotypes_to_weigh
+from phv.genotyping.genotypes import Genotypes, candidate_genotypes
 from phv.genotyping.priors import log_priors, lone_copy_priors
 from phv.likelihoods.read_likelihoods import Evidence
 from phv_ssw.simd.jit import hot_kernel, inline, subroutine
@@ -176,7 +176,7 @@ def genotype_likelihoods(
     evidence: Evidence, candidates: Candidates, ploidy: int, artefacts: bool, origins: Floats = UNPHASED
 ) -> GenotypeLikelihoods:
     """`origins` are the fragments' haplotype probabilities, with a row for each way that the locus can be turned."""
-    genotypes = genotypes_to_weigh(evidence.likelihoods, ploidy)
+    genotypes = candidate_genotypes(evidence.likelihoods, ploidy)
     return GenotypeLikelihoods(
         candidates, genotypes, genotype_logs(evidence, genotypes, origins, candidates, artefacts)
     )

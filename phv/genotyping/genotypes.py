@@ -53,7 +53,7 @@ def most_needed(likelihoods: Floats, size: int, min_gain: float = -np.inf) -> li
     return chosen
 
 
-def genotypes_to_weigh(likelihoods: Floats, ploidy: int) -> Genotypes:
+def candidate_genotypes(likelihoods: Floats, ploidy: int) -> Genotypes:
     """All, unless a cohort has too many haplotypes. Then those of this sample's own, and a few of each other."""
     if len(likelihoods) <= most_haplotypes(ploidy):
         return all_genotypes(len(likelihoods), ploidy)

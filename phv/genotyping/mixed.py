@@ -7,13 +7,13 @@ import numpy as np
 from phv.base.arrays import Flags, Ints
 from phv.base.spread import MIXED_BALANCES, MIXED_PER_VARIANT
 from phv.genotyping.genotype_likelihoods import UNPHASED, GenotypeLikelihoods, genotype_logs
-from phv.genotyping.genotypes import Genotypes, genotypes_to_weigh
+from phv.genotyping.genotypes import Genotypes, candidate_genotypes
 from phv.genotyping.locus import Genotyped, Locus
 from phv.genotyping.posterior import posterior_of
 from phv.likelihoods.read_likelihoods import Evidence
 from phv.likelihoods.region_reads import ReadSetSegments, RegionReads
 
-MIN_MIXED_SHARE, MIN_MIXED_READS = 0.25, 4  # of the rarer haplotype; with less, the other has a clear majority
+MIN_MIXED_FRACTION, MIN_MIXED_READS = 0.25, 4  # of the rarer haplotype; with less, the other has a clear majority
 # Errors gather at places: to so many times their rate for the change in hand, or that of all errors at a base.
 GATHERED_ERRORS, GATHERED_NOISE = 4.0, 2.5
 
@@ -28,14 +28,14 @@ def lack_a_majority(evidence: Evidence, pairs: Ints, noise: float) -> Flags:
     tells = ratios < 0.5
     misread = (ratios * tells).sum(axis=1) / np.maximum(tells.sum(axis=1), 1)
     counts = (tells[:, None] & (fits > 0.5)).sum(axis=2)
-    least_share = MIN_MIXED_SHARE + np.maximum(GATHERED_ERRORS * misread, GATHERED_NOISE * noise)
+    least_share = MIN_MIXED_FRACTION + np.maximum(GATHERED_ERRORS * misread, GATHERED_NOISE * noise)
     return counts.min(axis=1) >= np.maximum(least_share * counts.sum(axis=1), MIN_MIXED_READS)
 
 
 def with_mixture(haploid: Genotyped, read_sets: Sequence[ReadSetSegments], artefacts: bool) -> Genotyped:
     """A mixture is genotyped as a diploid. It is rarer than the rarer of its haplotypes would be alone."""
     evidence, alone = haploid.evidence, haploid.posterior
-    members, log_orderings = genotypes_to_weigh(evidence.likelihoods, 2)
+    members, log_orderings = candidate_genotypes(evidence.likelihoods, 2)
     is_mixed = lack_a_majority(evidence, members, min(each.model.noise for each in read_sets))
     if not is_mixed.any():
         return haploid

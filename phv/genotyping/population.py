@@ -16,7 +16,7 @@ FREQUENCIES = 1 / (1 + np.exp(-np.arange(-10, 8, STEP)))
 NEUTRAL = (1 - FREQUENCIES) * STEP
 
 # Real populations have grown, and hold more private variants than a neutral one. No company takes more of their prior.
-PRIVATE_SHARE = 1 / 30
+PRIVATE_FRACTION = 1 / 30
 
 
 @cache
@@ -52,7 +52,7 @@ class Group:
         chances = density @ arrangement_chances(self.ploidy).T + 1e-300
         # The allele is absent, or so rare that none of these samples has it.
         chances[..., 0] += np.exp(-peak[..., 0]) / (1 + self.candidates.priors * np.log(sample_count * self.ploidy))
-        by_copies = np.maximum(np.log(chances / chances[..., :1]), self.lone + np.log(PRIVATE_SHARE))
+        by_copies = np.maximum(np.log(chances / chances[..., :1]), self.lone + np.log(PRIVATE_FRACTION))
         common = log_priors(self.genotypes, self.candidates, np.zeros_like(self.lone))
         return common + np.tensordot(by_copies, self.has_copies, ((1, 2), (1, 2)))
 

@@ -8,7 +8,7 @@ from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods
 from phv.genotyping.mendel import Descent
 from phv.genotyping.priors import lone_log_priors
 
-MIN_DOUBT_LOG_ODDS = -3.0  # a genotype further behind cannot reach the lowest QUAL that is written
+MIN_SUSPECTED_LOG_ODDS = -3.0  # a genotype further behind cannot reach the lowest QUAL that is written
 
 
 class Posterior(NamedTuple):
@@ -33,7 +33,7 @@ class Posterior(NamedTuple):
     @property
     def suspected(self) -> list[int]:
         """The haplotypes of the likeliest other genotype, if it is likely enough to be worth a doubt."""
-        if not self.called and self.variant_log_odds < MIN_DOUBT_LOG_ODDS:
+        if not self.called and self.variant_log_odds < MIN_SUSPECTED_LOG_ODDS:
             return []
         return self.members[self.called or 1 + self.log_joint[1:].argmax()].tolist()
 

@@ -8,7 +8,7 @@ from phv.candidates.haplotypes import Candidates
 from phv.genotyping.genotypes import Genotypes
 from phv_ssw.simd.jit import hot_kernel, kernel
 
-LEAST_READY = 1e-4  # a smaller prior tells of a rare length or spelling, and nothing more of the site
+MIN_REPEAT_HETEROZYGOSITY = 1e-4  # a smaller prior tells of a rare length or spelling, and nothing more of the site
 
 
 @kernel
@@ -39,8 +39,10 @@ def log_priors(genotypes: Genotypes, candidates: Candidates, copy_priors: Floats
             for other in range(variant if copies[variant] and start >= 0 else 0):
                 if copies[other] and candidates.indel_starts[other] == start:
                     # Tracts differ in how readily they change, and one that has changed once is a ready one.
-                    readiness = max(candidates.priors[variant], candidates.priors[other], LEAST_READY)
-                    result[genotype] -= 0.5 * np.log(4 * readiness)
+                    heterozygosity = max(
+                        candidates.priors[variant], candidates.priors[other], MIN_REPEAT_HETEROZYGOSITY
+                    )
+                    result[genotype] -= 0.5 * np.log(4 * heterozygosity)
                     break
     return result
 

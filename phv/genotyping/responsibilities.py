@@ -30,7 +30,7 @@ def read_weights(segments: Table, evidence: Evidence, members: Ints, haplotype: 
 
 
 @hot_kernel
-def misfit_share(log_odds: Floats, segments: Table, weights: Singles) -> float:
+def misfit_fraction(log_odds: Floats, segments: Table, weights: Singles) -> float:
     """The share of a haplotype's reads that differ from it."""
     misfits = total = 0.0
     for index, segment in enumerate(segments):

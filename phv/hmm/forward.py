@@ -34,7 +34,7 @@ def new_matrix(profile: Profile, height: int, kept_rows: int, width: int) -> Mat
     return Matrix(
         np.empty((kept_rows, width + 1, 3, LANES), np.float32),
         np.empty((height, 3, LANES), np.float32),
-        np.empty((len(profile.slips), MAX_UNIT, LANES), np.float32),
+        np.empty((len(profile.stutters), MAX_UNIT, LANES), np.float32),
     )
 
 
@@ -71,42 +71,42 @@ def clear(cells: Singles, start: int, stop: int) -> None:
 
 
 @inline
-def slipped(
-    slip: Any, extra: Singles, profile: Profile, row: Singles, scale: Vector, cells: Singles, cell: int
+def stuttered(
+    stutter: Any, extra: Singles, profile: Profile, row: Singles, scale: Vector, cells: Singles, cell: int
 ) -> Vector:
     """The paths that slip to a tract's end, which is `cell` of a finished row.
 
     `extra[i]` holds the paths that are about to emit base i of a further unit.
     """
     longer_odds, shorter_odds = load(row, GAP_ODDS + LONGER), load(row, GAP_ODDS + SHORTER)
-    if slip.unit > 1:  # a polymerase slips on longer units, and leaves no trace in the qualities
+    if stutter.unit > 1:  # a polymerase slips on longer units, and leaves no trace in the qualities
         longer_odds = shorter_odds = splat(row, 1)
     bases, longer = scaled_bases(row, scale), splat(row, 0)
-    for index in range(slip.unit):
-        emitted = load(extra, index) * emission(profile.columns, slip.end - slip.unit + 1 + index, EMIT, bases)
+    for index in range(stutter.unit):
+        emitted = load(extra, index) * emission(profile.columns, stutter.end - stutter.unit + 1 + index, EMIT, bases)
         store(extra, index, longer)
         longer = emitted + splat(row, FLOOR)
-    store(extra, 0, longer * splat(row, slip.longer_still) + load(cells, (cell, M)) * longer_odds)
+    store(extra, 0, longer * splat(row, stutter.longer_still) + load(cells, (cell, M)) * longer_odds)
     shorter = splat(row, 0)
-    for copies in range(min(slip.copies, cell // slip.unit), 0, -1):
-        shorter = shorter * splat(row, slip.shorter_still) + load(cells, (cell - copies * slip.unit, M))
-    return longer * splat(row, slip.longer) + shorter * shorter_odds * splat(row, slip.shorter)
+    for copies in range(min(stutter.copies, cell // stutter.unit), 0, -1):
+        shorter = shorter * splat(row, stutter.shorter_still) + load(cells, (cell - copies * stutter.unit, M))
+    return longer * splat(row, stutter.longer) + shorter * shorter_odds * splat(row, stutter.shorter)
 
 
 @inline
-def add_slips(
+def add_stutters(
     profile: Profile, first: int, matrix: Matrix, row: Singles, scale: Vector, cells: Singles, origin: int
 ) -> int:
     """Let a finished row, whose first column is `origin`, slip. Returns the first slip that later rows can reach."""
-    for index in range(first, len(profile.slips)):
-        slip = profile.slips[index]
-        cell = slip.end - origin
+    for index in range(first, len(profile.stutters)):
+        stutter = profile.stutters[index]
+        cell = stutter.end - origin
         if cell >= len(cells) - 1:
             break
         if cell < 0:
             first = index + 1
         else:
-            arriving = slipped(slip, matrix.extra[index], profile, row, scale, cells, cell)
+            arriving = stuttered(stutter, matrix.extra[index], profile, row, scale, cells, cell)
             store(cells, (cell, D), load(cells, (cell, D)) + arriving)
     return first
 
@@ -117,11 +117,11 @@ def sweep(
 ) -> None:
     """Fill the matrix, joining the paths into a state by their sum (forward) or their maximum (Viterbi)."""
     columns, zero, floor, top = profile.columns, splat(rows, 0), splat(rows, FLOOR), splat(rows, TOP)
-    scale, waiting, finished, next_slip = splat(rows, 1), top, zero, 0
+    scale, waiting, finished, next_stutter = splat(rows, 1), top, zero, 0
     wrap = 1 if len(matrix.cells) == 2 else -1
     clear(matrix.cells[0], 0, band.width + 1)
-    for index, slip in enumerate(profile.slips):
-        for base in range(slip.unit):
+    for index, stutter in enumerate(profile.stutters):
+        for base in range(stutter.unit):
             store(matrix.extra, (index, base), zero)
     for row in range(band.height):
         above, here = matrix.cells[row & wrap], matrix.cells[(row + 1) & wrap]
@@ -146,7 +146,9 @@ def sweep(
             store(here, (cell, D), deletion)
             deletion = join(times(deletion, columns, column, DD), times(match * delete_odds, columns, column, MD))
             total = join(total, join(match, insertion))
-        next_slip = add_slips(profile, next_slip, matrix, rows[row], scale, here[: band.width + 1], band.first + row)
+        next_stutter = add_stutters(
+            profile, next_stutter, matrix, rows[row], scale, here[: band.width + 1], band.first + row
+        )
         waiting = maximum(waiting * scale, floor)
         finished = maximum(join(finished * scale, total * load(rows, (row, END))), floor)
         store(matrix.rows, (row, SCALE), scale)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import Bytes, Ints, N, Singles, Table
-from phv.base.error_model import LONGER, MAX_SLIPPING, SHORTER, ErrorModel, gap_chance, run_motif
+from phv.base.error_model import LONGER, MAX_STUTTER, SHORTER, ErrorModel, gap_chance, run_motif
 from phv.base.repeats import PLAIN
 from phv_ssw.simd.jit import inline, subroutine
 
@@ -15,7 +15,7 @@ MM, MI, MD, IM, II, DM, DD = range(8, 15)
 PARAMETERS = 15
 
 # At the end of a tract a read can slip: emit further units, or arrive having left some out.
-SLIP = np.dtype(
+STUTTER = np.dtype(
     [
         ("end", np.int32),  # the tract's last column
         ("unit", np.int32),
@@ -38,7 +38,7 @@ class Profile(NamedTuple):
     """Base i of the backbone is column i + 1. Column 0 has only the I state before the first base."""
 
     columns: Singles
-    slips: Table
+    stutters: Table
 
 
 class Rates(NamedTuple):
@@ -49,7 +49,7 @@ class Rates(NamedTuple):
     delete: float
     insert_more: float
     delete_more: float
-    copy_share: float
+    copy_fraction: float
 
 
 @subroutine
@@ -59,7 +59,7 @@ def uniform_columns(backbone: Bytes, rates: Rates) -> Singles:
         column, own = columns[index], backbone[index - 1] if index else N
         for base in range(4):
             column[EMIT + base] = 1 - 3 * rates.substitute if base == own else rates.substitute
-            column[INSERT_EMIT + base] = rates.copy_share if base == own else (1 - rates.copy_share) / 3
+            column[INSERT_EMIT + base] = rates.copy_fraction if base == own else (1 - rates.copy_fraction) / 3
             if own == N:
                 column[EMIT + base], column[INSERT_EMIT + base] = 0.25 if index else 0.0, 0.25
         column[MM], column[MI], column[MD] = 1 - rates.insert - rates.delete, rates.insert, rates.delete
@@ -72,21 +72,21 @@ def uniform_columns(backbone: Bytes, rates: Rates) -> Singles:
 def starting_profile(backbone: Bytes, model: ErrorModel) -> Profile:
     """A profile to train, in which nothing is impossible."""
     insert, delete = max(model.gap[LONGER, PLAIN], LOWEST_OPENING), max(model.gap[SHORTER, PLAIN], LOWEST_OPENING)
-    rates = Rates(SNP_CHANCE, insert, delete, ORDINARY_EXTENSION, ORDINARY_EXTENSION, model.copy_share)
-    return Profile(uniform_columns(backbone, rates), np.empty(0, SLIP))
+    rates = Rates(SNP_CHANCE, insert, delete, ORDINARY_EXTENSION, ORDINARY_EXTENSION, model.copy_fraction)
+    return Profile(uniform_columns(backbone, rates), np.empty(0, STUTTER))
 
 
 @inline
-def slip_chance(chance: float, ordinary: float) -> float:
+def stutter_chance(chance: float, ordinary: float) -> float:
     """The part of a tract's gap rate that ordinary gaps at each of its bases do not give already."""
     return chance - ordinary if chance - ordinary > NEGLIGIBLE * chance else 0.0
 
 
 @subroutine
-def haplotype_profile(haplotype: Bytes, tracts: Ints, model: ErrorModel, reverse: int) -> Profile:
+def haplotype_profile(haplotype: Bytes, repeats: Ints, model: ErrorModel, reverse: int) -> Profile:
     """The profile that emits a haplotype as the sequencer would read one of its strands."""
     gap, extend = model.gap[:, PLAIN], model.extend[:, PLAIN]
-    rates = Rates(0.0, gap[LONGER], gap[SHORTER], extend[LONGER], extend[SHORTER], model.copy_share)
+    rates = Rates(0.0, gap[LONGER], gap[SHORTER], extend[LONGER], extend[SHORTER], model.copy_fraction)
     columns = uniform_columns(haplotype, rates)
     for index in range(len(haplotype)):
         motif = run_motif(haplotype, index, index + 1, PLAIN, reverse)
@@ -94,21 +94,21 @@ def haplotype_profile(haplotype: Bytes, tracts: Ints, model: ErrorModel, reverse
         columns[index, MD] = gap_chance(model, SHORTER, PLAIN, motif)
     for column in columns:
         column[MM] = 1 - column[MI] - column[MD]
-    slips, count = np.empty(len(tracts), SLIP), 0
-    for start, end, unit, context in tracts:
+    stutters, count = np.empty(len(repeats), STUTTER), 0
+    for start, end, unit, context in repeats:
         motif, inserted, deleted = run_motif(haplotype, start, end, context, reverse), 0.0, 0.0
         for index in range(start, end if unit == 1 else start):
-            inserted, deleted = inserted + columns[index + 1, MI] * model.copy_share, deleted + columns[index, MD]
-        longer = slip_chance(gap_chance(model, LONGER, context, motif), inserted)
-        shorter = slip_chance(gap_chance(model, SHORTER, context, motif), deleted)
+            inserted, deleted = inserted + columns[index + 1, MI] * model.copy_fraction, deleted + columns[index, MD]
+        longer = stutter_chance(gap_chance(model, LONGER, context, motif), inserted)
+        shorter = stutter_chance(gap_chance(model, SHORTER, context, motif), deleted)
         if longer or shorter:
-            excess = max((longer + shorter) / MAX_SLIPPING, 1.0)
+            excess = max((longer + shorter) / MAX_STUTTER, 1.0)
             longer, shorter = longer / excess, shorter / excess
             columns[end, MM] *= 1 - longer - shorter
-            slip, count = slips[count], count + 1
-            slip.end, slip.unit, slip.copies = end, unit, (end - start) // unit
-            slip.longer_still, slip.shorter_still = model.extend[LONGER, context], model.extend[SHORTER, context]
+            stutter, count = stutters[count], count + 1
+            stutter.end, stutter.unit, stutter.copies = end, unit, (end - start) // unit
+            stutter.longer_still, stutter.shorter_still = model.extend[LONGER, context], model.extend[SHORTER, context]
             # A slip leaves by the column's D state, whose own toll it does not pay.
-            slip.longer = longer * (1 - slip.longer_still) / columns[end, DM]
-            slip.shorter = shorter * (1 - slip.shorter_still) / columns[end, DM]
-    return Profile(columns, slips[:count])
+            stutter.longer = longer * (1 - stutter.longer_still) / columns[end, DM]
+            stutter.shorter = shorter * (1 - stutter.shorter_still) / columns[end, DM]
+    return Profile(columns, stutters[:count])

@@ -15,7 +15,7 @@ FRAGMENT = np.dtype(
         ("read_start", np.int32),
         ("read_end", np.int32),
         ("starts", np.int32),
-        ("doubt", np.float32),
+        ("mismapping", np.float32),
         ("mapq", np.int16),
         ("reverse", np.int8),
         ("has_both_strands", np.bool_),
@@ -41,8 +41,8 @@ def collapse_mates(segments: Table, borders: Ints, fragment_of_read: Ints, first
                 fragment.number = first_number + fragment_of_read[leader.read]
                 fragment.start, fragment.end, fragment.to_end = leader.start, leader.end, leader.to_end
                 fragment.starts, fragment.mapq, fragment.reverse = leader.starts, leader.mapq, leader.reverse
-                fragment.doubt, fragment.read_start, fragment.read_end = (
-                    leader.doubt,
+                fragment.mismapping, fragment.read_start, fragment.read_end = (
+                    leader.mismapping,
                     leader.read_start,
                     leader.read_end,
                 )

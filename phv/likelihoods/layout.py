@@ -9,11 +9,11 @@ from phv.base.error_model import LONGER, SHORTER, ErrorModel, end_bin, grade_of,
 from phv.base.reads import Reads
 from phv.hmm.lanes import BEGIN, END, FIELDS, GAP_ODDS, LANES, Batches
 from phv.scan.pileup import Read, read_of
-from phv.scan.read_notes import DEPARTING
+from phv.scan.read_notes import BREAKPOINT
 from phv_ssw.simd.jit import hot_kernel, inline
 
 MAX_MISMATCH = 0.75
-BREAKPOINT_JUNK = 0.5  # the chance of a ragged end where other reads have theirs
+SHARED_CLIP_RATE = 0.5  # the chance of a ragged end where other reads have theirs
 
 
 @inline
@@ -35,8 +35,8 @@ def fill_lane(rows: Singles, lane: int, segment: Any, reads: Reads, model: Error
     read = read_of(reads, segment.read)
     run = (0, 0, read.qualities[0])
     # The bases of a departure must not count for a haplotype that happens to spell the first few of them.
-    first = segment.first + segment.head * (segment.at_breakpoint[0] == DEPARTING)
-    stop = segment.stop - segment.tail * (segment.at_breakpoint[1] == DEPARTING)
+    first = segment.first + segment.head * (segment.clip_kind[0] == BREAKPOINT)
+    stop = segment.stop - segment.tail * (segment.clip_kind[1] == BREAKPOINT)
     for index in range(segment.first, segment.stop):
         row = rows[index - segment.first]
         fill_emissions(row, lane, read, index, segment.error_scale, model, first <= index < stop)
@@ -47,8 +47,8 @@ def fill_lane(rows: Singles, lane: int, segment: Any, reads: Reads, model: Error
             row[GAP_ODDS + direction, lane] = odds * segment.error_scale
     # A ragged end is junk as a whole, or else the haplotype must explain all of it.
     last = segment.stop - segment.first - 1
-    rows[min(segment.head, last), BEGIN, lane] = BREAKPOINT_JUNK if segment.at_breakpoint[0] else model.ragged
-    rows[last - min(segment.tail, last), END, lane] = BREAKPOINT_JUNK if segment.at_breakpoint[1] else model.ragged
+    rows[min(segment.head, last), BEGIN, lane] = SHARED_CLIP_RATE if segment.clip_kind[0] else model.clip_rate
+    rows[last - min(segment.tail, last), END, lane] = SHARED_CLIP_RATE if segment.clip_kind[1] else model.clip_rate
     rows[0, BEGIN, lane] = rows[last, END, lane] = 1.0
 
 

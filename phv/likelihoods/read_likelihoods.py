@@ -7,7 +7,7 @@ import numpy as np
 
 from phv.base.arrays import Bytes, Floats, Ints, Table
 from phv.base.error_model import ErrorModel
-from phv.base.repeats import find_tracts
+from phv.base.repeats import find_repeats
 from phv.base.spread import Spread
 from phv.candidates.haplotypes import Haplotype
 from phv.hmm.forward import forward, log_odds_of, new_matrix
@@ -42,10 +42,10 @@ def segment_log_odds(bases: Bytes, shapes: Ints, batches: Batches, model: ErrorM
     log_odds, start = np.empty((len(shapes), len(batches.paths))), 0
     for index, (length, lowest, highest, growth) in enumerate(shapes):
         haplotype, shifts = bases[start : start + length], (lowest, highest, growth)
-        tracts = find_tracts(haplotype)
+        repeats = find_repeats(haplotype)
         for reverse, (first, stop) in enumerate(((0, batches.forward), (batches.forward, len(batches.paths)))):
             if first < stop:
-                profile = haplotype_profile(haplotype, tracts, model, reverse)
+                profile = haplotype_profile(haplotype, repeats, model, reverse)
                 matrix = new_matrix(profile, batches.rows.shape[1], 2, widest_band(batches, shifts))
                 for batch in range(first // LANES, (stop + LANES - 1) // LANES):
                     band = lay_band(batches, batch, shifts)

@@ -12,10 +12,10 @@ from phv.error_model.pooling import shared_priors
 from phv.likelihoods.fragments import collapse_mates
 from phv.likelihoods.segments import cut_segments
 from phv.scan.active_regions import FLANK, ActiveRegion
-from phv.scan.departures import Departure
-from phv.scan.pileup import RAGGED_HEAD
-from phv.scan.ragged_ends import WORD
-from phv.scan.read_notes import DEPARTING, SHARED
+from phv.scan.breakpoints import Breakpoint
+from phv.scan.clipped_ends import WORD
+from phv.scan.pileup import CLIPPED_HEAD
+from phv.scan.read_notes import BREAKPOINT, SHARED_CLIP
 from phv.scan.scanning import Scan
 
 PADDING = 10  # reference beyond the flanks, for the bands to lie in
@@ -41,12 +41,12 @@ class RegionReads(NamedTuple):
     samples: dict[int, list[ReadSetSegments]]  # those that have reads here
 
 
-def admit_departures(segments: Table, region: ActiveRegion, departures: Sequence[Departure]) -> None:
+def admit_breakpoints(segments: Table, region: ActiveRegion, breakpoints: Sequence[Breakpoint]) -> None:
     """They are evidence after all where a candidate goes as far as they do. It may be from another sample's reads."""
     words = {word for gap in region.long_indels for word in words_of(gap.bases, WORD)}
-    for kind in {departure.kind for departure in departures if not words.isdisjoint(departure.tip)}:
-        ends = segments["at_breakpoint"][:, kind - RAGGED_HEAD]
-        ends[ends == DEPARTING] = SHARED
+    for kind in {breakpoint.kind for breakpoint in breakpoints if not words.isdisjoint(breakpoint.tip)}:
+        ends = segments["clip_kind"][:, kind - CLIPPED_HEAD]
+        ends[ends == BREAKPOINT] = SHARED_CLIP
 
 
 def gather_reads(tile: Tile, models: Sequence[ErrorModel], scan: Scan, max_gap: int) -> list[RegionReads]:
@@ -59,7 +59,7 @@ def gather_reads(tile: Tile, models: Sequence[ErrorModel], scan: Scan, max_gap: 
             RegionReads(region, origin, tile.reference[origin : region.end + reach], priors, tile.ploidies, {})
         )
     first_fragments = tile.first_fragments
-    for number, (notes, departures) in scan.read_sets.items() if gathered else ():
+    for number, (notes, breakpoints) in scan.read_sets.items() if gathered else ():
         reads, sample = tile.reads[number], tile.read_sets[number].sample
         segments, borders = cut_segments(reads, notes, scan.regions, max_gap)
         fragments, fragment_borders = collapse_mates(segments, borders, reads.fragment, first_fragments[number])
@@ -67,8 +67,8 @@ def gather_reads(tile: Tile, models: Sequence[ErrorModel], scan: Scan, max_gap: 
             gathered, pairwise(borders.tolist()), pairwise(fragment_borders.tolist()), strict=True
         ):
             if own[0] < own[1]:
-                if departures and each.region.long_indels:
-                    admit_departures(segments[slice(*own)], each.region, departures)
+                if breakpoints and each.region.long_indels:
+                    admit_breakpoints(segments[slice(*own)], each.region, breakpoints)
                 has_signal = b"\1" in scan.marks[number, each.region.start : each.region.end].tobytes()
                 each.samples.setdefault(sample, []).append(
                     ReadSetSegments(

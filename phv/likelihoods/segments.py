@@ -9,7 +9,7 @@ from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.reads.cigars import cigar_of, unpack_operation
 from phv.scan.active_regions import CALLABLE_FLANK, FLANK, ActiveRegion
 from phv.scan.pileup import filled_table
-from phv.scan.read_notes import CLIPPED_DOUBT, MIN_DOUBTED_CLIP
+from phv.scan.read_notes import CLIPPED_MISMAPPING, MIN_MISMAPPING_CLIP
 from phv_ssw.simd.jit import inline, kernel
 
 MIN_DRIFT = 12  # errors can add up to less, and then a band must have all its room
@@ -32,9 +32,9 @@ SEGMENT = np.dtype(
         ("read_start", np.int32),  # where the whole read would lie, if it had no gaps beyond the segment's stretch
         ("read_end", np.int32),
         ("starts", np.int32),  # the places at which a read of its length would touch the active region
-        ("at_breakpoint", np.int16, 2),
+        ("clip_kind", np.int16, 2),
         ("error_scale", np.float32),
-        ("doubt", np.float32),
+        ("mismapping", np.float32),
         ("mapq", np.int16),
         ("reverse", np.int16),
     ]
@@ -152,10 +152,15 @@ def copy_notes(segments: Table, reads: Reads, notes: Table) -> None:
         segment.head = min(max(note.head - segment.first, 0), size)
         segment.tail = min(max(segment.stop - length + note.tail, 0), size)
         segment.drift *= not (segment.head or segment.tail)
-        segment.at_breakpoint[0], segment.at_breakpoint[1] = note.at_breakpoint[0], note.at_breakpoint[1]
+        segment.clip_kind[0], segment.clip_kind[1] = note.clip_kind[0], note.clip_kind[1]
         # A ragged end here may be this locus's own doing.
-        is_ragged_elsewhere = max(note.head * (not segment.head), note.tail * (not segment.tail)) >= MIN_DOUBTED_CLIP
-        segment.error_scale, segment.doubt = note.error_scale, max(note.doubt, CLIPPED_DOUBT * is_ragged_elsewhere)
+        is_clipped_elsewhere = (
+            max(note.head * (not segment.head), note.tail * (not segment.tail)) >= MIN_MISMAPPING_CLIP
+        )
+        segment.error_scale, segment.mismapping = (
+            note.error_scale,
+            max(note.mismapping, CLIPPED_MISMAPPING * is_clipped_elsewhere),
+        )
 
 
 def cut_segments(reads: Reads, notes: Table, regions: list[ActiveRegion], max_gap: int) -> tuple[Table, Ints]:

@@ -23,12 +23,12 @@ ROUNDS = 2
 NEAR = 10  # loci to each side that are genotyped again when a genotype has changed
 MIN_LINK = np.log(100)  # the log odds of one phase against the other that joins a locus to a set
 SWITCHED = 0.01  # the chance that a fragment's odds mislead: a chimera, or a wrong phase between its loci
-MAX_DOUBT = 0.01  # a locus less sure of its genotype carries no set onwards
+MAX_UNCERTAINTY = 0.01  # a locus less sure of its genotype carries no set onwards
 MIN_PHASE_LOG_ODDS = 1.0  # less says little of which haplotype a fragment is from
 MIN_TAG_LOG_ODDS = 2.0  # at which a read is tagged with a haplotype
 NO_SET = -1
 MAX_PHASE_GAIN = 7.0  # log odds, about a thousand to one
-MIN_SURE_LOG_ODDS = 3.0
+MIN_CONFIDENT_LOG_ODDS = 3.0
 
 
 class FragmentPhases(NamedTuple):
@@ -66,11 +66,11 @@ def orient(
     total = 0.0
     for score in log_joint:
         total += np.exp(score - log_joint[called])
-    doubt = 1 - 1 / total
+    uncertainty = 1 - 1 / total
     first, second = evidence.likelihoods[members[called, 0]], evidence.likelihoods[members[called, 1]]
     log_odds, phase_set = np.empty(len(first)), NO_SET
     for row, fragment in enumerate(evidence.fragments):
-        blur = doubt * (second[row] - first[row]) / 2
+        blur = uncertainty * (second[row] - first[row]) / 2
         log_odds[row] = np.log((first[row] + blur) / (second[row] - blur))
         if abs(log_odds[row]) > MIN_PHASE_LOG_ODDS:
             phase_set = max(phase_set, phases.phase_sets[fragment.number])
@@ -80,7 +80,7 @@ def orient(
     for row, fragment in enumerate(evidence.fragments):
         log_odds[row] *= -1 if odds < 0 else 1
         phases.log_odds[fragment.number] += log_odds[row] * is_joining
-        if is_joining and abs(log_odds[row]) > MIN_PHASE_LOG_ODDS and doubt < MAX_DOUBT:
+        if is_joining and abs(log_odds[row]) > MIN_PHASE_LOG_ODDS and uncertainty < MAX_UNCERTAINTY:
             phases.phase_sets[fragment.number] = phase_set
     return phase_set, odds < 0, log_odds
 
@@ -119,9 +119,9 @@ def limit_gain(phased: Floats, unphased: Floats, members: Ints, most: float) -> 
         phased[genotype] -= excess * (first != second)
 
 
-def is_sure_homozygote(posterior: Posterior) -> bool:
+def is_confident_homozygote(posterior: Posterior) -> bool:
     """Whether it leads by more than phase can make up."""
-    return heterozygous_lead(posterior.log_joint, posterior.members) < -MAX_PHASE_GAIN - MIN_SURE_LOG_ODDS
+    return heterozygous_lead(posterior.log_joint, posterior.members) < -MAX_PHASE_GAIN - MIN_CONFIDENT_LOG_ODDS
 
 
 def given_phase(unphased: Genotyped, phases: FragmentPhases, own: Floats, artefacts: bool) -> Genotyped:
@@ -156,7 +156,7 @@ def phase_sample(
 ) -> list[Genotyped]:
     """A sample's loci, genotyped again and phased."""
     loci, linked = list(unphased), link(unphased, phases, fragments)
-    pending = doubtful = {index for index, each in enumerate(loci) if not is_sure_homozygote(each.posterior)}
+    pending = uncertain = {index for index, each in enumerate(loci) if not is_confident_homozygote(each.posterior)}
     for _ in range(ROUNDS):
         for index in pending:
             loci[index] = given_phase(unphased[index], phases, linked[index].phase_log_odds, artefacts)
@@ -164,7 +164,7 @@ def phase_sample(
         if not changed:
             break
         linked = link(loci, phases, fragments)
-        pending = doubtful.intersection(near for index in changed for near in range(index - NEAR, index + NEAR + 1))
+        pending = uncertain.intersection(near for index in changed for near in range(index - NEAR, index + NEAR + 1))
     return [
         Genotyped(*each[:2], own.phase_set, own.swapped, own.phase_log_odds)
         for each, own in zip(loci, linked, strict=True)

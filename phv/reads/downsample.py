@@ -36,7 +36,7 @@ class Gatherer:
             self.held.append(RawReads(part, rows))
             self.held_bytes += len(part)
         if self.held_bytes > self.limit:
-            data, kept = self.thinned()
+            data, kept = self.downsampled()
             rows = np.concatenate(list(kept.values()))
             self.held = [pack(RawReads(data, rows))] if len(rows) else []
             self.held_bytes = int(rows["size"].sum())
@@ -44,18 +44,18 @@ class Gatherer:
 
     def by_read_set(self) -> dict[int, RawReads]:
         """The reads of each read set that has any."""
-        data, kept = self.thinned() if self.held else (np.empty(0, np.uint8), {})
+        data, kept = self.downsampled() if self.held else (np.empty(0, np.uint8), {})
         return {read_set: RawReads(data, rows) for read_set, rows in kept.items() if len(rows)}
 
-    def thinned(self) -> tuple[Bytes, dict[int, Rows]]:
+    def downsampled(self) -> tuple[Bytes, dict[int, Rows]]:
         """Ties of start go by name, so that no file's order matters."""
         data, rows = join(self.held)
         keys = rows["read_set"].astype(np.int64) << 47 | rows["start"] << 16 | rows["name"] & 0xFFFF
         rows = rows.take(np.argsort(keys, kind="stable"))
         parts = np.split(rows, np.flatnonzero(np.diff(rows["read_set"])) + 1)
-        return data, {int(part["read_set"][0]): self.thin(data, part) for part in parts}
+        return data, {int(part["read_set"][0]): self.downsample(data, part) for part in parts}
 
-    def thin(self, data: Bytes, rows: Rows) -> Rows:
+    def downsample(self, data: Bytes, rows: Rows) -> Rows:
         """Those that stay of one read set's rows."""
         read_set, steps = int(rows["read_set"][0]), np.zeros(self.end - self.start + 1, np.int32)
         middles = cover(data, rows, self.start, steps)

@@ -118,10 +118,10 @@ def allowing_for(mixture: Posterior, haploid: SampleCall, alleles: Alleles) -> S
     own = alleles.of_haplotypes[mixture.members]
     posteriors = np.exp(mixture.log_joint - np.logaddexp.reduce(mixture.log_joint))
     mixed = float(posteriors[(own[:, 0] != own[:, 1]) & (own.min(axis=1) != UNLISTED)].sum())
-    if (sureness := phred_of(np.log(mixed + 1e-30))) == MAX_GENOTYPE_QUALITY:
+    if (confidence := phred_of(np.log(mixed + 1e-30))) == MAX_GENOTYPE_QUALITY:
         return haploid
     call = call._replace(
-        quality=min(call.quality, sureness), likelihoods=tuple(min(each, sureness) for each in call.likelihoods)
+        quality=min(call.quality, confidence), likelihoods=tuple(min(each, confidence) for each in call.likelihoods)
     )
     if mixed < 0.5:
         return SampleCall(call, quality, support)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from phv.base.genomic import Variant, trimmed
 from phv.base.records import UNSEEN, Call, Record
-from phv.genotyping.mixed import MIN_MIXED_SHARE
+from phv.genotyping.mixed import MIN_MIXED_FRACTION
 
 MIN_GQ = 20  # of the reference. It is a border of the blocks' bands.
 MIN_OWN_PL = 10  # against the reference, for a sample's call in a record that others may have made pass
@@ -49,15 +49,15 @@ def judge(record: Record, call: Call, min_depth: int) -> Verdict | None:
         return Verdict(call.quality >= MIN_GQ and (call.min_depth or 0) >= min_depth)
     if call.is_mixed:
         depths, texts = call.allele_depths, (record.ref, *record.alts)
-        shown = [allele for allele, depth in enumerate(depths) if depth >= MIN_MIXED_SHARE * sum(depths)]
+        shown = [allele for allele, depth in enumerate(depths) if depth >= MIN_MIXED_FRACTION * sum(depths)]
         is_plain = all(texts[allele].isalpha() and len(texts[allele]) == len(record.ref) for allele in shown)
         return Verdict(variants=spelt(record, shown, call) if is_plain and call.depth >= min_depth else ())
     if alleles == {0}:
         return Verdict(call.quality >= MIN_GQ and call.depth >= min_depth)
     if not any(allele and record.alts[allele - 1] not in ("*", UNSEEN) for allele in alleles):
         return None
-    is_sure = record.filter == "PASS" and (len(record.calls) == 1 or call.likelihoods[0] >= MIN_OWN_PL)
-    return Verdict(variants=spelt(record, alleles, call) if is_sure else ())
+    is_confident = record.filter == "PASS" and (len(record.calls) == 1 or call.likelihoods[0] >= MIN_OWN_PL)
+    return Verdict(variants=spelt(record, alleles, call) if is_confident else ())
 
 
 class Draft:

@@ -17,7 +17,7 @@ from phv.base.records import Record
 from phv.base.repeats import PLAIN
 from phv.base.settings import MIN_QUALITY
 from phv.candidates.haplotypes import Candidates
-from phv.candidates.variant_priors import appraisal
+from phv.candidates.variant_priors import edit_prior
 from phv.genotyping.families import genotype_model
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods
 from phv.genotyping.genotypes import all_genotypes, most_haplotypes
@@ -25,11 +25,11 @@ from phv.genotyping.posterior import listed_haplotypes
 from phv.records.calls import make_call
 from phv.records.joint_samples import (
     Allele,
-    Testimony,
+    SampleEvidence,
     alleles_at,
     block_at,
-    block_testimony,
-    entry_testimony,
+    block_evidence,
+    entry_evidence,
     support_of,
     with_ploidy,
 )
@@ -65,7 +65,7 @@ def candidates_of(alleles: Sequence[Allele], window: Window) -> Candidates:
         else:
             anchor = allele.ref[0] == allele.alt[0]
             start, new = allele.start - window.origin + anchor, encode(allele.alt[anchor:].encode()).tobytes()
-            priors.append(appraisal(window.priors, window.reference, Edit(start, allele.end - window.origin, new))[0])
+            priors.append(edit_prior(window.priors, window.reference, Edit(start, allele.end - window.origin, new))[0])
             indel_starts.append(start if anchor else -1)
     carries = np.eye(len(alleles) + 1, len(alleles), -1, np.bool_)
     return Candidates(
@@ -110,21 +110,21 @@ def blocks_by_site(window: Window, positions: Sequence[int]) -> Iterator[Ints]:
 
 def testimonies(
     position: int, alleles: Sequence[Allele], entries: Mapping[int, Entry], blocks: Ints, window: Window
-) -> Iterator[Testimony]:
+) -> Iterator[SampleEvidence]:
     """Reads that have a deletion speak against the base after its POS, so there the less sure of two blocks counts."""
     haplotypes = len(alleles) + 1
     reach = 1 + any(allele and len(allele.ref) != len(allele.alt) for allele in alleles)
     for sample, ((_, own), near) in enumerate(zip(window.samples, blocks[:, :reach].tolist(), strict=True)):
         if sample in entries:
-            testimony = entry_testimony(entries[sample], position, alleles)
+            evidence = entry_evidence(entries[sample], position, alleles)
         elif near[0] >= 0:
             found = min(
                 (tuple(own.likelihoods[block].tolist()), int(own.depths[block])) for block in near if block >= 0
             )
-            testimony = block_testimony(*found, haplotypes)
+            evidence = block_evidence(*found, haplotypes)
         else:
-            testimony = Testimony(window.usual_ploidies[sample], np.empty(0), 0)
-        yield with_ploidy(testimony, window.ploidies[sample], haplotypes)
+            evidence = SampleEvidence(window.usual_ploidies[sample], np.empty(0), 0)
+        yield with_ploidy(evidence, window.ploidies[sample], haplotypes)
 
 
 def site_of(position: int, alleles: Sequence[Allele], listed: Sequence[int]) -> Site | None:

@@ -17,7 +17,7 @@ from phv.records.support import Support
 Allele = Variant | None  # None stands for every deletion that spans the site
 
 
-class Testimony(NamedTuple):
+class SampleEvidence(NamedTuple):
     """The site's haplotypes are the reference, and then its alleles."""
 
     ploidy: int
@@ -39,9 +39,9 @@ def block_at(blocks: Blocks, positions: Ints) -> Ints:
 
 
 @lru_cache(maxsize=4096)
-def block_testimony(likelihoods: tuple[int, ...], depth: int, haplotypes: int) -> Testimony:
+def block_evidence(likelihoods: tuple[int, ...], depth: int, haplotypes: int) -> SampleEvidence:
     own = np.array([each for each in likelihoods if each >= 0] or [0])
-    return Testimony(len(own) - 1, own[other_copies(haplotypes, len(own) - 1)] / -PHRED, depth)
+    return SampleEvidence(len(own) - 1, own[other_copies(haplotypes, len(own) - 1)] / -PHRED, depth)
 
 
 def haplotypes_of(entry: Entry, position: int, alleles: Sequence[Allele]) -> tuple[int, ...]:
@@ -74,37 +74,37 @@ def sources(own: tuple[int, ...], haplotypes: int, ploidy: int) -> tuple[Ints, I
     return np.array([*chain(*found)]), np.cumsum([0, *map(len, found[:-1])])
 
 
-def entry_testimony(entry: Entry, position: int, alleles: Sequence[Allele]) -> Testimony:
+def entry_evidence(entry: Entry, position: int, alleles: Sequence[Allele]) -> SampleEvidence:
     """An allele that the record lacks is its unseen one."""
     own, ploidy = haplotypes_of(entry, position, alleles), len(entry.call.genotype)
     if not entry.call.depth or any(
         own[allele] == UNLISTED for allele in entry.call.genotype if allele is not None and allele < len(own)
     ):
-        return Testimony(ploidy, np.empty(0), 0)
+        return SampleEvidence(ploidy, np.empty(0), 0)
     places, starts = sources(own, len(alleles) + 1, ploidy)
     logs = np.minimum.reduceat(np.array(entry.call.likelihoods)[places], starts) / -PHRED
-    return Testimony(ploidy, logs, entry.call.depth, entry, own)
+    return SampleEvidence(ploidy, logs, entry.call.depth, entry, own)
 
 
-def with_ploidy(testimony: Testimony, ploidy: int, haplotypes: int) -> Testimony:
+def with_ploidy(evidence: SampleEvidence, ploidy: int, haplotypes: int) -> SampleEvidence:
     """Copies can be taken away, down to one or none, as where a male was called diploid on X. No more can be added."""
-    if ploidy not in (0, 1) or ploidy >= testimony.ploidy:
-        return testimony
-    if not (ploidy and testimony.depth):
-        return Testimony(ploidy, np.empty(0), 0)
-    members = all_genotypes(haplotypes, testimony.ploidy).members
-    return testimony._replace(ploidy=1, logs=testimony.logs[members[:, 0] == members[:, -1]])
+    if ploidy not in (0, 1) or ploidy >= evidence.ploidy:
+        return evidence
+    if not (ploidy and evidence.depth):
+        return SampleEvidence(ploidy, np.empty(0), 0)
+    members = all_genotypes(haplotypes, evidence.ploidy).members
+    return evidence._replace(ploidy=1, logs=evidence.logs[members[:, 0] == members[:, -1]])
 
 
 def support_of(
-    testimony: Testimony, of_haplotypes: Sequence[int], listed: int
+    evidence: SampleEvidence, of_haplotypes: Sequence[int], listed: int
 ) -> tuple[Support, list[int], int | None]:
     """By the alleles that are written: the support, and the file's own genotype with its phase set."""
-    if (entry := testimony.entry) is None:
-        return Support(testimony.depth, (), (), None, None, None, (testimony.depth, *[0] * (listed - 1))), [], None
+    if (entry := evidence.entry) is None:
+        return Support(evidence.depth, (), (), None, None, None, (evidence.depth, *[0] * (listed - 1))), [], None
     call, written = (
         entry.call,
-        [UNLISTED if each == UNLISTED else of_haplotypes[each] for each in (*testimony.haplotypes, UNLISTED)],
+        [UNLISTED if each == UNLISTED else of_haplotypes[each] for each in (*evidence.haplotypes, UNLISTED)],
     )
 
     def by_allele(depths: tuple[int, ...]) -> tuple[int, ...]:

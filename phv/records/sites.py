@@ -53,7 +53,7 @@ def group_variants(variants: set[Edit]) -> Iterator[tuple[int, int, list[Edit]]]
     return iter(groups)
 
 
-def is_rival_gap(variant: Edit, position: int) -> bool:
+def is_competing_gap(variant: Edit, position: int) -> bool:
     """A gap at the same site, or a long one nearby, which is another spelling of what is there."""
     return abs(variant.growth) >= (1 if anchor(variant)[0] == position else LONG_GAP)
 
@@ -69,7 +69,7 @@ def allele_of(haplotype: Haplotype, reference: bytes, start: int, group: list[Ed
         elif first <= start < stop and variant in called:
             is_spanned = True
         elif (first <= start < stop and (first < start or not has_gap)) or (
-            has_gap and variant not in called and is_rival_gap(variant, start)
+            has_gap and variant not in called and is_competing_gap(variant, start)
         ):
             return None
     if is_spanned and not own:

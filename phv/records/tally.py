@@ -10,7 +10,7 @@ from phv.base.genomic import trimmed
 from phv.base.records import UNSEEN, Call, Record
 from phv.base.tile import Tile
 
-SURE_PL = 20
+CONFIDENT_PL = 20
 TRANSITIONS = {"AG", "GA", "CT", "TC"}
 
 
@@ -43,7 +43,7 @@ class Tally:
         """By the reads alone, since the genotypes were made to fit the pedigree."""
         if self.pairs and len(record.ref) == 1 and [len(alt) for alt in record.alts if alt != UNSEEN] == [1]:
             for pair in self.pairs:
-                parent, child = (sure_dose(record.calls[person]) for person in pair)
+                parent, child = (confident_dose(record.calls[person]) for person in pair)
                 if parent is not None and child is not None and parent + child:
                     self.compared[pair] += 1
                     self.opposite[pair] += abs(parent - child) == 2
@@ -76,9 +76,9 @@ class Tally:
         self.phase_sets.update(later.phase_sets)
 
 
-def sure_dose(call: Call) -> int | None:
+def confident_dose(call: Call) -> int | None:
     """A diploid's copies of the first ALT, if its reads leave no doubt."""
-    if len(call.genotype) != 2 or len(likelihoods := call.likelihoods[:3]) < 3 or sorted(likelihoods)[1] < SURE_PL:
+    if len(call.genotype) != 2 or len(likelihoods := call.likelihoods[:3]) < 3 or sorted(likelihoods)[1] < CONFIDENT_PL:
         return None
     return likelihoods.index(min(likelihoods))
 

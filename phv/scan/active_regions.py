@@ -16,7 +16,7 @@ FLANK = 10  # quiet bases that anchor a read on each side of an active region
 CALLABLE_FLANK = 4  # of those, the ones in which it may still have variants
 MAX_LENGTH = 80  # a longer chain of signal is split at its quietest place; the less quiet, the longer it may be
 MAX_UNBROKEN = 700  # and signal with no quiet base is cut here, so that an active region fits in a halo
-LONG_TRACT = 6  # a tract so long makes no anchor, and an active region that touches it takes all of it
+LONG_REPEAT = 6  # a tract so long makes no anchor, and an active region that touches it takes all of it
 MAX_SLACK = 25  # reads place a long gap differently; an active region gives it half its length to each side, up to this
 
 
@@ -47,12 +47,12 @@ def mark_long_indels(marks: Flags, long_indels: Sequence[Edit]) -> None:
 
 
 @kernel
-def with_touched_tracts(marks: Flags, tracts: Ints) -> Flags:
+def with_touched_repeats(marks: Flags, repeats: Ints) -> Flags:
     widened = marks.copy()
-    for start, end, _, _ in tracts:
+    for start, end, _, _ in repeats:
         touched = False
         for position in range(
-            max(start - CALLABLE_FLANK, 0), min(end + CALLABLE_FLANK, len(marks)) if end - start >= LONG_TRACT else 0
+            max(start - CALLABLE_FLANK, 0), min(end + CALLABLE_FLANK, len(marks)) if end - start >= LONG_REPEAT else 0
         ):
             touched |= marks[position]
         for position in range(start, end if touched else start):
@@ -78,8 +78,8 @@ def region_at(regions: Sequence[ActiveRegion], position: int) -> int:
     return bisect_right(regions, position, key=lambda region: region.start) - 1
 
 
-def find_regions(marks: Flags, tracts: Ints, long_indels: Sequence[Edit]) -> list[ActiveRegion]:
-    edges = np.flatnonzero(np.diff(with_touched_tracts(marks, tracts), prepend=False, append=False))
+def find_regions(marks: Flags, repeats: Ints, long_indels: Sequence[Edit]) -> list[ActiveRegion]:
+    edges = np.flatnonzero(np.diff(with_touched_repeats(marks, repeats), prepend=False, append=False))
     starts, ends = edges[::2].tolist(), edges[1::2].tolist()
     extents: list[tuple[int, int]] = []
     first = 0

@@ -11,17 +11,17 @@ from phv.base.error_model import LONGER, SHORTER, ErrorModel
 from phv.base.reads import Reads
 from phv.base.settings import Settings
 from phv.scan.assemble import assemble
-from phv.scan.departures import Departure, departure_of
-from phv.scan.pileup import MISMATCH
-from phv.scan.ragged_ends import (
+from phv.scan.breakpoints import Breakpoint, breakpoint_of
+from phv.scan.clipped_ends import (
     MAX_TAIL,
-    RaggedEnd,
+    ClippedEnd,
     by_breakpoint,
+    clipped_ends,
     clusters,
     have_shared_word,
-    ragged_ends,
     without_adapters,
 )
+from phv.scan.pileup import MISMATCH
 from phv.scan.realign_clips import realign
 
 LONG_GAP = 8  # training finds shorter gaps by itself, but for those at the edge of a contig
@@ -70,10 +70,10 @@ def mapped_gaps(events: Table, reads: Reads, reference: bytes) -> Iterator[Edit]
 
 class LongIndels(NamedTuple):
     gaps: list[Edit]
-    departures: list[Departure]
+    breakpoints: list[Breakpoint]
 
 
-def realigned_gaps(ends: list[RaggedEnd], reference: bytes, max_gap: int) -> tuple[list[Edit], bool]:
+def realigned_gaps(ends: list[ClippedEnd], reference: bytes, max_gap: int) -> tuple[list[Edit], bool]:
     """And whether each end was taken in whole. The ends are in order."""
     found, is_explained = list[Edit](), True
     for _, group in groupby(ends, key=lambda end: end[:2]):
@@ -85,20 +85,20 @@ def realigned_gaps(ends: list[RaggedEnd], reference: bytes, max_gap: int) -> tup
     return found, is_explained
 
 
-def hidden_gaps(ends: list[RaggedEnd], reference: bytes, reach: int, settings: Settings) -> LongIndels:
+def hidden_gaps(ends: list[ClippedEnd], reference: bytes, reach: int, settings: Settings) -> LongIndels:
     """The gaps that would explain nearby ends. A departure is only assembled: with cheap gaps, anything aligns."""
-    departures, others = [], []
+    breakpoints, others = [], []
     for group in by_breakpoint(ends):
-        if departure := departure_of(group, reference, settings.max_gap):
-            departures.append(departure)
+        if breakpoint := breakpoint_of(group, reference, settings.max_gap):
+            breakpoints.append(breakpoint)
         else:
             others += group
     gaps, is_explained = realigned_gaps(others, reference, settings.max_gap) if settings.realignment else ([], False)
-    if settings.assembly and (departures or not is_explained) and have_shared_word(ends):
+    if settings.assembly and (breakpoints or not is_explained) and have_shared_word(ends):
         start, stop = min(end.position for end in ends) - reach, max(end.position for end in ends) + reach
         assembled = assemble([end.bases for end in ends], reference, max(start, 0), stop)
-        gaps += [gap for gap in assembled if not any(departure.is_cut_short_by(gap) for departure in departures)]
-    return LongIndels(gaps, departures)
+        gaps += [gap for gap in assembled if not any(breakpoint.is_cut_short_by(gap) for breakpoint in breakpoints)]
+    return LongIndels(gaps, breakpoints)
 
 
 def is_long(edit: Edit) -> bool:
@@ -112,11 +112,11 @@ def find_long_indels(
     """The long indels that a read set's signal suggests, and the departures among its ragged ends."""
     sequence, anchor = reference.tobytes(), ANCHOR + settings.max_gap // 10
     nearby = clusters(events[events["kind"] > MISMATCH], settings.max_gap)
-    places = without_adapters([list(ragged_ends(cluster, reads, model, anchor)) for cluster in nearby], sequence)
+    places = without_adapters([list(clipped_ends(cluster, reads, model, anchor)) for cluster in nearby], sequence)
     found = [hidden_gaps(ends, sequence, settings.max_gap + anchor + MAX_TAIL, settings) for ends in places]
     hidden = dict.fromkeys(gap for each in found for gap in each.gaps if N not in gap.bases)
     gaps = [*mapped_gaps(events, reads, sequence), *(over_its_slide(sequence, gap, MAX_TAIL) for gap in hidden)]
     return LongIndels(
         [gap for gap in gaps if abs(gap.growth) <= settings.max_gap and is_long(gap)],
-        [departure for each in found for departure in each.departures],
+        [breakpoint for each in found for breakpoint in each.breakpoints],
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from phv.base.arrays import Bytes, Flags, Floats, Ints, Singles, Table
 from phv.base.edits import Edit
-from phv.base.error_model import TRANSITION_SHARE, ErrorModel, Priors
+from phv.base.error_model import TRANSITION_FRACTION, ErrorModel, Priors
 from phv.base.reads import Reads
 from phv.base.repeats import PLAIN
 from phv.base.shares import GRID, LOGS_WITHOUT, add_read, explanations
@@ -19,8 +19,8 @@ from phv_ssw.simd.jit import inline, kernel, subroutine
 
 ANCHOR = 3  # bases to each side of a tract, without which a read would not show a gap in it
 TRIGGER = -4.0  # log posterior odds
-LOWEST_SHARE = 0.5  # of the share that is asked for; a mapper hides some of an allele's reads
-RAGGED_SHARE = 0.15  # and of a long indel's reads, those that are clipped at one side are fewer still
+LOWEST_FRACTION = 0.5  # of the share that is asked for; a mapper hides some of an allele's reads
+CLIPPED_SHARE = 0.15  # and of a long indel's reads, those that are clipped at one side are fewer still
 
 CHANGE = np.dtype(
     [
@@ -65,7 +65,7 @@ def class_and_prior(event: Any, reference: Bytes, priors: Priors) -> tuple[int, 
         return gap_class(event.kind, event.context), priors.indel[event.context] / 2 * event.size / event.unit
     at, base = event.start, event.context
     left, right = reference[max(at - 1, 0)], reference[min(at + 1, len(reference) - 1)]
-    share = TRANSITION_SHARE if reference[at] ^ base == 2 else (1 - TRANSITION_SHARE) / 2
+    share = TRANSITION_FRACTION if reference[at] ^ base == 2 else (1 - TRANSITION_FRACTION) / 2
     return substitution_class(left, reference[at], right, base), priors.snp * share
 
 
@@ -112,15 +112,15 @@ def minor_log_odds(changes: Changes, model: ErrorModel) -> Floats:
     return log_odds
 
 
-def shared_ragged_ends(pileup: Pileup, reads: Reads, min_fraction: float) -> Flags:
+def shared_clipped_ends(pileup: Pileup, reads: Reads, min_fraction: float) -> Flags:
     """The events at which enough reads of each strand break off, as those of a long indel do. Junk has one strand."""
     events, is_shared = pileup.events, np.zeros(len(pileup.events), np.bool_)
-    ragged = np.flatnonzero(events["kind"] > MISMATCH)
-    starts = events["start"][ragged]
-    _, places = np.unique(2 * starts + events["kind"][ragged] % 2, return_inverse=True)
-    counts = np.bincount(2 * places + reads.reverse[events["read"][ragged]], minlength=2 * len(ragged)).reshape(-1, 2)
+    clipped = np.flatnonzero(events["kind"] > MISMATCH)
+    starts = events["start"][clipped]
+    _, places = np.unique(2 * starts + events["kind"][clipped] % 2, return_inverse=True)
+    counts = np.bincount(2 * places + reads.reverse[events["read"][clipped]], minlength=2 * len(clipped)).reshape(-1, 2)
     depths = pileup.opened[starts] - pileup.closed[starts]
-    is_shared[ragged] = (counts[places] >= np.maximum(RAGGED_SHARE * min_fraction * depths, 2)).all(axis=1)
+    is_shared[clipped] = (counts[places] >= np.maximum(CLIPPED_SHARE * min_fraction * depths, 2)).all(axis=1)
     return is_shared
 
 
@@ -129,7 +129,7 @@ def find_minors(
 ) -> tuple[Table, list[Edit]]:
     """An event of each change that may be a minor allele, and its commonest spelling."""
     found, sequence = list_changes(pileup, reads, reference, model, 2), reference.tobytes()
-    is_signal = (minor_log_odds(found, model) > TRIGGER) & (found.changes["share"] >= LOWEST_SHARE * min_fraction)
+    is_signal = (minor_log_odds(found, model) > TRIGGER) & (found.changes["share"] >= LOWEST_FRACTION * min_fraction)
     parts = [found.events[first:stop] for first, stop in found.changes[is_signal][["first", "stop"]].tolist()]
     edits = [
         Edit(int(own[0]["start"]), int(own[0]["end"]), own[0]["context"].tobytes())

@@ -16,7 +16,7 @@ from phv_ssw.simd.jit import inline, kernel, macro
 from phv_ssw.simd.vectors import loader
 
 # Kinds of event. Gaps have their direction, LONGER or SHORTER, as their kind.
-MISMATCH, RAGGED_HEAD, RAGGED_TAIL = 2, 3, 4
+MISMATCH, CLIPPED_HEAD, CLIPPED_TAIL = 2, 3, 4
 
 EVENT = np.dtype(
     [
@@ -36,7 +36,7 @@ EVENT = np.dtype(
 )
 
 # An end is ragged if its bases score this much. Random bases gain 2 each, clipped or not.
-RAGGED_SCORE = 6
+CLIP_SCORE = 6
 CLIPPED_GAIN, MISMATCH_GAIN, MATCH_LOSS = 2, 3, 1
 MAX_SCORE_DROP = 8  # the fall from the best score at which the read has plainly settled down
 MIN_LEGIBLE_QUALITY = 10  # bases of lower quality are expected to be wrong
@@ -131,7 +131,7 @@ def describe_gap(event: Any, read: Read, reference: Bytes) -> None:
 
 
 @inline
-def ragged_length(read: Read, reference: Bytes, diagonal: int, aligned: tuple[int, int], step: int) -> int:
+def clipped_length(read: Read, reference: Bytes, diagonal: int, aligned: tuple[int, int], step: int) -> int:
     """How many bases, from the read's head (step 1) or tail (step -1), do not follow its outer aligned block."""
     index = 0 if step > 0 else len(read.bases) - 1
     score = best = length = walked = 0
@@ -148,11 +148,11 @@ def ragged_length(read: Read, reference: Bytes, diagonal: int, aligned: tuple[in
         index, walked = index + step, walked + 1
         if score > best:
             best, length = score, walked
-    return length if best >= RAGGED_SCORE else 0
+    return length if best >= CLIP_SCORE else 0
 
 
 @inline
-def add_ragged_ends(events: Table, count: int, reads: Reads, read: Read, reference: Bytes) -> int:
+def add_clipped_ends(events: Table, count: int, reads: Reads, read: Read, reference: Bytes) -> int:
     cigar = cigar_of(reads, read.number)
     for step in (1, -1):
         clipped = operation = size = 0
@@ -165,10 +165,12 @@ def add_ragged_ends(events: Table, count: int, reads: Reads, read: Read, referen
             continue
         first = clipped if step > 0 else len(read.bases) - clipped - size
         diagonal = (reads.start[read.number] if step > 0 else reads.end[read.number] - size) - first
-        length = ragged_length(read, reference, diagonal, (first, first + size), step)
+        length = clipped_length(read, reference, diagonal, (first, first + size), step)
         border = length if step > 0 else len(read.bases) - length
         if length and 0 < diagonal + border < len(reference):
-            add_event(events, count, RAGGED_HEAD if step > 0 else RAGGED_TAIL, read, border, diagonal + border, length)
+            add_event(
+                events, count, CLIPPED_HEAD if step > 0 else CLIPPED_TAIL, read, border, diagonal + border, length
+            )
             count += 1
     return count
 
@@ -200,7 +202,7 @@ def add_read(pileup: Pileup, count: int, reads: Reads, read: Read, reference: By
         position += advance
         offset += 0 if operation in (DELETION, SKIP) else size
     cover(pileup, read.reverse, covered_from, position)
-    return add_ragged_ends(events, count, reads, read, reference)
+    return add_clipped_ends(events, count, reads, read, reference)
 
 
 @kernel

@@ -9,21 +9,21 @@ from phv.base.arrays import Bytes, Flags, Ints, Table
 from phv.base.edits import Edit
 from phv.base.error_model import ErrorModel
 from phv.base.reads import Reads
-from phv.base.repeats import find_tracts
+from phv.base.repeats import find_repeats
 from phv.base.settings import Settings
 from phv.base.tile import Tile
 from phv.scan.active_regions import ActiveRegion, find_regions, mark_events, mark_long_indels
-from phv.scan.departures import Departure
+from phv.scan.breakpoints import Breakpoint
 from phv.scan.long_indels import LONG_GAP, find_long_indels
-from phv.scan.minor_signal import find_minors, shared_ragged_ends
+from phv.scan.minor_signal import find_minors, shared_clipped_ends
 from phv.scan.pileup import MISMATCH, pile_up
-from phv.scan.read_notes import breakpoints_of, take_notes
-from phv.scan.signal import find_signal, mark_illegible_tracts
+from phv.scan.read_notes import clip_kinds_of, take_notes
+from phv.scan.signal import find_signal, mark_error_prone_repeats
 
 
 class ReadSetScan(NamedTuple):
     notes: Table  # on its reads
-    departures: list[Departure]
+    breakpoints: list[Breakpoint]
 
 
 class Scan(NamedTuple):
@@ -34,37 +34,37 @@ class Scan(NamedTuple):
 
 
 def scan_reads(
-    reads: Reads, reference: Bytes, tracts: Ints, model: ErrorModel, ploidy: int, settings: Settings
+    reads: Reads, reference: Bytes, repeats: Ints, model: ErrorModel, ploidy: int, settings: Settings
 ) -> tuple[Flags, list[Edit], ReadSetScan, list[Edit]]:
     """Where one read set has signal, its long-indel candidates, notes on its reads, and its possible minor alleles."""
     pileup, marks = pile_up(reads, reference), np.zeros(len(reference), np.bool_)
     is_signal = find_signal(pileup, model, ploidy, settings.max_gap)
     hints = signal = pileup.events.compress(is_signal)
     if settings.min_fraction:
-        hints = pileup.events.compress(is_signal | shared_ragged_ends(pileup, reads, settings.min_fraction))
-    long_indels, departures = find_long_indels(hints, reads, reference, model, settings)
+        hints = pileup.events.compress(is_signal | shared_clipped_ends(pileup, reads, settings.min_fraction))
+    long_indels, breakpoints = find_long_indels(hints, reads, reference, model, settings)
     minors: list[Edit] = []
     if settings.min_fraction:
         events, minors = find_minors(pileup, reads, reference, model, settings.min_fraction)
         mark_events(marks, events)
         long_indels += [edit for edit in minors if LONG_GAP <= abs(edit.growth) <= settings.max_gap]
         is_signal |= (pileup.events["kind"] == MISMATCH) & np.isin(pileup.events["start"], events["start"])
-    notes = take_notes(reads, pileup.events, is_signal, breakpoints_of(signal, departures, len(reference)), model)
+    notes = take_notes(reads, pileup.events, is_signal, clip_kinds_of(signal, breakpoints, len(reference)), model)
     mark_events(marks, signal)
-    mark_illegible_tracts(marks, tracts, model)
+    mark_error_prone_repeats(marks, repeats, model)
     mark_long_indels(marks, long_indels)
-    return marks, long_indels, ReadSetScan(notes, departures), minors
+    return marks, long_indels, ReadSetScan(notes, breakpoints), minors
 
 
 def scan_tile(tile: Tile, models: Sequence[ErrorModel], settings: Settings) -> Scan:
     marks = np.zeros((len(tile.read_sets), len(tile.reference)), np.bool_)
-    tracts, long_indels, read_sets, minors = find_tracts(tile.reference), [], {}, set[Edit]()
+    repeats, long_indels, read_sets, minors = find_repeats(tile.reference), [], {}, set[Edit]()
     for number in tile.called_read_sets:
         if len(tile.reads[number].start):
             ploidy = tile.ploidies[tile.read_sets[number].sample]
             marks[number], own, read_sets[number], own_minors = scan_reads(
-                tile.reads[number], tile.reference, tracts, models[number], ploidy, settings
+                tile.reads[number], tile.reference, repeats, models[number], ploidy, settings
             )
             long_indels += own
             minors.update(own_minors)
-    return Scan(find_regions(np.logical_or.reduce(marks), tracts, long_indels), marks, read_sets, sorted(minors))
+    return Scan(find_regions(np.logical_or.reduce(marks), repeats, long_indels), marks, read_sets, sorted(minors))

@@ -12,22 +12,22 @@ from phv_ssw.simd.jit import inline, kernel, subroutine
 
 # Events at one position are pooled in channels: 4 bases, 2 directions of gap, the same for gaps of
 # several steps alone, and 2 ragged ends.
-GAPS, LONG_GAPS, RAGGED_ENDS, CHANNELS = 4, 6, 8, 10
+GAPS, LONG_GAPS, CLIPPED_ENDS, CHANNELS = 4, 6, 8, 10
 
 # The log posterior odds at which a closer look is taken. A mapper hides much of the evidence for an indel.
 SNP_TRIGGER = -3.0
 INDEL_TRIGGER = -6.5
-LOWEST_SHARE = 0.6  # of the reads that one copy of an allele should have
+LOWEST_FRACTION = 0.6  # of the reads that one copy of an allele should have
 MIN_HIDDEN_INDEL_RISK = 0.02  # the chance that a tract is variant, times the ordinary gaps in one read of it
 HEAVY_TAIL = 0.6  # the few long gaps that are errors go on further than the many short ones suggest
 
 
 @inline
-def log_odds(count: float, surprise: float, depth: float, lowest_share: float) -> float:
+def log_odds(count: float, surprise: float, depth: float, lowest_fraction: float) -> float:
     """How much better an allele explains `count` of `depth` reads than errors whose chances multiply to e^-surprise."""
     rate = min(np.exp(-surprise / count), 0.5)
     depth = max(depth, count)
-    share = min(max(count / depth, rate + (1 - rate) * lowest_share), 0.99)
+    share = min(max(count / depth, rate + (1 - rate) * lowest_fraction), 0.99)
     return surprise + count * np.log(share) + (depth - count) * np.log((1 - share) / (1 - rate))
 
 
@@ -44,8 +44,8 @@ def channels_of(event: Any) -> range:
     if event.kind == MISMATCH:
         return range(event.context, event.context + 1, 1)
     if event.kind > MISMATCH:
-        return range(RAGGED_ENDS + event.kind - MISMATCH - 1, CHANNELS, 2)
-    return range(GAPS + event.kind, RAGGED_ENDS if event.size > event.unit else LONG_GAPS, 2)
+        return range(CLIPPED_ENDS + event.kind - MISMATCH - 1, CHANNELS, 2)
+    return range(GAPS + event.kind, CLIPPED_ENDS if event.size > event.unit else LONG_GAPS, 2)
 
 
 @inline
@@ -54,8 +54,8 @@ def surprise_of(event: Any, channel: int, model: ErrorModel) -> float:
         motif, true = event.motif >> 2, event.motif & 3
         chance = model.mismatch[event.grade] * model.substitution[motif, true]
         return -np.log(min(chance + model.damage[event.read_end, motif >> 2 & 3, true], 0.5))
-    if channel >= RAGGED_ENDS:
-        return -np.log(model.ragged)
+    if channel >= CLIPPED_ENDS:
+        return -np.log(model.clip_rate)
     steps = event.size // event.unit if channel >= LONG_GAPS else 1
     return gap_surprise(model, event.kind, event.context, event.motif, steps) - np.log(
         model.gap_odds[event.kind, event.grade]
@@ -78,8 +78,8 @@ def find_signal(pileup: Pileup, model: ErrorModel, ploidy: int, max_gap: int) ->
     """For each event, whether it and its like at that position deserve a closer look."""
     totals = pool_events(pileup, model)
     active = np.zeros(len(pileup.events), np.bool_)
-    lowest_share = LOWEST_SHARE / max(ploidy, 2)
-    dissent = np.log(1 - lowest_share)  # the least that each other read counts against an allele
+    lowest_fraction = LOWEST_FRACTION / max(ploidy, 2)
+    dissent = np.log(1 - lowest_fraction)  # the least that each other read counts against an allele
     snp_bar = SNP_TRIGGER - np.log(model.priors.snp / 3)
     for index, event in enumerate(pileup.events):
         if event.kind <= SHORTER and event.size > max_gap:
@@ -89,14 +89,14 @@ def find_signal(pileup: Pileup, model: ErrorModel, ploidy: int, max_gap: int) ->
         for channel in channels_of(event):
             count, surprise = totals[event.start, channel, 0], totals[event.start, channel, 1]
             if surprise + max(depth - count, 0) * dissent > bar:
-                active[index] |= log_odds(count, surprise, depth, lowest_share) > bar
+                active[index] |= log_odds(count, surprise, depth, lowest_fraction) > bar
     return active
 
 
 @kernel
-def mark_illegible_tracts(marks: Flags, tracts: Ints, model: ErrorModel) -> None:
+def mark_error_prone_repeats(marks: Flags, repeats: Ints, model: ErrorModel) -> None:
     """In noisy reads, errors within a long tract break up the gaps that would show a change in its length."""
     errors_per_base = model.gap[LONGER, PLAIN] + model.gap[SHORTER, PLAIN]
-    for start, end, _, context in tracts:
+    for start, end, _, context in repeats:
         if errors_per_base * (end - start) * model.priors.indel[context] > MIN_HIDDEN_INDEL_RISK:
             marks[start] = True

@@ -34,7 +34,7 @@ def for_fraction(dataset: Dataset, min_fraction: float) -> Dataset:
     return replace(dataset, max_depth=depth, grid=Grid(min(size, SHORT_READ_GRID.size), SHORT_READ_GRID.halo))
 
 
-def with_usual_slips(model: ErrorModel) -> ErrorModel:
+def with_usual_stutters(model: ErrorModel) -> ErrorModel:
     """A small genome may have one tract of a longer unit, whose allele a first fit takes for the rate of its kind."""
     gap = model.gap.copy()
     gap[:, COPIES:] = np.minimum(gap, Learner().model().gap + gap[:, [PLAIN]])[:, COPIES:]

@@ -18,7 +18,7 @@ from phv.reads.downsample import MAX_DEPTH
 from phv.tiles.dataset import Dataset
 from phv.tiles.sampling import sample_windows
 from phv.tiles.tile_reader import TileReader
-from phv.workflows.deep import Alleles, deep_look, with_usual_slips
+from phv.workflows.deep import Alleles, deep_look, with_usual_stutters
 
 # A read set that has too few reads in so many windows is not worth a longer search, the less so if it can borrow.
 MAX_WINDOWS, MAX_WINDOWS_IN_ALL, LEAST_MAX_WINDOWS = 1000, 10_000, 50
@@ -67,7 +67,7 @@ class LearningJob:
 
     def with_excess(self, dataset: Dataset, first: list[ErrorModel]) -> list[ErrorModel]:
         """The first rates took the minor alleles for errors, so they are learnt again without them."""
-        alleles = [own for _, own in deep_look(dataset, [with_usual_slips(model) for model in first])]
+        alleles = [own for _, own in deep_look(dataset, [with_usual_stutters(model) for model in first])]
         models = [
             each.model()._replace(priors=before.priors, spread=before.spread)
             for each, before in zip(self.taught(dataset, alleles), first, strict=True)

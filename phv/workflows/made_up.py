@@ -11,7 +11,7 @@ import pysam
 CONTIG, LENGTH = "made_up", 3000
 SNPS = (400, 440, 480, 1300)  # counted from 0, like all places here; the first three can be phased
 DELETED = range(700, 704)
-SHORT_TRACT, LONG_TRACT = range(900, 912), range(1500, 1540)  # of one base; the variant haplotype lacks the first
+SHORT_REPEAT, LONG_REPEAT = range(900, 912), range(1500, 1540)  # of one base; the variant haplotype lacks the first
 INSERTION, INSERTED = 1900, 60  # too long for a short read to be aligned across
 INTRON = range(2300, 2600)
 PRIMERS = ((300, 320, "+"), (580, 600, "-"))
@@ -43,7 +43,7 @@ def other_base(base: str) -> str:
 
 def genome() -> str:
     bases = list(random_bases(LENGTH, 0))
-    for place in (*SHORT_TRACT, *LONG_TRACT):
+    for place in (*SHORT_REPEAT, *LONG_REPEAT):
         bases[place] = "A"
     bases[INTRON.start : INTRON.start + 2], bases[INTRON.stop - 2 : INTRON.stop] = "GT", "AG"
     return "".join(bases)
@@ -54,7 +54,7 @@ def haplotype(has_variants: bool, is_spliced: bool) -> list[Column]:
     for place, base in enumerate(genome()):
         if has_variants and place == INSERTION:
             columns += [(None, inserted) for inserted in random_bases(INSERTED, 1)]
-        is_deleted = has_variants and (place in DELETED or place in (SHORT_TRACT.start, LONG_TRACT.start))
+        is_deleted = has_variants and (place in DELETED or place in (SHORT_REPEAT.start, LONG_REPEAT.start))
         if not is_deleted and not (is_spliced and place in INTRON):
             columns.append((place, other_base(base) if has_variants and place in SNPS else base))
     return columns

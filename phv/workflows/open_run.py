@@ -17,7 +17,7 @@ from phv.samples.people import People
 Progress = Callable[[int, int], None]  # takes the cost of the chunks done, and that of all
 
 # Unrelated people share no allele at a tenth of the SNPs that either has, and siblings at a few in a hundred.
-MIN_CONTRADICTIONS, MAX_CONTRADICTED_SHARE = 3, 0.02
+MIN_CONTRADICTIONS, MAX_CONTRADICTED_FRACTION = 3, 0.02
 
 log = logging.getLogger(__name__)
 
@@ -89,7 +89,7 @@ def collect(
 
 def warn_of_contradictions(tally: Tally, samples: Sequence[str]) -> None:
     for (parent, child), opposite in sorted(tally.opposite.items()):
-        if opposite >= max(MIN_CONTRADICTIONS, MAX_CONTRADICTED_SHARE * tally.compared[parent, child]):
+        if opposite >= max(MIN_CONTRADICTIONS, MAX_CONTRADICTED_FRACTION * tally.compared[parent, child]):
             log.warning(
                 "the reads contradict the pedigree: %s shares no allele with the parent %s at %d of %d SNPs; "
                 "check for swapped samples",

@@ -29,7 +29,7 @@ from phv.workflows.call import Analysis
 UNLEARNT = "learnt model"
 WITHOUT = {
     "Baum-Welch": Settings(training_rounds=0),
-    "mixture": Settings(mixture=False),
+    "refinement": Settings(refinement=False),
     "realignment": Settings(realignment=False),
     "assembly": Settings(assembly=False),
     UNLEARNT: Settings(),

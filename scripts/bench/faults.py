@@ -13,7 +13,7 @@ MIN_FRAGMENT = 35
 DAMAGE_DECAY, DAMAGE_REACH = 0.6, 12
 CONTEXT = 16  # the bases that make a place weak, so that it is weak on both haplotypes
 MEAN_WEAKNESS, MAX_WEAKNESS = 0.2, 0.9
-AFTER_GG, SLIPS_OF_A, OTHER_SLIPS = 0.03, 0.1, 0.01
+AFTER_GG, STUTTERS_OF_A, OTHER_STUTTERS = 0.03, 0.1, 0.01
 
 Weaknesses = dict[int, tuple[str, float]]  # by position on a strand: what its base is read as, and how often
 
@@ -35,7 +35,7 @@ def find_weaknesses(strand: str, share: float, salt: int) -> Weaknesses:
     """The bases that were sequenced before a place decide how it errs."""
     found = {run.start(1): ("G", AFTER_GG) for run in re.finditer("GG(T)", strand)}
     for run in re.finditer(r"(.)\1{5,}", strand):
-        found[run.start()] = "", SLIPS_OF_A if run[1] == "A" else OTHER_SLIPS
+        found[run.start()] = "", STUTTERS_OF_A if run[1] == "A" else OTHER_STUTTERS
     for at in range(CONTEXT, len(strand)):
         if (key := crc32(strand[at - CONTEXT : at + 1].encode(), salt)) < share * 2**32:
             own = random.Random(key)

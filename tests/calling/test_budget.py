@@ -30,10 +30,10 @@ def collapsed_copies(copies, seed):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_collapsed_repeat_meets_the_bound_and_only_its_records_say_so(seed, monkeypatch):
-    weighings, depths, weigh = [], [], sample_reads.segment_log_odds
+    likelihoods, depths, weigh = [], [], sample_reads.segment_log_odds
 
     def counted(bases, shapes, batches, model):
-        weighings.append(len(shapes) * len(batches.paths))
+        likelihoods.append(len(shapes) * len(batches.paths))
         depths.append(len(batches.paths))
         return weigh(bases, shapes, batches, model)
 
@@ -44,13 +44,13 @@ def test_a_collapsed_repeat_meets_the_bound_and_only_its_records_say_so(seed, mo
     assert "BOUNDED" not in format_record(plain)
     assert crowded
     assert all(record.is_bounded and ";BOUNDED\t" in format_record(record) for record in crowded)
-    bounded = sum(weighings)
+    bounded = sum(likelihoods)
     assert bounded <= 2 * 1000 + 2 * budget.TRAINING * max(depths)  # two regions; what training spares goes to weighing
-    weighings.clear()
+    likelihoods.clear()
     monkeypatch.setattr(budget, "MAX_WEIGHINGS", 10**9)
     records = call_reads(SEQUENCE, collapsed_copies(4, seed), models=[Learner().model()])
     assert not any(record.is_bounded for record in records)
-    assert bounded < sum(weighings)
+    assert bounded < sum(likelihoods)
 
 
 def test_an_ordinary_locus_is_far_from_the_bound():

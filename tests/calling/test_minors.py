@@ -173,8 +173,8 @@ def test_a_haploid_site_is_mixed_unless_it_has_a_clear_majority(tmp_path, varian
 
 def test_a_minor_allele_of_the_only_tract_of_its_kind_is_not_learnt_as_its_error_rate(tmp_path):
     genome = {"chr1": SEQUENCE[:1000] + "G" + "CA" * 5 + "T" + SEQUENCE[1000:]}
-    slip = Variant("chr1", 1001, "GCA", "G", (1,))
-    reads = sequence_reads(genome, [], 230, ploidy=1) + sequence_reads(genome, [slip], 20, seed=1, ploidy=1)
+    stutter = Variant("chr1", 1001, "GCA", "G", (1,))
+    reads = sequence_reads(genome, [], 230, ploidy=1) + sequence_reads(genome, [stutter], 20, seed=1, ploidy=1)
     files = files_of(tmp_path, genome["chr1"], reads)
     assert [(each.ref, *each.alts) for each in passing(files, min_fraction=0.03).values()] == [("GCA", "G")]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from kit.running import call_reads
-from kit.sequencers import DAMAGE_DECAY, Damage, Misreading, Sequencer, Slipping, UnevenReads
+from kit.sequencers import DAMAGE_DECAY, Damage, Misreading, Sequencer, Stuttering, UnevenReads
 from kit.simulation import other_base, random_bases, sequence_reads
 from kit.tiles import CONTIG, flatten, learn, make_tile
 from kit.truth import snps_at
@@ -53,7 +53,7 @@ def test_slips_are_learnt_for_the_base_as_it_was_sequenced(seed):
     run, chance = 7, random.Random(seed)
     parts = [(chance.choice("ACGT"), random_bases(25, chance.random())) for _ in range(300)]
     sequence = "".join(other_base(base) + base * run + other_base(base, 2) + rest for base, rest in parts)
-    model = learnt(sequence, Slipping("A", 0.2), seed=seed)
+    model = learnt(sequence, Stuttering("A", 0.2), seed=seed)
     odds = model.motif_odds[SHORTER, :-1].reshape(RUN_CLASSES, 4, 4, 4)[run - 1]
     odds = odds * model.gap[SHORTER, run] / (1 - model.gap[SHORTER, run])
     rates = odds / (1 + odds)
@@ -80,11 +80,11 @@ def test_sound_reads_have_no_damage(seed):
 def test_the_spread_of_the_reads_own_rates_is_recovered(shape, seed):
     model = learnt(random_bases(12_000, seed), UnevenReads(0.02, shape), seed=seed)
     spread = (0.02 / (0.02 + BACKGROUND)) ** 2 / shape  # the background is alike in all reads
-    assert model.read_worth == pytest.approx(1 / spread, rel=0.3)
+    assert model.read_rate_shape == pytest.approx(1 / spread, rel=0.3)
 
 
 def test_reads_that_err_alike_are_not_told_apart(seed):
-    assert learnt(random_bases(12_000, seed), UnevenReads(0.02, 1e6), seed=seed).read_worth > 50
+    assert learnt(random_bases(12_000, seed), UnevenReads(0.02, 1e6), seed=seed).read_rate_shape > 50
 
 
 @pytest.mark.parametrize(("hets", "homs"), [(5, 1), (1, 1), (1, 4)])
@@ -108,7 +108,7 @@ def test_a_collapsed_repeat_does_not_move_the_model(depth, mapq, seed):
     learner.observe(encode(repeat.encode()), flatten([read._replace(mapq=mapq) for read in pile]))
     after = learner.model()
     assert after.mismatch[30] == before.mismatch[30] == pytest.approx(0.002, rel=0.25)
-    assert (after.priors.snp, after.read_worth) == (before.priors.snp, before.read_worth)
+    assert (after.priors.snp, after.read_rate_shape) == (before.priors.snp, before.read_rate_shape)
     assert np.array_equal(after.spread.strands, before.spread.strands)
 
 

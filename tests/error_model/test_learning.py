@@ -10,7 +10,7 @@ from kit.simulation import Variant, other_base, random_bases, scatter_variants
 from kit.tiles import CONTIG, flatten, learn, make_tile
 from phv.base.arrays import encode
 from phv.base.error_model import LONGER, SHORTER
-from phv.base.repeats import PLAIN, find_tracts
+from phv.base.repeats import PLAIN, find_repeats
 from phv.error_model.learner import Learner
 
 LENGTH = 20_000
@@ -31,7 +31,7 @@ def with_runs(spacing=50):
 
 
 def run_context():
-    ((*_, context),) = find_tracts(encode(b"A" * RUN))
+    ((*_, context),) = find_repeats(encode(b"A" * RUN))
     return context
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from hmm.plain import Lattice, Slip, recurrence
 from phv.hmm.baum_welch import DISTRIBUTIONS
 from phv.hmm.lanes import BEGIN, END, FIELDS, GAP_ODDS, LANES, MARGIN, Batches
-from phv.hmm.profile import EMIT, MM, PARAMETERS, SLIP, Profile
+from phv.hmm.profile import EMIT, MM, PARAMETERS, STUTTER, Profile
 
 HOPELESS = 1e-9  # the kernels are not exact for reads with far lower odds, whose cells reach the floor
 
@@ -19,7 +19,7 @@ class Shape(NamedTuple):
     shortest: float = 0.2  # read, as a share of the backbone
     overhang: int = 0  # how far reads run off both ends of the backbone
     clipped: int = 0  # the bases at each end that may be skipped
-    slips: int = 0
+    stutters: int = 0
     error: float = 0.04  # of each kind, at a base
     sharpness: float = 30.0  # of the profile, in favour of matching the backbone
 
@@ -41,12 +41,12 @@ def random_columns(chance, backbone, sharpness):
     return columns.astype(np.float32)
 
 
-def random_slips(chance, length, count):
-    slips = []
+def random_stutters(chance, length, count):
+    stutters = []
     for end in sorted(chance.integers(2, length + 1, count)):
         unit = chance.integers(1, min(end // 2, 6) + 1)
-        slips.append((end, unit, chance.integers(2, end // unit + 1), *chance.uniform(0.05, 0.5, 4)))
-    return np.array(slips, SLIP)
+        stutters.append((end, unit, chance.integers(2, end // unit + 1), *chance.uniform(0.05, 0.5, 4)))
+    return np.array(stutters, STUTTER)
 
 
 def misread(chance, bases, error):
@@ -68,14 +68,14 @@ def rows_of(chance, bases, clipped):
 
 def random_lattice(chance, shape, template, profile):
     """A read that has a fair path through its band. It lies in the row of its first base in the template."""
-    slips = [Slip(*slip) for slip in profile.slips.tolist()]
+    stutters = [Slip(*stutter) for stutter in profile.stutters.tolist()]
     while True:
         size = chance.integers(max(int(shape.shortest * len(template)), 1), len(template) + 1)
         start = chance.integers(len(template) - size + 1)
         rows = rows_of(chance, misread(chance, template[start : start + size], shape.error), shape.clipped)
         rows = np.vstack([np.zeros((start, FIELDS)), rows])
         first = 1 - shape.overhang - shape.width // 2
-        lattice = Lattice(profile.columns.astype(float), slips, rows, first, shape.width)
+        lattice = Lattice(profile.columns.astype(float), stutters, rows, first, shape.width)
         if recurrence(lattice) > HOPELESS:
             return lattice
 
@@ -98,7 +98,7 @@ def random_case(shape, seed):
     template = chance.integers(4, size=shape.length + 2 * shape.overhang)
     backbone = template[shape.overhang : shape.overhang + shape.length]
     profile = Profile(
-        random_columns(chance, backbone, shape.sharpness), random_slips(chance, shape.length, shape.slips)
+        random_columns(chance, backbone, shape.sharpness), random_stutters(chance, shape.length, shape.stutters)
     )
     lattices = [random_lattice(chance, shape, template, profile) for _ in range(shape.reads)]
     weights = 1 - 10 ** (-chance.choice([1, 3, 10, 60], shape.reads) / 10)

@@ -27,7 +27,7 @@ class Lattice(NamedTuple):
     """One read against a profile. Row r may use the columns from `first + r`, `width` of them."""
 
     columns: np.ndarray
-    slips: list[Slip]
+    stutters: list[Slip]
     rows: np.ndarray
     first: int
     width: int
@@ -37,19 +37,19 @@ class Lattice(NamedTuple):
             return range(0)
         return range(max(self.first + row, 0), min(self.first + row + self.width, len(self.columns)))
 
-    def slip_odds(self, slip, row, direction):
-        return self.rows[row, GAP_ODDS + direction] if slip.unit == 1 else 1.0
+    def stutter_odds(self, stutter, row, direction):
+        return self.rows[row, GAP_ODDS + direction] if stutter.unit == 1 else 1.0
 
-    def unit_odds(self, slip, row):
+    def unit_odds(self, stutter, row):
         """The odds that a further unit emits the bases from this row on."""
-        unit = self.columns[slip.end - slip.unit + 1 : slip.end + 1, EMIT : EMIT + 4]
-        return (unit * self.rows[row : row + slip.unit, :4]).sum(axis=1).prod()
+        unit = self.columns[stutter.end - stutter.unit + 1 : stutter.end + 1, EMIT : EMIT + 4]
+        return (unit * self.rows[row : row + stutter.unit, :4]).sum(axis=1).prod()
 
 
 def steps_from(lattice, kind, row, column):
     """Each next state, the parameter that leads there, and any other factor."""
     odds = lattice.rows[:, GAP_ODDS:]
-    yield ("M", row + 1, column + 1), {"M": MM, "I": IM, "D": DM, "slip": DM}[kind], 1.0
+    yield ("M", row + 1, column + 1), {"M": MM, "I": IM, "D": DM, "stutter": DM}[kind], 1.0
     if kind == "I":
         yield ("I", row + 1, column), II, 1.0
     if kind == "D":
@@ -58,21 +58,21 @@ def steps_from(lattice, kind, row, column):
         yield ("D", row, column + 1), MD, odds[row, SHORTER]
         if row + 1 < len(odds):
             yield ("I", row + 1, column), MI, odds[row + 1, LONGER]
-        for slip in lattice.slips:
-            yield from slips_from(lattice, slip, row, column)
+        for stutter in lattice.stutters:
+            yield from stutters_from(lattice, stutter, row, column)
 
 
-def slips_from(lattice, slip, row, column):
-    lost, remainder = divmod(slip.end - column, slip.unit)
-    if 0 < lost <= slip.copies and not remainder:
-        factor = slip.shorter * slip.shorter_still ** (lost - 1) * lattice.slip_odds(slip, row, SHORTER)
-        yield ("slip", row, slip.end), None, factor
-    if column == slip.end:
-        factor = slip.longer * lattice.slip_odds(slip, row, LONGER)
-        for last in range(row + slip.unit, len(lattice.rows), slip.unit):
-            factor *= lattice.unit_odds(slip, last - slip.unit + 1)
-            yield ("slip", last, slip.end), None, factor
-            factor *= slip.longer_still
+def stutters_from(lattice, stutter, row, column):
+    lost, remainder = divmod(stutter.end - column, stutter.unit)
+    if 0 < lost <= stutter.copies and not remainder:
+        factor = stutter.shorter * stutter.shorter_still ** (lost - 1) * lattice.stutter_odds(stutter, row, SHORTER)
+        yield ("stutter", row, stutter.end), None, factor
+    if column == stutter.end:
+        factor = stutter.longer * lattice.stutter_odds(stutter, row, LONGER)
+        for last in range(row + stutter.unit, len(lattice.rows), stutter.unit):
+            factor *= lattice.unit_odds(stutter, last - stutter.unit + 1)
+            yield ("stutter", last, stutter.end), None, factor
+            factor *= stutter.longer_still
 
 
 def all_paths(lattice):
@@ -121,13 +121,13 @@ def recurrence(lattice, join=sum, allowed=lambda kind, row, column: True):
     chance = [*lattice.columns.tolist(), [0.0] * lattice.columns.shape[1]]  # nothing leaves column -1
     match_odds = (lattice.rows[:, :4] @ lattice.columns[:, EMIT : EMIT + 4].T).tolist()
     insert_odds = (lattice.rows[:, :4] @ lattice.columns[:, INSERT_EMIT : INSERT_EMIT + 4].T).tolist()
-    match, insertion, deletion, slipped, further = (defaultdict(float) for _ in range(5))
+    match, insertion, deletion, stuttered, further = (defaultdict(float) for _ in range(5))
     endings = [0.0]
     for r, row in enumerate(lattice.rows.tolist()):
         for c in lattice.band(r):
             before, here, diagonal = chance[c - 1], chance[c], (r - 1, c - 1)
             if c > 0 and allowed("M", r, c):
-                silent = join([deletion[diagonal], slipped[diagonal]]) * before[DM]
+                silent = join([deletion[diagonal], stuttered[diagonal]]) * before[DM]
                 ways = [row[BEGIN], match[diagonal] * before[MM], insertion[diagonal] * before[IM], silent]
                 match[r, c] = join(ways) * match_odds[r][c]
             if allowed("I", r, c):
@@ -136,14 +136,16 @@ def recurrence(lattice, join=sum, allowed=lambda kind, row, column: True):
             opened = match[r, c - 1] * before[MD] * row[GAP_ODDS + SHORTER]
             deletion[r, c] = join([opened, deletion[r, c - 1] * before[DD]])
             endings += match[r, c] * row[END], insertion[r, c] * row[END]
-        for slip in lattice.slips:
-            if slip.end not in lattice.band(r):
+        for stutter in lattice.stutters:
+            if stutter.end not in lattice.band(r):
                 continue
-            if (left := r - slip.unit) >= 0:
-                first_unit = match[left, slip.end] * lattice.slip_odds(slip, left, LONGER)
-                ways = [first_unit, further[slip, left] * slip.longer_still]
-                further[slip, r] = join(ways) * lattice.unit_odds(slip, left + 1)
-            lost = [match[r, slip.end - (k + 1) * slip.unit] * slip.shorter_still**k for k in range(slip.copies)]
-            shorter = join(lost) * slip.shorter * lattice.slip_odds(slip, r, SHORTER)
-            slipped[r, slip.end] = join([slipped[r, slip.end], further[slip, r] * slip.longer, shorter])
+            if (left := r - stutter.unit) >= 0:
+                first_unit = match[left, stutter.end] * lattice.stutter_odds(stutter, left, LONGER)
+                ways = [first_unit, further[stutter, left] * stutter.longer_still]
+                further[stutter, r] = join(ways) * lattice.unit_odds(stutter, left + 1)
+            lost = [
+                match[r, stutter.end - (k + 1) * stutter.unit] * stutter.shorter_still**k for k in range(stutter.copies)
+            ]
+            shorter = join(lost) * stutter.shorter * lattice.stutter_odds(stutter, r, SHORTER)
+            stuttered[r, stutter.end] = join([stuttered[r, stutter.end], further[stutter, r] * stutter.longer, shorter])
     return join(endings)

@@ -55,18 +55,18 @@ def weighted_log_odds(case, columns):
 
 
 @each(TINY, seeds=5)
-@pytest.mark.parametrize("slips", [0, 2])
-def test_the_recurrence_joins_all_paths(shape, seed, slips):
-    for lattice in random_case(shape._replace(slips=slips), seed).lattices:
+@pytest.mark.parametrize("stutters", [0, 2])
+def test_the_recurrence_joins_all_paths(shape, seed, stutters):
+    for lattice in random_case(shape._replace(stutters=stutters), seed).lattices:
         weights = [weight for weight, _ in all_paths(lattice)]
         assert recurrence(lattice, sum) == pytest.approx(sum(weights), rel=1e-10)
         assert recurrence(lattice, max) == pytest.approx(max(weights), rel=1e-10)
 
 
 @each(TINY | SHAPES, seeds=3)
-@pytest.mark.parametrize("slips", [0, 6])
-def test_forward_equals_the_recurrence(shape, seed, slips):
-    case = random_case(shape._replace(slips=slips), seed)
+@pytest.mark.parametrize("stutters", [0, 6])
+def test_forward_equals_the_recurrence(shape, seed, stutters):
+    case = random_case(shape._replace(stutters=stutters), seed)
     expected = np.log([recurrence(lattice) for lattice in case.lattices])
     assert forward_log_odds(case.profile, case.batches) == pytest.approx(expected, abs=1e-4)
 
@@ -145,7 +145,7 @@ def test_training_leaves_distributions():
 
 
 def test_a_cpu_without_wide_vectors_gives_the_same():
-    slipping, plain = random_case(Shape(slips=6, clipped=4), seed=0), random_case(Shape(clipped=4), seed=0)
+    slipping, plain = random_case(Shape(stutters=6, clipped=4), seed=0), random_case(Shape(clipped=4), seed=0)
     jobs = {
         "forward_log_odds": (slipping.profile, slipping.batches),
         "expected_counts": (plain.profile, plain.batches, plain.weights),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from kit.simulation import FIRST_OF_PAIR, SECOND_OF_PAIR, Read, align, haplotype, link, other_base
 from kit.tiles import CONTIG, REVERSE, operations_of
 
-SLIPPERY = 6  # the homopolymer length from which a sequencer slips
+STUTTERING = 6  # the homopolymer length from which a sequencer slips
 MISMATCH_PENALTY, CLIP_PENALTY = 4, 5  # against 1 for a match, as in BWA
 ADAPTER = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCTCGTATGCCGTCTTCTGCTTG" + "A" * 100
 COMPLEMENTS = str.maketrans("ACGT", "TGCA")
@@ -42,14 +42,14 @@ class Misreading(NamedTuple):
         return [(self.read_as if at in wrong else base, place) for at, (base, place) in enumerate(piece)]
 
 
-class Slipping(NamedTuple):
+class Stuttering(NamedTuple):
     """Slippery runs of one base lose a base. On the other strand, the same run is of another."""
 
     base: str
     rate: float
 
     def __call__(self, piece, is_reverse, chance):
-        runs = re.finditer(f"{self.base}{{{SLIPPERY},}}", spelt(piece))
+        runs = re.finditer(f"{self.base}{{{STUTTERING},}}", spelt(piece))
         lost = {run.start() for run in runs if chance.random() < self.rate}
         return [pair for at, pair in enumerate(piece) if at not in lost]
 
@@ -103,7 +103,7 @@ class Sequencer(NamedTuple):
     def gapped(self, piece, chance):
         for base, run in groupby(piece, key=lambda pair: pair[0]):
             run = list(run)
-            if len(run) >= SLIPPERY:
+            if len(run) >= STUTTERING:
                 versions = [[(base, None), *run], run[1:], run]
                 yield from chance.choices(versions, [self.longer, self.shorter, 1 - self.longer - self.shorter])[0]
                 continue

@@ -11,16 +11,16 @@ from kit.simulation import Read, other_base, random_bases
 from kit.tiles import flatten, operations_of
 from phv.base.arrays import decode, encode
 from phv.base.error_model import LONGER, SHORTER
-from phv.base.repeats import COPIES, MAX_UNIT, MIN_OVERLAP, find_tracts
+from phv.base.repeats import COPIES, MAX_UNIT, MIN_OVERLAP, find_repeats
 from phv.candidates.variant_priors import find_variants
 from phv.error_model.learner import Learner
-from phv.scan.pileup import MISMATCH, RAGGED_HEAD, RAGGED_TAIL, pile_up
+from phv.scan.pileup import CLIPPED_HEAD, CLIPPED_TAIL, MISMATCH, pile_up
 
 SEEDS = pytest.mark.parametrize("seed", range(10))
 PRIORS = Learner().model().priors
 
 
-def plain_tracts(sequence):
+def plain_repeats(sequence):
     def repeats(start, end, unit):
         bases = sequence[start:end]
         return start >= 0 and end <= len(sequence) and "N" not in bases and bases[unit:] == bases[:-unit]
@@ -39,9 +39,9 @@ def plain_tracts(sequence):
 def test_tracts_are_the_maximal_repeats(seed):
     chance = random.Random(seed)
     sequence = odd_sequence(chance, 100) + "".join(chance.choices("AC", k=40)) + "T" * chance.choice([1, 40])
-    tracts = find_tracts(encode(sequence.encode())).tolist()
-    assert sorted(tracts) == sorted(plain_tracts(sequence))
-    assert tracts == sorted(tracts, key=lambda tract: tract[1])
+    repeats = find_repeats(encode(sequence.encode())).tolist()
+    assert sorted(repeats) == sorted(plain_repeats(sequence))
+    assert repeats == sorted(repeats, key=lambda repeat: repeat[1])
 
 
 def test_a_short_sequence_can_have_more_tracts_than_a_random_one():
@@ -49,7 +49,7 @@ def test_a_short_sequence_can_have_more_tracts_than_a_random_one():
     shorter, word = "C", "A"
     while len(word) < 100:
         shorter, word = word, word + shorter
-    assert sorted(find_tracts(encode(word.encode())).tolist()) == sorted(plain_tracts(word))
+    assert sorted(find_repeats(encode(word.encode())).tolist()) == sorted(plain_repeats(word))
 
 
 def slide(reference, position, deleted, inserted):
@@ -105,10 +105,10 @@ def test_events_and_depths_are_those_of_the_cigars(seed):
 @pytest.mark.parametrize(
     ("start", "cigar", "wrong", "quality", "expected"),
     [
-        (20, "40M10S", range(40, 50), "?", [(RAGGED_TAIL, 60, 10)]),
-        (20, "50M", range(40, 50), "?", [(RAGGED_TAIL, 60, 10)]),
-        (30, "10S40M", range(10), "?", [(RAGGED_HEAD, 30, 10)]),
-        (20, "50M", range(10), "?", [(RAGGED_HEAD, 30, 10)]),
+        (20, "40M10S", range(40, 50), "?", [(CLIPPED_TAIL, 60, 10)]),
+        (20, "50M", range(40, 50), "?", [(CLIPPED_TAIL, 60, 10)]),
+        (30, "10S40M", range(10), "?", [(CLIPPED_HEAD, 30, 10)]),
+        (20, "50M", range(10), "?", [(CLIPPED_HEAD, 30, 10)]),
         (20, "50M", [25, 49], "?", []),
         (20, "40M10S", range(40, 50), "#", []),
     ],

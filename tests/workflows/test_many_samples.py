@@ -113,8 +113,8 @@ def test_a_thin_sample_borrows_the_error_rate_of_its_kind(tmp_path):
             write_alignments(tmp_path / f"{name}.bam", GENOME, reads, groups=[f"ID:1\tSM:{name}\tPL:{platform}"])
         )
     with analyse(reference, *bams) as analysis:
-        deep, thin, other = (model.mismatch[40] for model in analysis.models)
-    assert thin == pytest.approx(deep, rel=0.02) == pytest.approx(0.003, rel=0.2)
+        deep, downsample, other = (model.mismatch[40] for model in analysis.models)
+    assert downsample == pytest.approx(deep, rel=0.02) == pytest.approx(0.003, rel=0.2)
     assert other != pytest.approx(deep, rel=0.02)
 
 

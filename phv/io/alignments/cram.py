@@ -79,16 +79,16 @@ class CramFile:
 
     def check_reference(self, contigs: Iterable[str]) -> None:
         """htslib checks a slice of one contig by its own checksum. A slice of several has none, so only M5 can tell."""
-        doubtful = [
+        uncertain = [
             (contig, md5)
             for contig in contigs
             if self.numbers[contig] in self.mixed and (md5 := self.md5s.get(contig))
             if (self.reference.stamp, contig, md5) not in verified
         ]
-        if not doubtful:
+        if not uncertain:
             return
         with closing(ReferenceReader(self.reference)) as reader:
-            for contig, md5 in doubtful:
+            for contig, md5 in uncertain:
                 if not any(needs_reference(self.data.path, *place) for place in self.mixed[self.numbers[contig]]):
                     continue
                 if reader.md5(contig) != md5.lower():

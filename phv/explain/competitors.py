@@ -16,7 +16,7 @@ from phv.likelihoods.region_reads import RegionReads
 from phv.scan.pileup import MISMATCH, pile_up
 
 NEAR = 10  # bases; reads do not all leave the reference at the same one
-MIN_READS, MIN_SHARE = 3, 0.1  # fewer ends are found anywhere
+MIN_READS, MIN_FRACTION = 3, 0.1  # fewer ends are found anywhere
 
 
 def lost_to_artefacts(locus: Locus) -> list[Edit]:
@@ -39,7 +39,7 @@ def several(count: int, tile: Tile, position: int) -> int:
     """The count, or 0 if it is too small a part of the reads to mean anything."""
     covering = (tile.reads[number] for number in tile.called_read_sets)
     depth = sum(np.count_nonzero((reads.start <= position) & (reads.end > position)) for reads in covering)
-    return count if count >= max(MIN_READS, MIN_SHARE * depth) else 0
+    return count if count >= max(MIN_READS, MIN_FRACTION * depth) else 0
 
 
 def explained_reads(region: RegionReads, locus: Locus) -> Iterator[tuple[int, int]]:
@@ -52,14 +52,14 @@ def explained_reads(region: RegionReads, locus: Locus) -> Iterator[tuple[int, in
 
 def unexplained_ends(tile: Tile, position: int, region: RegionReads | None, locus: Locus | None) -> int:
     """How many reads leave the reference near a position, for no haplotype that is called."""
-    ragged: set[tuple[int, int]] = set()
+    clipped: set[tuple[int, int]] = set()
     for read_set in tile.called_read_sets:
         events = pile_up(tile.reads[read_set], tile.reference).events
         near = events[(events["kind"] > MISMATCH) & (np.abs(events["position"] - position) <= NEAR)]
-        ragged.update((read_set, read) for read in near["read"].tolist())
-    if ragged and region and locus:
-        ragged.difference_update(explained_reads(region, locus))
-    return several(len(ragged), tile, position)
+        clipped.update((read_set, read) for read in near["read"].tolist())
+    if clipped and region and locus:
+        clipped.difference_update(explained_reads(region, locus))
+    return several(len(clipped), tile, position)
 
 
 def reaches(reads: Reads) -> tuple[Ints, Ints]:

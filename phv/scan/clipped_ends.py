@@ -10,7 +10,7 @@ import numpy as np
 from phv.base.arrays import N, Table, words_of
 from phv.base.error_model import ErrorModel
 from phv.base.reads import Reads
-from phv.scan.pileup import RAGGED_TAIL
+from phv.scan.pileup import CLIPPED_TAIL
 
 MAX_ASSEMBLED = 40
 MAX_GUIDE_ERROR = 0.1  # a base that errs so often is no guide to a new allele
@@ -24,7 +24,7 @@ def clusters(events: Table, distance: int) -> list[Table]:
     return np.split(events, np.flatnonzero(np.diff(events["start"]) > distance) + 1) if len(events) else []
 
 
-class RaggedEnd(NamedTuple):
+class ClippedEnd(NamedTuple):
     kind: int
     position: int
     bases: bytes  # with their anchor
@@ -32,20 +32,20 @@ class RaggedEnd(NamedTuple):
     words: list[bytes]  # of the ragged part alone, from the border outwards
 
 
-def ragged_ends(events: Table, reads: Reads, model: ErrorModel, anchor: int) -> Iterator[RaggedEnd]:
+def clipped_ends(events: Table, reads: Reads, model: ErrorModel, anchor: int) -> Iterator[ClippedEnd]:
     """Longest first."""
     longest = events[np.argsort(-events["size"], kind="stable")[:MAX_ASSEMBLED]]
     for kind, read, border, position in longest[["kind", "read", "offset", "position"]].tolist():
         first, stop = reads.base_offsets[read : read + 2].tolist()
-        before, after = (anchor, MAX_TAIL) if kind == RAGGED_TAIL else (MAX_TAIL, anchor)
+        before, after = (anchor, MAX_TAIL) if kind == CLIPPED_TAIL else (MAX_TAIL, anchor)
         part = slice(first + max(border - before, 0), min(first + border + after, stop))
         bases = np.where(model.mismatch[reads.qualities[part]] < MAX_GUIDE_ERROR, reads.bases[part], N).tobytes()
         border = min(border, before)
-        words = words_of(bases[border:] if kind == RAGGED_TAIL else bases[:border], WORD)
-        yield RaggedEnd(kind, position, bases, border, words if kind == RAGGED_TAIL else words[::-1])
+        words = words_of(bases[border:] if kind == CLIPPED_TAIL else bases[:border], WORD)
+        yield ClippedEnd(kind, position, bases, border, words if kind == CLIPPED_TAIL else words[::-1])
 
 
-def without_adapters(places: list[list[RaggedEnd]], reference: bytes) -> list[list[RaggedEnd]]:
+def without_adapters(places: list[list[ClippedEnd]], reference: bytes) -> list[list[ClippedEnd]]:
     """A foreign word that turns up at unrelated places is from an adapter or a linker, not from an allele."""
     counts = Counter(chain.from_iterable(set().union(*(end.words for end in ends)) for ends in places))
     adapters = {
@@ -54,7 +54,7 @@ def without_adapters(places: list[list[RaggedEnd]], reference: bytes) -> list[li
     return [kept for ends in places if (kept := [end for end in ends if adapters.isdisjoint(end.words)])]
 
 
-def have_shared_word(ends: list[RaggedEnd]) -> bool:
+def have_shared_word(ends: list[ClippedEnd]) -> bool:
     """Junk is different in every read, and the reads of an allele overlap."""
     seen: set[bytes] = set()
     for end in ends:
@@ -64,7 +64,7 @@ def have_shared_word(ends: list[RaggedEnd]) -> bool:
     return False
 
 
-def by_breakpoint(ends: list[RaggedEnd]) -> list[list[RaggedEnd]]:
+def by_breakpoint(ends: list[ClippedEnd]) -> list[list[ClippedEnd]]:
     ends = sorted(ends, key=lambda end: end[:2])
     cuts = (
         number
