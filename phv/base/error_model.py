@@ -1,4 +1,4 @@
-"""How a sequencer errs and how its sample varies."""
+"""The error model of a read set, and the priors of its sample's variants."""
 
 from typing import NamedTuple
 
@@ -23,8 +23,8 @@ GRADES = RUN_LENGTHS * QUALITY_BINS
 # A motif is a base, or a homopolymer run, with its two neighbours, all as they were sequenced.
 MOTIFS = 64
 RUN_CLASSES = 8  # longer runs share the last
-NO_MOTIF = RUN_CLASSES * MOTIFS  # for a tract of a longer unit
-MAX_STUTTER = 0.9  # in both directions together, so that a tract can still be read rightly
+NO_MOTIF = RUN_CLASSES * MOTIFS  # for a tandem repeat of a longer unit
+MAX_STUTTER = 0.9  # in both directions together, so that a tandem repeat can still be read correctly
 
 # Bin 0 is the inside of a read. The bases near its first end follow, and then those near its last.
 END_DISTANCES = np.array([1, 2, 3, 4, 5, 5, 6, 6, 6, 7, 7, 7, 7])
@@ -40,7 +40,7 @@ class Priors(NamedTuple):
     """The chance that a sample is heterozygous."""
 
     snp: float  # at a base
-    indel: Floats  # by context: in a tract, or at a base for PLAIN
+    indel: Floats  # by context: in a tandem repeat, or at a base for PLAIN
     hom_per_het: float
 
 
@@ -50,13 +50,13 @@ class ErrorModel(NamedTuple):
     substitution: Floats  # by motif: a multiple of the quality's rate
     damage: Floats  # by end bin and base: a further rate
     read_rate_shape: float  # the mismatches that a read must have for its own rate to count as much as the usual one
-    gap: Floats  # by direction and context: the chance of a gap in a tract, or at a base for PLAIN
+    gap: Floats  # by direction and context: the chance of a gap in a tandem repeat, or at a base for PLAIN
     motif_odds: Floats  # by direction and run motif: how much likelier a gap is there
     extend: Floats  # by direction and context: the chance that a gap goes on for another unit
     gap_odds: Floats  # by direction and grade: how much likelier that grade is at a gap than elsewhere
     copy_fraction: float  # of inserted bases, those that repeat the base before
     clip_rate: float  # the chance, at a base, that the rest of the read is junk
-    confident_mapq: float  # what the mapper gives a read that it has no doubt of
+    confident_mapq: float  # the MAPQ that the mapper gives a uniquely mapped read
     mean_mismatch: float
     spread: Spread
     priors: Priors
@@ -64,7 +64,7 @@ class ErrorModel(NamedTuple):
 
     @property
     def noise(self) -> float:
-        """The errors at a base outside tracts."""
+        """The errors at a base outside tandem repeats."""
         return self.mean_mismatch + self.gap[:, PLAIN].sum()
 
     @property
@@ -75,8 +75,14 @@ class ErrorModel(NamedTuple):
         insertion, deletion = self.gap[:, PLAIN]
         return (
             f"{self.mean_mismatch:.2%} mismatches, {insertion:.3%} insertions, {deletion:.3%} deletions, "
-            f"{np.sum(self.gap[:, 10]):.1%} slips in a run of 10 bases; heterozygosity {self.priors.snp:.2%}"
+            f"{np.sum(self.gap[:, 10]):.1%} stutter in a 10-base homopolymer; heterozygosity {self.priors.snp:.2%}"
         )
+
+
+@inline
+def snp_prior(priors: Priors, change: int) -> float:
+    """The prior of one substitution. `change` is the exclusive or of the two bases' codes: 2 for a transition."""
+    return priors.snp * (TRANSITION_FRACTION if change == 2 else (1 - TRANSITION_FRACTION) / 2)
 
 
 @inline
@@ -114,7 +120,7 @@ def motif_at(sequence: Bytes, start: int, end: int, reverse: int) -> int:
 
 @inline
 def run_motif(sequence: Bytes, start: int, end: int, context: int, reverse: int) -> int:
-    """For a tract, or for the one base at `start` if the context is PLAIN."""
+    """For a tandem repeat, or for the one base at `start` if the context is PLAIN."""
     if context >= COPIES:
         return NO_MOTIF
     run_class = min(max(context - 1, 0), RUN_CLASSES - 1)

@@ -1,11 +1,11 @@
-"""The variants that make a haplotype out of the reference, and how likely each is beforehand."""
+"""The variants that make a haplotype out of the reference, and the prior of each."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phv.base.arrays import Bytes, Floats, Ints, N
 from phv.base.edits import Edit
-from phv.base.error_model import LONGER, SHORTER, TRANSITION_FRACTION, Priors
+from phv.base.error_model import LONGER, SHORTER, Priors, snp_prior
 from phv.base.repeats import PLAIN, context_of, gap_extent, unit_of
 from phv.base.spread import gap_class, substitution_class
 from phv_ssw.simd.jit import hot_kernel, inline, subroutine
@@ -19,18 +19,13 @@ Costs = NDArray[np.int32]  # by cell, and by the kind of step that reached it
 
 MNP_ODDS = 0.01  # that a change takes in the next base too, whatever it becomes
 COMPLEX_ODDS = 0.02  # that an indel also changes bases
-STUTTER_EXTENSION = 0.5  # that a tract changes by a further unit
+STUTTER_EXTENSION = 0.5  # that a tandem repeat changes by a further unit
 MAX_SPELLINGS = 40  # a new sequence that reads spelt is charged only for the few that they could have spelt instead
 
 
 @inline
-def snp_prior(priors: Priors, old: int, new: int) -> float:
-    return priors.snp * (TRANSITION_FRACTION if old ^ new == 2 else (1 - TRANSITION_FRACTION) / 2)
-
-
-@inline
 def length_prior(size: int) -> float:
-    """The share of indels outside tracts that have this length: a power law."""
+    """The fraction of indels outside tandem repeats that have this length: a power law."""
     return 0.5 * size**-1.7
 
 
@@ -48,7 +43,7 @@ def variant_prior(priors: Priors, reference: Bytes, start: int, end: int, new: B
     old = reference[start:end]
     if len(old) == len(new):
         left, right = reference[max(start - 1, 0)], reference[min(start + 1, len(reference) - 1)]
-        snp, further = snp_prior(priors, old[0], new[0]), MNP_ODDS * 0.2 ** (len(old) - 2) if len(old) > 1 else 1.0
+        snp, further = snp_prior(priors, old[0] ^ new[0]), MNP_ODDS * 0.2 ** (len(old) - 2) if len(old) > 1 else 1.0
         return snp * further, snp, substitution_class(left, old[0], right, new[0]), end
     size, direction = abs(len(old) - len(new)), LONGER if len(new) > len(old) else SHORTER
     if len(old) and len(new):
@@ -134,7 +129,7 @@ def shared_ends(old: Bytes, new: Bytes) -> tuple[int, int]:
 
 @hot_kernel
 def change_prior(priors: Priors, old: Bytes, new: Bytes) -> tuple[float, float, int, int]:
-    """As `appraise`, for all that two haplotypes differ in, taken as one variant."""
+    """As `variant_prior`, for all that two haplotypes differ in, taken as one variant."""
     prefix, suffix = shared_ends(old, new)
     return variant_prior(priors, old, prefix, len(old) - suffix, new[prefix : len(new) - suffix])
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import Floats, Table
-from phv.base.error_model import HOM_PER_HET, TRANSITION_FRACTION, ErrorModel, Priors
+from phv.base.error_model import HOM_PER_HET, ErrorModel, Priors, snp_prior
 from phv.base.repeats import CONTEXTS, COPIES, PLAIN
 from phv.base.spread import CLASSES, RUN_LEVELS, SUBSTITUTION_CLASSES, Spread
 from phv.error_model.shapes import (
@@ -112,7 +112,7 @@ def expect(places: Table, likelihoods: Floats, mixture: Mixture, per_het: float,
     for row, place in enumerate(places):
         if place.kind == MISMATCH:
             cell = np.int64(0), np.int64(SUBSTITUTIONS)
-            prior = mixture.priors.snp * (TRANSITION_FRACTION if place.context == 2 else (1 - TRANSITION_FRACTION) / 2)
+            prior = snp_prior(mixture.priors, place.context)
         else:
             cell, prior = (np.int64(place.kind), np.int64(place.context)), mixture.priors.indel[place.context] / 2
         joint[CLEAN], joint[HOM] = 1.0, prior * per_hom

@@ -3,11 +3,12 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from math import exp, log
+from math import log
 
 from phv.base.records import Record
+from phv.phasing.linkage import MAX_LOG_ODDS, link_log_odds
 from phv.phasing.phase_sets import Link, in_set
-from phv.phasing.within_tile import MIN_TAG_LOG_ODDS, SWITCHED
+from phv.phasing.within_tile import MIN_TAG_LOG_ODDS
 
 MIN_LINK = log(5)  # the log odds of one phase against the other that join a locus to a set
 MATE_REACH = 2000  # past a read's end, over which its molecule may turn up again
@@ -46,12 +47,6 @@ class Molecule:
 Tagger = Callable[[int, str, Molecule, int, int], None]  # takes a sample, a name, its molecule, PS and HP
 
 
-def link_log_odds(before: float, here: float) -> float:
-    """That a molecule is from the same side of a set and of a locus."""
-    chance, odds = SWITCHED + (1 - 2 * SWITCHED) / (1 + exp(-max(before, -50))), exp(max(min(here, 50), -50))
-    return log((chance * odds + 1 - chance) / (chance + (1 - chance) * odds))
-
-
 class ContigPhaser:
     def __init__(self, tag: Tagger | None) -> None:
         self.tag, self.swept = tag, 0.0
@@ -70,7 +65,7 @@ class ContigPhaser:
         own, odds = PhaseSet(link.positions[0], len(link.positions)), dict[PhaseSet, float]()
         for molecule, here, (_, end) in zip(molecules, link.log_odds, link.extents, strict=True):
             for each, before in molecule.by_root().items():
-                odds[each] = odds.get(each, 0.0) + link_log_odds(before, here)
+                odds[each] = odds.get(each, 0.0) + link_log_odds(before, max(min(here, MAX_LOG_ODDS), -MAX_LOG_ODDS))
             molecule.log_odds[own], molecule.end = here, max(molecule.end, end)
         signs = {own: 1} | {
             each: 1 if value > 0 else -1 for each, value in odds.items() if abs(value) >= MIN_LINK and each is not own
@@ -89,7 +84,7 @@ class ContigPhaser:
         self.swept = position
 
     def unsettled(self) -> set[PhaseSet]:
-        """A set that molecules still reach may join an earlier one, and a lone record may get company."""
+        """A set that molecules still reach may join an earlier one, and a lone record may be joined by others."""
         reached: dict[int, set[PhaseSet]] = {}
         for (sample, _), molecule in self.molecules.items():
             reached.setdefault(sample, set()).update(molecule.by_root())

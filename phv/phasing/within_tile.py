@@ -1,4 +1,4 @@
-"""Read-backed phasing of one diploid sample, and genotyping again in its light.
+"""Read-backed phasing of one diploid sample, and genotyping again given the phase.
 
 An error falls on both haplotypes and a variant on one. So each heterozygous locus gives odds on which
 haplotype each of its fragments came from, and every locus is genotyped again by the odds that the others give.
@@ -17,13 +17,13 @@ from phv.genotyping.genotype_likelihoods import genotype_likelihoods
 from phv.genotyping.locus import Genotyped, Locus
 from phv.genotyping.posterior import Posterior, posterior_of
 from phv.likelihoods.read_likelihoods import Evidence
+from phv.phasing.linkage import first_chance, link_log_odds
 from phv_ssw.simd.jit import hot_kernel, inline, kernel
 
 ROUNDS = 2
 NEAR = 10  # loci to each side that are genotyped again when a genotype has changed
 MIN_LINK = np.log(100)  # the log odds of one phase against the other that joins a locus to a set
-SWITCHED = 0.01  # the chance that a fragment's odds mislead: a chimera, or a wrong phase between its loci
-MAX_UNCERTAINTY = 0.01  # a locus less sure of its genotype carries no set onwards
+MAX_UNCERTAINTY = 0.01  # a locus less confident of its genotype carries no set onwards
 MIN_PHASE_LOG_ODDS = 1.0  # less says little of which haplotype a fragment is from
 MIN_TAG_LOG_ODDS = 2.0  # at which a read is tagged with a haplotype
 NO_SET = -1
@@ -37,18 +37,12 @@ class FragmentPhases(NamedTuple):
 
 
 @inline
-def first_chance(log_odds: float) -> float:
-    return SWITCHED + (1 - 2 * SWITCHED) / (1 + np.exp(-log_odds))
-
-
-@inline
-def link_odds(phases: FragmentPhases, evidence: Evidence, log_odds: Floats, phase_set: int) -> float:
+def locus_link_log_odds(phases: FragmentPhases, evidence: Evidence, log_odds: Floats, phase_set: int) -> float:
     """The log odds that a locus is in phase with the fragments of one set, or with all for NO_SET."""
     total = 0.0
     for row, fragment in enumerate(evidence.fragments):
         if phases.log_odds[fragment.number] and phase_set in (NO_SET, phases.phase_sets[fragment.number]):
-            chance, odds = first_chance(phases.log_odds[fragment.number]), np.exp(log_odds[row])
-            total += np.log((chance * odds + 1 - chance) / (chance + (1 - chance) * odds))
+            total += link_log_odds(phases.log_odds[fragment.number], log_odds[row])
     return total
 
 
@@ -74,9 +68,9 @@ def orient(
         log_odds[row] = np.log((first[row] + blur) / (second[row] - blur))
         if abs(log_odds[row]) > MIN_PHASE_LOG_ODDS:
             phase_set = max(phase_set, phases.phase_sets[fragment.number])
-    odds = link_odds(phases, evidence, log_odds, phase_set)
+    odds = locus_link_log_odds(phases, evidence, log_odds, phase_set)
     if phase_set == NO_SET or abs(odds) < MIN_LINK:
-        phase_set, odds = new_set, link_odds(phases, evidence, log_odds, NO_SET)
+        phase_set, odds = new_set, locus_link_log_odds(phases, evidence, log_odds, NO_SET)
     for row, fragment in enumerate(evidence.fragments):
         log_odds[row] *= -1 if odds < 0 else 1
         phases.log_odds[fragment.number] += log_odds[row] * is_joining

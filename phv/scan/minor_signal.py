@@ -7,7 +7,7 @@ import numpy as np
 
 from phv.base.arrays import Bytes, Flags, Floats, Ints, Singles, Table
 from phv.base.edits import Edit
-from phv.base.error_model import TRANSITION_FRACTION, ErrorModel, Priors
+from phv.base.error_model import ErrorModel, Priors, snp_prior
 from phv.base.reads import Reads
 from phv.base.repeats import PLAIN
 from phv.base.shares import GRID, LOGS_WITHOUT, add_read, explanations
@@ -65,8 +65,7 @@ def class_and_prior(event: Any, reference: Bytes, priors: Priors) -> tuple[int, 
         return gap_class(event.kind, event.context), priors.indel[event.context] / 2 * event.size / event.unit
     at, base = event.start, event.context
     left, right = reference[max(at - 1, 0)], reference[min(at + 1, len(reference) - 1)]
-    share = TRANSITION_FRACTION if reference[at] ^ base == 2 else (1 - TRANSITION_FRACTION) / 2
-    return substitution_class(left, reference[at], right, base), priors.snp * share
+    return substitution_class(left, reference[at], right, base), snp_prior(priors, reference[at] ^ base)
 
 
 @kernel
