@@ -25,7 +25,7 @@ def encode(letters: bytes) -> Bytes:
 
 
 def words_of(codes: bytes, size: int) -> list[bytes]:
-    """The word that starts at each place. numpy cuts them several times faster than a loop does."""
+    """The k-mer that starts at each position. numpy cuts them several times faster than a loop does."""
     return np.ndarray(max(len(codes) - size + 1, 0), f"V{size}", codes, strides=1).tolist()
 
 

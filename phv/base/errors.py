@@ -2,4 +2,4 @@
 
 
 class PhvError(Exception):
-    """A fault that the user can mend. Its message is one line: the file, the cause and the cure."""
+    """An error that the user can fix. Its message is one line: the file, the cause and the remedy."""

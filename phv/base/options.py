@@ -8,7 +8,7 @@ from phv.base.settings import MAX_INDEL, Settings
 
 MAX_PLOIDY = 8
 MAX_THREADS = 1024
-MAX_MIN_DEPTH = 200  # deeper reads are thinned, so a higher one would fail by chance
+MAX_MIN_DEPTH = 200  # deeper reads are downsampled, so a higher one would fail by chance
 LOWEST_FRACTION, HIGHEST_FRACTION = 0.001, 0.5
 
 LIMITS = {

@@ -13,7 +13,7 @@ Family = tuple[Mating, ...]  # linked by their people; parents come before their
 
 
 class Pedigree(NamedTuple):
-    """At one place of the genome."""
+    """At one position of the genome."""
 
     families: tuple[Family, ...]
     ploidies: tuple[int, ...]  # of all the people

@@ -1,7 +1,7 @@
-"""Tandem repeats, which set how often sequencers and genomes slip.
+"""Tandem repeats, which set the rates of stutter in reads and of indels in genomes.
 
-A *tract* is a perfect repeat of a unit of up to six bases. A gap's *context* is one small number
-for the unit and copies of the tract that it lengthens or shortens, or PLAIN if there is none.
+Only perfect repeats of a unit of up to six bases count, homopolymers among them. A gap's *context* is one small
+number for the unit and copies of the repeat that it lengthens or shortens, or PLAIN if there is none.
 """
 
 import numpy as np
@@ -10,10 +10,10 @@ from phv.base.arrays import Bytes, Ints, N
 from phv_ssw.simd.jit import inline, kernel
 
 MAX_UNIT = 6
-COPIES = 32  # tracts with more copies share the last context
+COPIES = 32  # repeats with more copies share the last context
 CONTEXTS = MAX_UNIT * COPIES
 PLAIN = 0
-MIN_OVERLAP = 4  # a tract of a longer unit matches itself over this many bases; less is common by chance
+MIN_OVERLAP = 4  # a repeat of a longer unit matches itself over this many bases; less is common by chance
 
 
 @inline
@@ -30,7 +30,7 @@ def context_of(unit: int, length: int) -> int:
 
 @inline
 def unit_of(bases: Bytes) -> int:
-    """The length of the shortest word that makes up `bases`; all of them if it is longer than a tract's."""
+    """The length of the shortest unit that makes up `bases`; all of them if that is longer than MAX_UNIT."""
     for unit in range(1, min(len(bases) // 2, MAX_UNIT) + 1):
         matched = unit
         while matched < len(bases) and bases[matched] == bases[matched - unit]:

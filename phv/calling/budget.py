@@ -8,14 +8,14 @@ from phv.genotyping.genotypes import most_haplotypes
 from phv.hmm.lanes import LANES, MARGIN
 from phv.likelihoods.region_reads import RegionReads
 
-# For the deepest read set: the cells of the HMM, and the segments times the haplotypes that they are weighed on.
+# For the deepest read set: the cells of the HMM, and the segments times the haplotypes that they are aligned to.
 MAX_CELLS, MAX_LIKELIHOODS = 40_000_000, 10_000
-TRAINING = 12  # what training on a haplotype costs, against weighing it
+TRAINING = 12  # what training on a haplotype costs, against computing its likelihoods
 MAX_GENOTYPE_FITS = 25_000  # genotypes times fragments, in one round
 
 
 class Budget:
-    """Counted in haplotypes weighed. Each read set brings its own share, since each is trained on by itself."""
+    """Counted in haplotypes whose likelihoods are computed. Each read set adds to it, since each trains by itself."""
 
     def __init__(self, region: RegionReads, samples: Collection[int]) -> None:
         read_sets = [each for sample in samples for each in region.samples[sample]]

@@ -98,7 +98,7 @@ class Neighbourhood:
         return [list(chain(*parts)) for parts in islice(product(*choices), most_haplotypes(1))]
 
     def phased(self, sample: int, genotyped: Genotyped, new_set: int) -> Genotyped:
-        """Only the loci elsewhere may sway the genotype, or the reads here would count twice."""
+        """Only the loci elsewhere may influence the genotype, or the reads here would count twice."""
         if (
             self.samples[sample].ploidy != 2
             or not self.settings.phasing
@@ -130,7 +130,7 @@ class Neighbourhood:
 
 def given_record(site: GivenSite, calls: dict[int, SampleCall], is_bounded: bool, tile: Tile) -> Record:
     record = make_record(tile.contig, site.position - 1, site.alleles, tile.ploidies, calls)
-    # Here a sure 0/0 is as good an answer as any, though its QUAL is 0.
+    # Here a confident 0/0 is as good an answer as any, though its QUAL is 0.
     is_confident = record.quality >= PASS_QUALITY or any(call.quality >= PASS_QUALITY for call in record.calls)
     return record._replace(
         filter="PASS" if is_confident and record.filter != "Mixed" else record.filter, id=site.id, is_bounded=is_bounded

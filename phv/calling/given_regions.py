@@ -1,4 +1,4 @@
-"""Where given sites are weighed. Each has a region of its own, so that no answer depends on what else is listed."""
+"""Where given sites are genotyped. Each has a region of its own, so that no answer depends on what else is listed."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
@@ -37,7 +37,7 @@ class Placing(NamedTuple):
 
 
 def edits_of(site: GivenSite, tile: Tile, reference: bytes, max_indel: int) -> list[Edit]:
-    """Each ALT over the stretch in which it can slide; none if any cannot be judged."""
+    """Each ALT over the stretch in which it can slide; none if any cannot be genotyped."""
     start = site.position - 1 - tile.origin
     if not all(set(allele) <= set("ACGT") for allele in site.alleles) or start + len(site.alleles[0]) > len(reference):
         return []
@@ -49,7 +49,7 @@ def edits_of(site: GivenSite, tile: Tile, reference: bytes, max_indel: int) -> l
 
 
 def placing_of(edits: list[Edit], repeats: Ints, regions: Sequence[ActiveRegion], length: int) -> Placing:
-    """As if the edits were signal: with the long tracts that they touch, and the active regions that are near."""
+    """As if the edits were signal: with the long tandem repeats that they touch, and nearby active regions."""
     starts, ends = zip(*map(with_slack, edits), strict=True)
     start, end, growths = min(starts), min(max(ends), length), [edit.growth for edit in edits]
     touched = repeats[(repeats[:, 0] < end + CALLABLE_FLANK) & (start - CALLABLE_FLANK < repeats[:, 1])]
@@ -66,7 +66,7 @@ def placing_of(edits: list[Edit], repeats: Ints, regions: Sequence[ActiveRegion]
 def place_sites(
     sites: Sequence[GivenSite], tile: Tile, regions: Sequence[ActiveRegion], max_indel: int
 ) -> dict[Placing, dict[int, list[Edit]]]:
-    """For each placing, the numbers of its sites and an edit for each ALT; but for sites that cannot be judged."""
+    """For each placing, the numbers of its sites and an edit for each ALT; except sites that cannot be genotyped."""
     reference, repeats, placed = tile.reference.tobytes(), find_repeats(tile.reference), dict[Placing, dict]()
     repeats = np.compress(repeats[:, 1] - repeats[:, 0] >= LONG_REPEAT, repeats, axis=0)
     for number, site in enumerate(sites):

@@ -1,8 +1,8 @@
-"""Refining an active region's haplotypes: a mixture of profiles, one for each haplotype of the best genotype.
+"""Refinement of an active region's haplotypes, with one profile for each haplotype of the best genotype.
 
 Each round trains a profile on every haplotype that is new to the best genotype, with the reads
-shared out by their posteriors. What the profile shows is spliced into its backbone and weighed.
-It ends when the best genotype holds.
+weighted by their posteriors. What the profile shows is spliced into its backbone, as a new candidate.
+Refinement ends when the best genotype holds.
 """
 
 from collections.abc import Iterable, Iterator
@@ -31,7 +31,7 @@ MAX_PLAIN = 5  # more substitutions on a haplotype may hide a gap
 MIN_SUPPORT = 6  # on each haplotype, with which a substitution needs no trying
 MIN_MISFIT_FRACTION = 0.3  # if fewer of one copy's reads differ from their haplotype, training has nothing to find
 MIN_SHARED_LOG_ODDS = -4.0  # log odds of a variant in the samples with signal, which the others will not make up for
-MIN_PRIVATE_GAIN = 5.0  # in the log likelihood of one sample, for which its haplotype is kept in any company
+MIN_PRIVATE_GAIN = 5.0  # in the log likelihood of one sample, for which its haplotype is kept in any cohort
 VERY_LONG_GAP = 20  # training would sooner explain the reads that have one by other changes
 
 
@@ -39,17 +39,19 @@ def refine(number: int, region: RegionReads, settings: Settings, model: Genotype
     """The locus of a tile's region; None if nothing but the reference was found.
 
     Only samples with signal take part in refining. Errors open regions in proportion to the number
-    of samples, so the others are weighed only if something is found, or time would grow as its square.
+    of samples, so the others are genotyped only if something is found, or time would grow as its square.
     """
     samples = {sample: SampleReads(region, sample) for sample in region.samples}
-    seekers = {sample: reads for sample, reads in samples.items() if any(each.has_signal for each in reads.read_sets)}
-    if not seekers:
+    with_signal = {
+        sample: reads for sample, reads in samples.items() if any(each.has_signal for each in reads.read_sets)
+    }
+    if not with_signal:
         return None
-    refinement = Refinement(number, region, seekers, settings)
+    refinement = Refinement(number, region, with_signal, settings)
     if len(refinement.haplotypes) == 1:
         return None
     locus = refinement.climb()
-    if len(seekers) < len(samples) and all(
+    if len(with_signal) < len(samples) and all(
         each.posterior.variant_log_odds < MIN_SHARED_LOG_ODDS for each in locus.samples.values()
     ):
         return None
@@ -70,7 +72,7 @@ class Refinement:
         self.budget = Budget(region, samples)
         self.offer(spell(haplotypes[0].sequence, [indel.moved(-self.origin)]) for indel in region.region.long_indels)
         self.budget.release_reserve()
-        # Reads that carry a long gap would train nonsense into the reference, so they are shared out first.
+        # Reads that carry a long gap would train nonsense into the reference, so they are assigned to haplotypes first.
         if not (settings.refinement and any(high - low >= VERY_LONG_GAP for *_, (low, high, _) in haplotypes)):
             for sample in samples.values():
                 self.train(sample, haplotypes[0], mapping_weights(sample.segments))
@@ -81,7 +83,7 @@ class Refinement:
     def climb(self) -> Locus:
         """Add haplotypes until the best genotypes hold."""
         for _ in range(MAX_ROUNDS):
-            # Substitutions alone leave no doubt about the alignments, and need no mixture.
+            # Substitutions alone leave the alignments unambiguous, and need no retraining.
             known = len(self.haplotypes)
             is_plain = known <= FINALISTS and all(
                 each.shifts == UNSHIFTED and len(each.variants) <= MAX_PLAIN for each in self.haplotypes
@@ -121,10 +123,10 @@ class Refinement:
         self.offer(spell(self.haplotypes[0].sequence, variants) for variants in near)
 
     def recombinations(
-        self, best: list[Haplotype], weighed: list[Haplotype], evidence: Evidence, members: Ints
+        self, best: list[Haplotype], candidates: list[Haplotype], evidence: Evidence, members: Ints
     ) -> Iterator[Iterable[Edit]]:
         """Sets of variants near those of the best genotype."""
-        # Each variant is tried on and off, so that it is weighed by itself.
+        # Each variant is tried on and off, so that it gets a likelihood of its own.
         variants = {variant: None for haplotype in best for variant in haplotype.variants}
         if len(variants) > 1:
             uncertain = [
@@ -135,22 +137,22 @@ class Refinement:
             for variant in sorted(uncertain, key=self.haplotypes.variant_priors.__getitem__)[:MAX_TOGGLED]:
                 yield from ({*haplotype.variants} ^ {variant} for haplotype in best)
         # Reads that prefer a haplotype outside the genotype may want only a part of it.
-        if variants and len(weighed) > 2 and (wanted := most_wanted(evidence, members)) > 0:
-            yield from (crossed(haplotype, weighed[wanted]) for haplotype in best)
+        if variants and len(candidates) > 2 and (wanted := most_wanted(evidence, members)) > 0:
+            yield from (crossed(haplotype, candidates[wanted]) for haplotype in best)
 
     def interval_on(self, backbone: Haplotype) -> tuple[int, int]:
         start, end = self.haplotypes.interval
         return start, end + len(backbone.sequence) - len(self.haplotypes[0].sequence)
 
     def stutter(self, sample: SampleReads, backbone: Haplotype) -> None:
-        """Offer a backbone with each doubtful tract a unit longer and shorter."""
+        """Offer a backbone with each uncertain tandem repeat a unit longer and shorter."""
         self.explored.add((sample, backbone.sequence))
         for read_set in sample.read_sets:
             if read_set.has_signal:
                 self.offer(stutters(backbone, self.interval_on(backbone), read_set.model))
 
     def train(self, sample: SampleReads, backbone: Haplotype, weights: Singles) -> None:
-        """Offer its slips, and what training on it finds, given a weight for each of the sample's segments."""
+        """Offer its stutter alleles and what training on it finds, given a weight for each of the sample's segments."""
         self.stutter(sample, backbone)
         interval, rounds, first = self.interval_on(backbone), self.settings.training_rounds, 0
         for read_set, batches in zip(sample.read_sets, sample.batches, strict=True):

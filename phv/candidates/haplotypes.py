@@ -13,7 +13,7 @@ from phv.candidates.variant_priors import find_variants
 from phv.hmm.lanes import UNSHIFTED, Shifts
 from phv_ssw.simd.jit import inline
 
-MAX_SLIDE = 5  # out of the callable interval, for a gap in a repeat; the reads cannot judge one that slides further
+MAX_SLIDE = 5  # out of the callable interval, for a gap in a repeat; the reads cannot genotype one that slides further
 
 
 class Haplotype(NamedTuple):
@@ -78,7 +78,7 @@ class Haplotypes(list[Haplotype]):
         self.variant_priors: dict[Edit, float] = {}
 
     def offer(self, sequences: Iterable[bytes], affords: Callable[[int], bool]) -> None:
-        """Add the haplotypes that are new. One that changes an N, has too long a gap or strays is turned down."""
+        """Add the new haplotypes. One that changes an N, has too long a gap or leaves the interval is rejected."""
         for sequence in sequences:
             if sequence not in self.offered and affords(1):
                 self.offered.add(sequence)

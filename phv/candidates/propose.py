@@ -1,4 +1,4 @@
-"""Train a profile on a backbone, and read off the changes to it that the reads want.
+"""Train a profile on a backbone, and read off the changes to it that the reads support.
 
 The expected counts say which substitutions exist. Viterbi paths spell the gaps, sum each over the
 repeat that it lies in, and show which changes go together.
@@ -31,8 +31,8 @@ MIN_EXPECTED = 0.5  # reads that truly have a change
 MIN_FRACTION = 0.08  # of the reads, for a substitution: under one copy in eight
 MIN_GAP_SCORE = -9.0  # log posterior odds, which need be no more than rough
 MIN_LINKED_SCORE = -5.0  # a gap that scores less is likely the error of a read, and would spoil the set that it links
-MIN_LINKING_READS = 4.0  # that link changes beyond doubt
-MIN_STUTTER_RISK = 0.001  # its prior times its error rate, at which a tract is tried longer and shorter in any case
+MIN_LINKING_READS = 4.0  # that link changes confidently
+MIN_STUTTER_RISK = 0.001  # its prior times its error rate, at which a repeat is always tried longer and shorter
 
 
 @inline
@@ -75,7 +75,7 @@ def lone_substitution(backbone: Bytes, counts: Singles, reads: int) -> Findings:
 
 @inline
 def score_change(change: Any, new: Bytes, backbone: Bytes, counts: Singles, model: ErrorModel) -> float:
-    """The rough log odds that a change is real; minus infinity if it is not worth weighing."""
+    """The rough log odds that a change is real; minus infinity if it is not worth a likelihood."""
     for base in new:
         if base == N:
             return -np.inf
@@ -97,7 +97,7 @@ def score_change(change: Any, new: Bytes, backbone: Bytes, counts: Singles, mode
 
 @hot_kernel
 def uncertain_repeats(backbone: Bytes, interval: tuple[int, int], model: ErrorModel) -> Ints:
-    """The start and unit of each tract that is both often variant and often misread."""
+    """The start and unit of each tandem repeat that is both often variant and often misread."""
     repeats, count = find_repeats(backbone), 0
     for start, end, unit, context in repeats:
         misread = model.gap[LONGER, context] + model.gap[SHORTER, context]
@@ -120,7 +120,7 @@ def find_changes(
 ) -> tuple[Floats, Bytes, Ints]:
     """The changes, their bases, and a bit set of them for each read.
 
-    A change is a row of (start, end, first, stop, score, share of reads).
+    A change is a row of (start, end, first, stop, score, allele fraction).
     """
     profile = starting_profile(backbone, model)
     counts = train(profile, batches, shifts, weights, rounds)
@@ -147,26 +147,26 @@ def find_changes(
     return kept[:count], findings.bases, sets
 
 
-def combinations(scores: list[float], shares: list[float], sets: Ints, weights: Singles) -> list[int]:
-    """Bit sets of changes to try together: those that reads link, the consensus, and those in doubt alone."""
+def combinations(scores: list[float], fractions: list[float], sets: Ints, weights: Singles) -> list[int]:
+    """Bit sets of changes to try together: those that reads link, the consensus, and uncertain ones alone."""
     linked: dict[int, float] = {}
     credible = sum(1 << index for index, score in enumerate(scores) if score > MIN_LINKED_SCORE)
     for members, weight in zip((sets & credible).tolist(), weights.tolist(), strict=True):
         linked[members] = linked.get(members, 0.0) + weight
     supported = (members for members in linked if members and linked[members] >= MIN_EXPECTED)
     commonest = sorted(supported, key=linked.__getitem__, reverse=True)[:MAX_LINKED]
-    sure = reduce(or_, (members for members in commonest if linked[members] >= MIN_LINKING_READS), 0)
-    # A rare set that adds nothing to the sure ones is mostly from reads that cover only a part of the active region.
+    confident = reduce(or_, (members for members in commonest if linked[members] >= MIN_LINKING_READS), 0)
+    # A rare set that adds nothing to the confident ones is mostly from reads that cover only a part of the region.
     # It is tried only if it might be the second haplotype, since the backbone is rarer still.
     enough = min(MIN_LINKING_READS, linked.get(0, 0.0) + MIN_EXPECTED)
-    together = [members for members in commonest if linked[members] >= enough or members & ~sure]
-    consensus = sum(1 << index for index, share in enumerate(shares) if share > 0.5)
+    together = [members for members in commonest if linked[members] >= enough or members & ~confident]
+    consensus = sum(1 << index for index, fraction in enumerate(fractions) if fraction > 0.5)
     ranked = (1 << index for index in sorted(range(len(scores)), key=scores.__getitem__, reverse=True))
-    return [*together, consensus, *[single for single in ranked if not single & sure][:MAX_SINGLES]]
+    return [*together, consensus, *[single for single in ranked if not single & confident][:MAX_SINGLES]]
 
 
 def stutters(backbone: Haplotype, interval: tuple[int, int], model: ErrorModel) -> Iterator[bytes]:
-    """Each doubtful tract a unit shorter and longer. In noisy reads, no one path shows that."""
+    """Each uncertain tandem repeat a unit shorter and longer. In noisy reads, no one path shows that."""
     sequence = backbone.sequence
     for start, unit in uncertain_repeats(backbone.codes, interval, model).tolist():
         yield sequence[:start] + sequence[start + unit :]

@@ -1,1 +1,1 @@
-"""Learning how a read set errs. Internal."""
+"""Learning a read set's error model. Internal."""

@@ -1,4 +1,4 @@
-"""Gap rates: by tract, by the bases as sequenced, and by the qualities around the gap."""
+"""Gap rates: by tandem repeat, by the bases as sequenced, and by the qualities around the gap."""
 
 import numpy as np
 
@@ -15,12 +15,12 @@ GAP_EXTENSION = 0.2
 MAX_GAP_RATE = 0.7
 MAX_EXTENSION = 0.85
 LOWEST_GAP_ODDS = 0.03
-PRIOR_PLACES = 4.0  # places differ, so that the many reads of a few say little of their motif
+PRIOR_SITES = 4.0  # sites differ, so that the many reads of a few say little of their motif
 
 UNITS = np.arange(1, MAX_UNIT + 1)
 FEWEST_COPIES = np.where(UNITS == 1, 2, 1 + np.maximum(UNITS, MIN_OVERLAP) // UNITS)
 
-# Long tracts are few and differ from each other, so the rates of nearby lengths are averaged.
+# Long repeats are few and differ from each other, so the rates of nearby lengths are averaged.
 LENGTHS = np.arange(COPIES)
 SMOOTHING = np.exp(-0.5 * ((LENGTHS[:, None] - LENGTHS) / np.maximum((LENGTHS - 7) / 5, 0.1)) ** 2)
 SMOOTHING /= SMOOTHING.sum(axis=0)
@@ -38,7 +38,7 @@ def by_context(by_cell: Floats) -> Floats:
 
 
 def along_repeats(events: Floats, trials: Floats, plain: float, growth: float, highest: float) -> Floats:
-    """Rates by direction and context. Long tracts are rare, so each takes its prior from one a copy shorter."""
+    """Rates by direction and context. Long repeats are rare, so each takes its prior from one a copy shorter."""
     events, trials = (table.reshape(2, MAX_UNIT, COPIES) for table in (events, trials))
     rates = np.empty_like(events)
     rates[...] = shrunk(events[:, :1, :1], trials[:, :1, :1], plain)
@@ -49,12 +49,12 @@ def along_repeats(events: Floats, trials: Floats, plain: float, growth: float, h
     return np.minimum(np.exp(np.log(rates) @ SMOOTHING).reshape(2, CONTEXTS), highest)
 
 
-def fit_gaps(errors: Floats, trials: Floats, places: Floats) -> tuple[Floats, Floats, Floats]:
+def fit_gaps(errors: Floats, trials: Floats, sites: Floats) -> tuple[Floats, Floats, Floats]:
     """From counts by direction and cell: the rates by context, the odds of each motif, and the rates by cell."""
     gap = along_repeats(by_context(errors), by_context(trials), GAP_RATE, growth=2, highest=MAX_GAP_RATE)
     rates, motif_odds = gap[:, CELL_CONTEXTS], np.ones((2, RUN_CLASSES * MOTIFS + 1))
     for seen, tried, rate, odds in zip(errors, trials, rates, motif_odds, strict=True):
-        worths = (PRIOR_ERRORS + PRIOR_PLACES * rate * tried / np.maximum(places, 1))[:RUN_CELLS]
+        worths = (PRIOR_ERRORS + PRIOR_SITES * rate * tried / np.maximum(sites, 1))[:RUN_CELLS]
         odds[RUN_MOTIF] = nested_odds(seen[:RUN_CELLS], tried[:RUN_CELLS], rate[:RUN_CELLS], LEVELS, worths)
         rate[:RUN_CELLS] = tilted(rate[:RUN_CELLS], odds[RUN_MOTIF])
     return gap, motif_odds, rates / np.maximum(rates.sum(axis=0) / MAX_STUTTER, 1)
@@ -70,8 +70,8 @@ def tally(directions: Ints, bins: Ints, weights: Floats, size: int = CELLS) -> F
 
 def fit_gap_odds(errors: Floats, runs: Floats) -> Floats:
     errors, runs = (table.reshape(2, RUN_LENGTHS, QUALITY_BINS) for table in (errors, runs))
-    sound = np.maximum(runs - errors.sum(axis=0), runs / 10)
-    expected = errors.sum(axis=2, keepdims=True) * sound / np.maximum(sound.sum(axis=2, keepdims=True), 1)
+    correct = np.maximum(runs - errors.sum(axis=0), runs / 10)
+    expected = errors.sum(axis=2, keepdims=True) * correct / np.maximum(correct.sum(axis=2, keepdims=True), 1)
     odds, prior = np.empty_like(errors), np.ones((2, QUALITY_BINS))
     for length in range(RUN_LENGTHS):  # long runs are rare, so each takes its prior from those a base shorter
         odds[:, length] = (errors[:, length] + PRIOR_ERRORS * np.sqrt(prior)) / (

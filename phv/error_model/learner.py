@@ -1,4 +1,4 @@
-"""Gathering the windows of a read set that its error model is learnt from, and leaving out the odd ones."""
+"""Gathering the windows of a read set that its error model is learnt from, and leaving out the outliers."""
 
 from itertools import compress
 
@@ -17,17 +17,17 @@ from phv.scan.pileup import MISMATCH
 ENOUGH_BASES = 10_000_000  # in ordinary windows
 MAX_BASES = 15_000_000  # in all, which bounds the memory
 SECOND_LOOK_BASES = 5_000_000
-MIN_WINDOWS = 8  # so that the odd ones can be told
-WRONG_REFERENCE = 0.5  # the share of bases that mismatch; unrelated sequences give 0.75
+MIN_WINDOWS = 8  # so that outliers can be recognised
+WRONG_REFERENCE = 0.5  # the fraction of bases that mismatch; unrelated sequences give 0.75
 MAX_DEPTH_RATIO = 3.0  # to the usual window's, beyond which a repeat has collapsed
 MIN_MAPQ_RATIO = 0.7
 CONFIDENT_QUANTILE = 0.9
-MAX_MISMATCH_SHARE = 0.9  # of noisy reads' errors; with fewer gaps a mapper misstates little, and no second look pays
+MAX_MISMATCH_FRACTION = 0.9  # of noisy reads' errors; with fewer gaps, the mapper's alignments need no second look
 TELLING_DEPTH = 3.0  # fewer reads cannot tell an error from a variant
 
 
 def ordinary(windows: list[Window]) -> list[Window]:
-    """Shallow windows do not set the usual depth, or those off an exome's targets would shut the targets out."""
+    """Low-depth windows do not set the usual depth, or those off an exome's targets would shut the targets out."""
     deep = [each.depth for each in windows if each.depth >= TELLING_DEPTH]
     if not deep:
         return windows
@@ -83,7 +83,7 @@ class Learner:
             first = first._replace(
                 model=first.model._replace(confident_mapq=min(float(usual), first.model.confident_mapq))
             )
-        has_gaps = first.model.mean_mismatch < MAX_MISMATCH_SHARE * first.model.noise
+        has_gaps = first.model.mean_mismatch < MAX_MISMATCH_FRACTION * first.model.noise
         if call_places and windows and first.model.is_noisy and has_gaps:
             return refit(first, windows, ploidy, call_places)
         return first.model

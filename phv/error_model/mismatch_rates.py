@@ -1,4 +1,4 @@
-"""Mismatch rates: by stated quality, by the bases as sequenced, by the place in the read, and by the read."""
+"""Mismatch rates: by stated quality, by the bases as sequenced, by the position in the read, and by the read."""
 
 from typing import NamedTuple
 
@@ -28,11 +28,11 @@ class Exposure(NamedTuple):
 
 class MismatchRates(NamedTuple):
     by_quality: Floats
-    by_motif: Floats  # by cell: its share of that rate
+    by_motif: Floats  # by cell: its fraction of that rate
     by_end: Floats  # by end bin and pair of bases: a further rate
 
     def parts(self, mismatches: Table) -> tuple[Floats, Floats]:
-        """The chance of each mismatch, from the sequencer and from its place in the read."""
+        """The chance of each mismatch, from the sequencer and from its position in the read."""
         cells = mismatches["cell"]
         return (
             self.by_quality[mismatches["grade"]] * self.by_motif[cells],
@@ -50,7 +50,7 @@ def exposure_of(bases: Table) -> Exposure:
 
 
 def fit_qualities(errors: Floats, bases: Floats) -> Floats:
-    """True rates by stated quality. A rare quality follows its neighbours, and failing those its own word."""
+    """True rates by stated quality. A rare quality follows its neighbours, and failing those its stated value."""
     stated = np.maximum(10 ** (-np.arange(QUALITIES) / 10), LOWEST_MISMATCH)
     nearby = np.exp(-0.5 * (np.arange(-8, 9) / 3) ** 2)
     seen, expected = (np.convolve(tally, nearby, "same") + PRIOR_ERRORS for tally in (errors, stated * bases))

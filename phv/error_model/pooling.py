@@ -27,8 +27,8 @@ def mean_of(values: Sequence[Any], weights: Sequence[float] | None = None) -> An
     """Of numbers, of arrays, or field by field of named tuples of them."""
     if isinstance(values[0], tuple):
         return type(values[0])(*(mean_of(field, weights) for field in zip(*values, strict=True)))
-    shares = np.ones(len(values)) if weights is None else np.array(weights, float)
-    mean = sum(value * share for value, share in zip(values, shares / shares.sum(), strict=True))
+    parts = np.ones(len(values)) if weights is None else np.array(weights, float)
+    mean = sum(value * part for value, part in zip(values, parts / parts.sum(), strict=True))
     return mean if isinstance(values[0], np.ndarray) else float(mean)
 
 

@@ -1,4 +1,4 @@
-"""Estimates that lean on a prior, or on a coarser estimate, where data is short."""
+"""Estimates that are shrunk towards a prior, or a coarser estimate, where data is scarce."""
 
 from collections.abc import Sequence
 

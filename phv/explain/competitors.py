@@ -1,4 +1,4 @@
-"""What took a variant's place: an artefact, a breakpoint, or the trimming of reads."""
+"""What competed with a variant and won: an artefact, a breakpoint, or the trimming of reads."""
 
 from collections.abc import Iterator
 

@@ -96,7 +96,7 @@ def describe_pileup(tile: Tile, read_sets: list[int], position: int) -> str:
                 seen[chr(LETTERS[event["context"]])] += 1
             elif kind != MISMATCH and event["start"] - 1 <= position < event["end"]:
                 gap = {LONGER: "insertion", SHORTER: "deletion"}.get(kind)
-                seen[f"a {event['size']}-base {gap}" if gap else "a clipped or ragged end"] += 1
+                seen[f"a {event['size']}-base {gap}" if gap else "a clipped or mismatched end"] += 1
     differences = "".join(f", {count} with {what}" for what, count in seen.most_common())
     return f"{depth} reads as mapped{differences}"
 
@@ -105,17 +105,19 @@ def name_of(index: int) -> str:
     return f"H{index}" if index else "REF"
 
 
-def weigh_up(
+def posterior_tables(
     haplotypes: list[Haplotype], genotyped: Genotyped, origin: int
 ) -> tuple[list[Candidate], list[tuple[str, float]]]:
     log_joint, members = genotyped.posterior.log_joint, genotyped.posterior.members
     posteriors, fits = np.exp(log_joint - np.logaddexp.reduce(log_joint)), genotyped.evidence.likelihoods
     candidates = []
     for index, haplotype in enumerate(haplotypes):
-        rival = fits[0] if index else fits[[member for member in genotyped.called if member] or [1]].max(axis=0)
+        competitor = fits[0] if index else fits[[member for member in genotyped.called if member] or [1]].max(axis=0)
         changes = ", ".join(describe_change(variant, haplotypes[0].codes, origin) for variant in haplotype.variants)
         posterior = posteriors[(members == index).any(axis=1)].sum()
-        candidates.append(Candidate(name_of(index), changes, int(np.sum(fits[index] > INFORMATIVE * rival)), posterior))
+        candidates.append(
+            Candidate(name_of(index), changes, int(np.sum(fits[index] > INFORMATIVE * competitor)), posterior)
+        )
     likeliest = np.argsort(-posteriors, kind="stable")[:GENOTYPES_SHOWN]
     return candidates, [("/".join(map(name_of, members[row])), posteriors[row]) for row in likeliest]
 
@@ -179,7 +181,7 @@ def name_competitors(
 ) -> Iterator[str]:
     if count := unexplained_ends(tile, position, region, locus):
         yield (
-            f"A breakpoint or other rival won: {count} reads are clipped or ragged near here, "
+            f"A breakpoint or other cause won: {count} reads have a clipped or mismatched end near here, "
             "and no haplotype explains them."
         )
     if count := trimmed_ends(mapped, tile, position):
@@ -207,9 +209,9 @@ def give_verdict(
     if tile.reference[position] == N:
         return "Not called: the reference has no base here."
     stage = name_stage(tile, position, region, locus, records, max_indel)
-    rivals = list(name_competitors(mapped, tile, position, region, locus))
+    competitors = list(name_competitors(mapped, tile, position, region, locus))
     return " ".join(
-        ["Not called here, though there is a call nearby." if rivals and stage == NEARBY else stage, *rivals]
+        ["Not called here, though there is a call nearby." if competitors and stage == NEARBY else stage, *competitors]
     )
 
 
@@ -237,7 +239,7 @@ def explain_position(
             if region and sample in region.samples:
                 counts = profile_counts(region, sample, window, settings.training_rounds)
                 if locus:
-                    tables = weigh_up(locus.haplotypes, locus.samples[sample], tile.origin + locus.origin)
+                    tables = posterior_tables(locus.haplotypes, locus.samples[sample], tile.origin + locus.origin)
                     placed = list(place_segments(region, locus, sample))
             reads = shown_reads(tile, read_sets, window, placed)
             stories.append(SampleStory(name, describe_pileup(tile, read_sets, position), reads, *tables, counts))

@@ -72,16 +72,16 @@ def draw_read(axes: Axes, row: int, bases: Bytes, positions: Ints, reference: By
     if not len(aligned):
         return
     first, last = aligned[0], aligned[-1]
-    places = positions.copy()  # clipped bases are shown where they would lie
-    places[:first] = positions[first] - np.arange(first, 0, -1)
-    places[last:] = positions[last] + np.arange(len(places) - last)
+    drawn_at = positions.copy()  # clipped bases are shown where they would lie
+    drawn_at[:first] = positions[first] - np.arange(first, 0, -1)
+    drawn_at[last:] = positions[last] + np.arange(len(drawn_at) - last)
     cells = [
         (
             columns.middles[at - columns.window.start] - 0.5,
             BASE_COLOURS[base] if base != reference[at] else CLIP if given == CLIPPED else READ,
             given == CLIPPED,
         )
-        for at, base, given in zip(places.tolist(), bases.tolist(), positions.tolist(), strict=True)
+        for at, base, given in zip(drawn_at.tolist(), bases.tolist(), positions.tolist(), strict=True)
         if at in columns.window
     ]
     axes.plot([columns.middle(positions[end]) for end in (first, last)], [row, row], color=GAP, linewidth=0.7, zorder=1)
@@ -108,7 +108,7 @@ def draw_read(axes: Axes, row: int, bases: Bytes, positions: Ints, reference: By
 
 
 def draw_profile(axes: Axes, counts: Singles, reference: Bytes, columns: Columns) -> None:
-    """For each base, the shares of the reads that the profile expects to differ there."""
+    """For each base, the fractions of the reads that the profile expects to differ there."""
     window, deleted = columns.window, counts[:, DM] + counts[:, DD]
     depths = np.maximum(counts[:, EMIT : EMIT + 4].sum(axis=1) + deleted, 1)
     own, bottom = reference[window.start : window.stop], np.zeros(len(window))
@@ -151,7 +151,7 @@ def draw_sample(panels: list[Axes], explanation: Explanation, story: SampleStory
     titles = (
         f"{printable(story.name)}: as mapped",
         "Realigned, by haplotype",
-        "The trained profile: the share of reads that differ",
+        "The trained profile: the fraction of reads that differ",
     )
     for axes, title in zip(panels, titles, strict=True):
         axes.set_title(title, loc="left", size=10, parse_math=False)

@@ -41,13 +41,18 @@ def splices(reads: Reads, read: int) -> set[int]:
 
 def cigar_of(positions: Ints, introns: set[int]) -> str:
     aligned = np.flatnonzero(positions > INSERTED)
-    places = positions[aligned]
-    breaks = np.flatnonzero((np.diff(aligned) > 1) | (np.diff(places) > 1)) + 1
+    on_reference = positions[aligned]
+    breaks = np.flatnonzero((np.diff(aligned) > 1) | (np.diff(on_reference) > 1)) + 1
     parts = [(aligned[0], "S")]
     for first, stop in pairwise([0, *breaks.tolist(), len(aligned)]):
         if first:
             parts.append((aligned[first] - aligned[first - 1] - 1, "I"))
-            parts.append((places[first] - places[first - 1] - 1, "N" if places[first - 1] + 1 in introns else "D"))
+            parts.append(
+                (
+                    on_reference[first] - on_reference[first - 1] - 1,
+                    "N" if on_reference[first - 1] + 1 in introns else "D",
+                )
+            )
         parts.append((stop - first, "M"))
     parts.append((len(positions) - 1 - aligned[-1], "S"))
     return "".join(f"{size}{operation}" for size, operation in parts if size)
@@ -67,12 +72,14 @@ def sam_lines(tile: Tile, realigned: Iterable[RealignedRead], wanted: Sequence[t
         elif not low <= reads.start[read] < high:
             continue
         positions = positions[first:stop]
-        places = positions[positions > INSERTED] + tile.origin
-        if not len(places) or not any(start <= places[-1] and places[0] < end for start, end in wanted):
+        on_reference = positions[positions > INSERTED] + tile.origin
+        if not len(on_reference) or not any(
+            start <= on_reference[-1] and on_reference[0] < end for start, end in wanted
+        ):
             continue
         part = slice(reads.base_offsets[read] + first, reads.base_offsets[read] + stop)
         yield (
-            f"{tile.names[read_set][read]}\t{REVERSE * reads.reverse[read]}\t{tile.contig}\t{places[0] + 1}\t"
+            f"{tile.names[read_set][read]}\t{REVERSE * reads.reverse[read]}\t{tile.contig}\t{on_reference[0] + 1}\t"
             f"{reads.mapq[read]}\t{cigar_of(positions, splices(reads, read))}\t*\t0\t0\t{decode(reads.bases[part])}\t"
             f"{(reads.qualities[part] + 33).tobytes().decode()}\tRG:Z:{read_set + 1}"
             + (f"\tHP:i:{tags[0]}\tPS:i:{tags[1]}\n" if tags else "\n")

@@ -1,1 +1,1 @@
-"""From likelihoods to genotype posteriors, and phase. Internal."""
+"""From likelihoods to genotype posteriors. Internal."""

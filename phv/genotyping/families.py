@@ -50,7 +50,7 @@ class Person:
         self.states = state_of_alleles(len(self.haplotypes), ploidy)[*alleles[own.genotypes.members].T].reshape(-1)
         by_state = partial(summed, self.states, count=len(all_genotypes(len(self.haplotypes), ploidy).members))
         priors = weights_of(founder.log_priors if founder else own.genotypes.log_orderings)
-        self.within = priors / by_state(priors)[self.states]  # each genotype's share of its state
+        self.within = priors / by_state(priors)[self.states]  # each genotype's fraction of its state
         self.fit = logs_of(by_state(self.within * weights_of(own.logs)))
         self.prior = logs_of(by_state(priors)) if founder else np.zeros_like(self.fit)
         self.messages: dict[Mating, Floats] = {}

@@ -39,7 +39,7 @@ def most_haplotypes(ploidy: int) -> int:
 
 
 def most_needed(likelihoods: Floats, size: int, min_gain: float = -np.inf) -> list[int]:
-    """The reference, then each haplotype that most betters the fit of the fragments, given those before it."""
+    """The reference, then each haplotype that most improves the fit of the fragments, given those before it."""
     fits = np.log(likelihoods)
     chosen, explained = [0], fits[0]
     tie_break = 1e-3 * np.logaddexp(fits, explained).sum(axis=1)

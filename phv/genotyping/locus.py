@@ -35,4 +35,4 @@ class Locus(NamedTuple):
     origin: int  # where the haplotypes begin in the tile
     haplotypes: list[Haplotype]  # the reference first
     samples: Mapping[int, Genotyped]  # those that have reads
-    is_bounded: bool  # whether refining ran out of its budget
+    is_bounded: bool  # whether refinement ran out of its budget

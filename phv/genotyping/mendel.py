@@ -1,4 +1,4 @@
-"""Mendel's laws, with a small chance of new mutation, for the few alleles of one locus.
+"""Mendel's laws, with a small chance of de novo mutation, for the few alleles of one locus.
 
 A person's *states* are the genotypes of those alleles at the person's ploidy.
 """
@@ -11,8 +11,8 @@ import numpy as np
 from phv.base.arrays import Floats, Ints
 from phv.genotyping.genotypes import all_genotypes
 
-# A thousand times the rate of new substitutions in people. Each sample's likelihoods allow for artefacts by themselves,
-# which at the true rate would explain every new mutation away, though a place that misleads does so in the parents too.
+# A thousand times the human rate of de novo substitutions. Each sample's likelihoods allow for artefacts by themselves,
+# which at the true rate would explain every de novo mutation away, though an error-prone site is so in the parents too.
 MUTATION_RATE = 2e-5
 
 
@@ -94,6 +94,6 @@ class Descent(NamedTuple):
         """The log posterior that neither gamete mutated at a site, given what each haplotype has there."""
         own = at_site[self.haplotypes]
         unchanged = self.birth.child_chances(self.passed_on, own[:, None] == own)
-        shares = unchanged / self.birth.child_chances(self.passed_on)
+        inherited = unchanged / self.birth.child_chances(self.passed_on)
         posteriors = np.exp(log_joint - log_joint.max())
-        return float(np.log(min(posteriors @ shares[self.states] / posteriors.sum(), 1.0) + 1e-30))
+        return float(np.log(min(posteriors @ inherited[self.states] / posteriors.sum(), 1.0) + 1e-30))

@@ -32,7 +32,7 @@ class Posterior(NamedTuple):
 
     @property
     def suspected(self) -> list[int]:
-        """The haplotypes of the likeliest other genotype, if it is likely enough to be worth a doubt."""
+        """The haplotypes of the likeliest other genotype, if it is likely enough to be written."""
         if not self.called and self.variant_log_odds < MIN_SUSPECTED_LOG_ODDS:
             return []
         return self.members[self.called or 1 + self.log_joint[1:].argmax()].tolist()

@@ -38,7 +38,7 @@ def log_priors(genotypes: Genotypes, candidates: Candidates, copy_priors: Floats
             result[genotype] += copy_priors[variant, copies[variant]]
             for other in range(variant if copies[variant] and start >= 0 else 0):
                 if copies[other] and candidates.indel_starts[other] == start:
-                    # Tracts differ in how readily they change, and one that has changed once is a ready one.
+                    # Tandem repeats differ in mutation rate, and one that has mutated once is likely a fast one.
                     heterozygosity = max(
                         candidates.priors[variant], candidates.priors[other], MIN_REPEAT_HETEROZYGOSITY
                     )

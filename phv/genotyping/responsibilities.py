@@ -1,4 +1,4 @@
-"""How a sample's reads are shared out among the haplotypes of a genotype."""
+"""How a sample's reads are assigned to the haplotypes of a genotype."""
 
 import numpy as np
 
@@ -6,14 +6,14 @@ from phv.base.arrays import Floats, Ints, Singles, Table
 from phv.likelihoods.read_likelihoods import MISMAPPED, Evidence
 from phv_ssw.simd.jit import hot_kernel
 
-TRUST = (1 - MISMAPPED).astype(np.float32)
+WELL_MAPPED = (1 - MISMAPPED).astype(np.float32)
 MAX_STRAY_FRAGMENTS = 1  # fragments, whose own errors may make them prefer any haplotype
 MIN_MISFIT_LOG_ODDS = 4.5  # the log odds that a read loses by a mismatch of middling quality
 
 
 def mapping_weights(segments: Table) -> Singles:
-    """For each segment, the chance that it belongs here."""
-    return TRUST.take(segments["mapq"])
+    """For each segment, the chance that it is not mismapped."""
+    return WELL_MAPPED.take(segments["mapq"])
 
 
 @hot_kernel
@@ -25,13 +25,13 @@ def read_weights(segments: Table, evidence: Evidence, members: Ints, haplotype: 
         for member in members:
             total += evidence.likelihoods[member, segment.fragment]
             own += evidence.likelihoods[member, segment.fragment] * (member == haplotype)
-        weights[index] = own / total * TRUST[segment.mapq]
+        weights[index] = own / total * WELL_MAPPED[segment.mapq]
     return weights
 
 
 @hot_kernel
 def misfit_fraction(log_odds: Floats, segments: Table, weights: Singles) -> float:
-    """The share of a haplotype's reads that differ from it."""
+    """The fraction of a haplotype's reads that differ from it."""
     misfits = total = 0.0
     for index, segment in enumerate(segments):
         perfect = (segment.stop - segment.first) * np.log(4)

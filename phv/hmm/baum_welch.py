@@ -25,7 +25,7 @@ from phv_ssw.simd.vectors import Vector, maximum, store
 
 PRIOR_READS = 2.0  # what the starting profile is worth against the reads
 CONVERGED = 1.0  # reads
-MIN_WEIGHT = 0.01  # of a batch; one that weighs less is of another haplotype
+MIN_WEIGHT = 0.01  # of a batch; one with less weight is of another haplotype
 DISTRIBUTIONS = ((EMIT, INSERT_EMIT), (INSERT_EMIT, MM), (MM, IM), (IM, DM), (DM, PARAMETERS))
 
 # Backward values are scaled so that forward times backward is this many times the posterior.

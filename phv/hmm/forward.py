@@ -26,7 +26,7 @@ class Matrix(NamedTuple):
 
     cells: Singles  # by row, cell, state and lane, with a dead cell at the end of each row
     rows: Singles  # for each row: its scale, the weight of beginning in it, and the paths ended so far
-    extra: Singles  # for each slip, the paths that are within a further unit
+    extra: Singles  # for each stutter, the paths that are within a further unit
 
 
 @subroutine
@@ -74,12 +74,12 @@ def clear(cells: Singles, start: int, stop: int) -> None:
 def stuttered(
     stutter: Any, extra: Singles, profile: Profile, row: Singles, scale: Vector, cells: Singles, cell: int
 ) -> Vector:
-    """The paths that slip to a tract's end, which is `cell` of a finished row.
+    """The paths that stutter to a tandem repeat's end, which is `cell` of a finished row.
 
     `extra[i]` holds the paths that are about to emit base i of a further unit.
     """
     longer_odds, shorter_odds = load(row, GAP_ODDS + LONGER), load(row, GAP_ODDS + SHORTER)
-    if stutter.unit > 1:  # a polymerase slips on longer units, and leaves no trace in the qualities
+    if stutter.unit > 1:  # stutter of longer units is the polymerase's, and leaves no trace in the qualities
         longer_odds = shorter_odds = splat(row, 1)
     bases, longer = scaled_bases(row, scale), splat(row, 0)
     for index in range(stutter.unit):
@@ -97,7 +97,7 @@ def stuttered(
 def add_stutters(
     profile: Profile, first: int, matrix: Matrix, row: Singles, scale: Vector, cells: Singles, origin: int
 ) -> int:
-    """Let a finished row, whose first column is `origin`, slip. Returns the first slip that later rows can reach."""
+    """Add stutter to a finished row, whose first column is `origin`. Returns the first that later rows can reach."""
     for index in range(first, len(profile.stutters)):
         stutter = profile.stutters[index]
         cell = stutter.end - origin

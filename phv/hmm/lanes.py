@@ -17,7 +17,7 @@ FIELDS = 8
 
 MARGIN = 2  # diagonals to each side of those that the reads' paths and the backbone's indels reach
 
-# How far a backbone's bases lie from their places in the reference: at the least, at the most, and at its end.
+# How far a backbone's bases lie from their positions in the reference: at the least, at the most, and at its end.
 Shifts = tuple[int, int, int]
 UNSHIFTED = (0, 0, 0)
 

@@ -14,10 +14,10 @@ EMIT, INSERT_EMIT = 0, 4
 MM, MI, MD, IM, II, DM, DD = range(8, 15)
 PARAMETERS = 15
 
-# At the end of a tract a read can slip: emit further units, or arrive having left some out.
+# At the end of a tandem repeat a read can stutter: emit further units, or arrive having left some out.
 STUTTER = np.dtype(
     [
-        ("end", np.int32),  # the tract's last column
+        ("end", np.int32),  # the repeat's last column
         ("unit", np.int32),
         ("copies", np.int32),
         ("longer", np.float32),  # the chance of one more unit, and of each after that
@@ -78,7 +78,7 @@ def starting_profile(backbone: Bytes, model: ErrorModel) -> Profile:
 
 @inline
 def stutter_chance(chance: float, ordinary: float) -> float:
-    """The part of a tract's gap rate that ordinary gaps at each of its bases do not give already."""
+    """The part of a tandem repeat's gap rate that ordinary gaps at each of its bases do not give already."""
     return chance - ordinary if chance - ordinary > NEGLIGIBLE * chance else 0.0
 
 
@@ -108,7 +108,7 @@ def haplotype_profile(haplotype: Bytes, repeats: Ints, model: ErrorModel, revers
             stutter, count = stutters[count], count + 1
             stutter.end, stutter.unit, stutter.copies = end, unit, (end - start) // unit
             stutter.longer_still, stutter.shorter_still = model.extend[LONGER, context], model.extend[SHORTER, context]
-            # A slip leaves by the column's D state, whose own toll it does not pay.
+            # A stutter leaves by the column's D state, but does not pay for that state's transition.
             stutter.longer = longer * (1 - stutter.longer_still) / columns[end, DM]
             stutter.shorter = shorter * (1 - stutter.shorter_still) / columns[end, DM]
     return Profile(columns, stutters[:count])

@@ -13,7 +13,7 @@ from phv.scan.read_notes import BREAKPOINT
 from phv_ssw.simd.jit import hot_kernel, inline
 
 MAX_MISMATCH = 0.75
-SHARED_CLIP_RATE = 0.5  # the chance of a ragged end where other reads have theirs
+SHARED_CLIP_RATE = 0.5  # the chance of a clipped end where other reads have theirs
 
 
 @inline
@@ -34,7 +34,7 @@ def fill_emissions(
 def fill_lane(rows: Singles, lane: int, segment: Any, reads: Reads, model: ErrorModel) -> None:
     read = read_of(reads, segment.read)
     run = (0, 0, read.qualities[0])
-    # The bases of a departure must not count for a haplotype that happens to spell the first few of them.
+    # The bases past a breakpoint must not count for a haplotype that happens to spell the first few of them.
     first = segment.first + segment.head * (segment.clip_kind[0] == BREAKPOINT)
     stop = segment.stop - segment.tail * (segment.clip_kind[1] == BREAKPOINT)
     for index in range(segment.first, segment.stop):
@@ -45,7 +45,7 @@ def fill_lane(rows: Singles, lane: int, segment: Any, reads: Reads, model: Error
         for direction in (LONGER, SHORTER):
             odds = model.gap_odds[direction, grade_of(read.qualities, run, direction)]
             row[GAP_ODDS + direction, lane] = odds * segment.error_scale
-    # A ragged end is junk as a whole, or else the haplotype must explain all of it.
+    # A clipped end is junk as a whole, or else the haplotype must explain all of it.
     last = segment.stop - segment.first - 1
     rows[min(segment.head, last), BEGIN, lane] = SHARED_CLIP_RATE if segment.clip_kind[0] else model.clip_rate
     rows[last - min(segment.tail, last), END, lane] = SHARED_CLIP_RATE if segment.clip_kind[1] else model.clip_rate

@@ -15,9 +15,9 @@ from phv.hmm.lanes import LANES, Batches, lay_band, widest_band
 from phv.hmm.profile import haplotype_profile
 from phv_ssw.simd.jit import hot_kernel
 
-# The chance that a read does not belong to the locus, by MAPQ. No mapper is surer than the floor.
+# The mismapping probability of a read, by MAPQ. It has a floor, whatever the mapper states.
 MISMAPPED = np.minimum(10 ** (-np.arange(256) / 10) + 1e-4, 1.0)
-MISMAPPED_LIKENESS = 0.15  # such a read is from a similar place, so its fit still says something: this power of it
+MISMAPPED_LIKENESS = 0.15  # such a read is from a similar locus, so its fit still says something: this power of it
 WORST_FIT = -300.0
 
 
@@ -31,7 +31,7 @@ class Evidence(NamedTuple):
 
 
 def pack(haplotypes: Sequence[Haplotype]) -> tuple[Bytes, Ints]:
-    """Haplotypes end to end, and the length and shifts of each, so that one call can weigh them all."""
+    """Haplotypes end to end, with the length and shifts of each, so that one call gives all their likelihoods."""
     bases = np.frombuffer(bytearray().join([each.sequence for each in haplotypes]), np.uint8)
     return bases, np.array([(len(each.sequence), *each.shifts) for each in haplotypes])
 
@@ -58,7 +58,7 @@ def segment_log_odds(bases: Bytes, shapes: Ints, batches: Batches, model: ErrorM
 
 @hot_kernel
 def fragment_likelihoods(log_odds: Floats, segments: Table, fragments: Table) -> Floats:
-    """Mates share the errors made before sequencing, so a fragment is as sure as its surer mate, and no more."""
+    """Mates share the errors made before sequencing, so a fragment counts only as much as its more confident mate."""
     likelihoods = np.zeros((len(log_odds), len(fragments)))
     haplotypes = range(len(log_odds))
     for index, segment in enumerate(segments):

@@ -1,4 +1,4 @@
-"""Each active region with the reads that lie over it: all that refining it needs."""
+"""Each active region with the reads that lie over it: all that its refinement needs."""
 
 from collections.abc import Sequence
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""One sample's reads at an active region, which are laid out and weighed once, and only when they are needed."""
+"""One sample's reads at an active region, whose layout and likelihoods are computed once, and only when needed."""
 
 from collections.abc import Sequence
 from functools import cached_property

@@ -21,7 +21,7 @@ SEGMENT = np.dtype(
         ("fragment", np.int32),  # its row among the fragments of the region
         ("first", np.int32),  # its bases in the read
         ("stop", np.int32),
-        ("head", np.int32),  # of those, how many are ragged or clipped at each end
+        ("head", np.int32),  # of those, how many lie in a clipped end, at each side
         ("tail", np.int32),
         ("start", np.int32),  # where it lies on the reference, clips included
         ("end", np.int32),
@@ -31,7 +31,7 @@ SEGMENT = np.dtype(
         ("to_end", np.int32),  # from the middle of the active region to the nearer end of the read
         ("read_start", np.int32),  # where the whole read would lie, if it had no gaps beyond the segment's stretch
         ("read_end", np.int32),
-        ("starts", np.int32),  # the places at which a read of its length would touch the active region
+        ("starts", np.int32),  # the positions at which a read of its length would touch the active region
         ("clip_kind", np.int16, 2),
         ("error_scale", np.float32),
         ("mismapping", np.float32),
@@ -153,7 +153,7 @@ def copy_notes(segments: Table, reads: Reads, notes: Table) -> None:
         segment.tail = min(max(segment.stop - length + note.tail, 0), size)
         segment.drift *= not (segment.head or segment.tail)
         segment.clip_kind[0], segment.clip_kind[1] = note.clip_kind[0], note.clip_kind[1]
-        # A ragged end here may be this locus's own doing.
+        # A clipped end here may be caused by this locus's own variant.
         is_clipped_elsewhere = (
             max(note.head * (not segment.head), note.tail * (not segment.tail)) >= MIN_MISMAPPING_CLIP
         )

@@ -9,7 +9,7 @@ from phv.base.records import Call, Record
 from phv.base.tile import Tile
 from phv.genotyping.locus import Locus
 
-MIN_TELLING_LOG_ODDS = 0.3  # a fragment that says less of a locus is not passed on
+MIN_INFORMATIVE_LOG_ODDS = 0.3  # a fragment that says less of a locus is not passed on
 
 Positions = dict[tuple[int, int], list[int]]  # by sample and phase set, the POS of each of its records
 
@@ -77,8 +77,8 @@ def links_of(loci: Sequence[Locus], tile: Tile, records: Sequence[Record]) -> It
     for locus in loci:
         for sample, each in locus.samples.items():
             if own := positions.get((sample, number_of(locus, tile))):
-                is_telling = np.abs(each.phase_log_odds) > MIN_TELLING_LOG_ODDS
-                fragments = each.evidence.fragments[is_telling]
+                is_informative = np.abs(each.phase_log_odds) > MIN_INFORMATIVE_LOG_ODDS
+                fragments = each.evidence.fragments[is_informative]
                 ends = [
                     (tile.origin + start, tile.origin + end)
                     for start, end in fragments[["read_start", "read_end"]].tolist()
@@ -90,6 +90,6 @@ def links_of(loci: Sequence[Locus], tile: Tile, records: Sequence[Record]) -> It
                     number_of(locus, tile),
                     own,
                     named,
-                    each.phase_log_odds[is_telling].tolist(),
+                    each.phase_log_odds[is_informative].tolist(),
                     ends,
                 )

@@ -1,4 +1,4 @@
-"""The reference blocks of a genomic VCF, which say how sure the reference is between the records."""
+"""The reference blocks of a genomic VCF, which say how confident the reference call is between the records."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -23,11 +23,11 @@ LOWEST_MISREAD = 1e-3  # that a read of another allele shows the reference; mapp
 
 
 @subroutine
-def agreeing_steps(reads: Reads, length: int, share: float, misread: float) -> Floats:
-    """How the log odds of the reference against an allele with this share change at each base, if all reads agree."""
+def agreeing_steps(reads: Reads, length: int, fraction: float, misread: float) -> Floats:
+    """How the log odds of the reference against an allele at this fraction change at each base, if all reads agree."""
     steps = np.zeros(length + 1)
     for read, position in enumerate(reads.start):
-        weight = -np.log(1 - share + share * max(misread, MISMAPPED[reads.mapq[read]]))
+        weight = -np.log(1 - fraction + fraction * max(misread, MISMAPPED[reads.mapq[read]]))
         for packed in cigar_of(reads, read):
             operation, size = unpack_operation(packed)
             if operation not in (INSERTION, CLIP):
@@ -56,7 +56,7 @@ def blank_depths(reads: Reads, length: int) -> Ints:
 
 @kernel
 def add_reference_support(reads: Reads, pileup: Pileup, model: ErrorModel, depths: Ints, support: Floats) -> None:
-    """Add a read set's depth, and by position and copies the log odds of the reference against the best rival."""
+    """Add a read set's depth, and by position and copies the log odds of the reference against the best ALT."""
     for event in pileup.events:
         if event.kind == LONGER:  # it speaks against the base before it, which its record would have for REF
             event.start = max(event.start - 1, 0)
@@ -68,8 +68,8 @@ def add_reference_support(reads: Reads, pileup: Pileup, model: ErrorModel, depth
                 totals[position, GAPS + SHORTER, 1] += surprise_of(event, GAPS + SHORTER, model)
     misread, blanks = max(model.mean_mismatch / 3, LOWEST_MISREAD), blank_depths(reads, len(depths))
     for copies in range(1, ploidy + 1):
-        share = copies / ploidy
-        steps, agreeing = agreeing_steps(reads, len(depths), share, misread), 0.0
+        fraction = copies / ploidy
+        steps, agreeing = agreeing_steps(reads, len(depths), fraction, misread), 0.0
         for position in range(len(depths)):
             covering = depth_over(pileup, position, position + 1)
             depth, agreeing = covering - blanks[position], agreeing + steps[position]
@@ -79,7 +79,7 @@ def add_reference_support(reads: Reads, pileup: Pileup, model: ErrorModel, depth
             for channel in range(CHANNELS):
                 count, surprise = totals[position, channel, 0], totals[position, channel, 1]
                 if count:
-                    against = count * np.log(1 - share + share * np.exp(min(surprise / count, 50)))
+                    against = count * np.log(1 - fraction + fraction * np.exp(min(surprise / count, 50)))
                     least = min(least, max(depth - count, 0) * each - against)
             support[position, copies] += least
 
@@ -111,7 +111,7 @@ class Coverage:
         self.likelihoods, self.qualities, self.bands = grade_bases(support, self.depths, tile.reference)
 
     def calls(self, borders: Ints) -> Iterator[Call]:
-        """A call for each stretch between neighbouring borders, as unsure as its least sure base."""
+        """A call for each stretch between neighbouring borders, with the GQ and PL of its least confident base."""
         starts, stop = borders[:-1], borders[-1]
         means = np.add.reduceat(self.depths[:stop], starts) // np.diff(borders)
         least = (

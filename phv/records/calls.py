@@ -28,7 +28,7 @@ class SampleCall(NamedTuple):
 
 @inline
 def genotype_index(members: Ints, alleles: Alleles) -> int:
-    """The place in VCF's order of the genotype that some haplotypes have at a site; -1 if an allele is unlisted."""
+    """The index in VCF's order of the genotype that some haplotypes have at a site; -1 if an allele is unlisted."""
     index = rank = 0
     for allele in range(alleles.listed):
         for member in members:
@@ -43,7 +43,7 @@ def genotype_index(members: Ints, alleles: Alleles) -> int:
 
 @inline
 def fill_likelihoods(posteriors: Floats, priors: Floats, likelihoods: Ints) -> None:
-    """PL. A genotype that was too poor to be weighed gets the worst of the others."""
+    """PL. A genotype that was too poor to get a likelihood gets the worst of the others."""
     best, worst = -np.inf, np.inf
     for index, prior in enumerate(priors):
         if prior > -np.inf:
@@ -113,7 +113,7 @@ def make_call(
 
 
 def allowing_for(mixture: Posterior, haploid: SampleCall, alleles: Alleles) -> SampleCall:
-    """A haploid call is no surer than that its reads are not mixed."""
+    """A haploid call is no more confident than that its reads are not mixed."""
     call, quality, support = haploid
     own = alleles.of_haplotypes[mixture.members]
     posteriors = np.exp(mixture.log_joint - np.logaddexp.reduce(mixture.log_joint))

@@ -1,4 +1,4 @@
-"""A sample's sequence, from its genomic records. A base is N unless some record vouches for it."""
+"""A sample's sequence, from its genomic records. A base is N unless some record calls it confidently."""
 
 from collections.abc import Iterable
 from itertools import pairwise
@@ -40,7 +40,7 @@ def spelt(record: Record, alleles: Iterable[int], call: Call) -> tuple[Variant, 
     )
 
 
-def judge(record: Record, call: Call, min_depth: int) -> Verdict | None:
+def verdict_of(record: Record, call: Call, min_depth: int) -> Verdict | None:
     """None where a deletion spans the site, since that one's record tells."""
     alleles = {allele for allele in call.genotype if allele is not None}
     if not alleles:
@@ -66,23 +66,23 @@ class Draft:
     def __init__(self, start: int, reference: bytes, min_depth: int) -> None:
         self.start, self.reference, self.min_depth = start, reference, min_depth
         self.bases = bytearray(UNKNOWN * len(reference))
-        self.doubted: list[slice] = []
+        self.uncertain: list[slice] = []
         self.variants: list[Variant] = []
 
     def add(self, record: Record, call: Call) -> None:
         first = record.position - 1 - self.start
         part = slice(first, record.end - self.start if record.end else first + len(record.ref))
-        if (verdict := judge(record, call, self.min_depth)) is None:
+        if (verdict := verdict_of(record, call, self.min_depth)) is None:
             return
         if verdict.is_reference or verdict.variants:
             self.bases[part] = self.reference[part]
             self.variants += verdict.variants
         elif record.end is None:
-            self.doubted.append(part)
+            self.uncertain.append(part)
 
     def finish(self, aligned: bool) -> str:
-        """A doubt outweighs another record's word for the reference, and a variant outweighs both."""
-        for part in self.doubted:
+        """An uncertain call overrides another record's reference call, and a variant overrides both."""
+        for part in self.uncertain:
             self.bases[part] = UNKNOWN * len(self.bases[part])
         inserted: dict[int, bytes] = {}
         for start, ref, alt in sorted(self.variants, key=lambda each: len(each.ref) > len(each.alt)):  # deletions last

@@ -22,10 +22,10 @@ from phv_ssw.simd.jit import hot_kernel, subroutine
 def unseen_genotypes(alleles: int, ploidy: int) -> tuple[Ints, Ints]:
     """All genotypes, with one more allele; and for each, those that it becomes if a known allele stands in."""
     genotypes = genotypes_in_vcf_order(alleles + 1, ploidy)
-    places = {genotype: place for place, genotype in enumerate(genotypes)}
+    indices = {genotype: index for index, genotype in enumerate(genotypes)}
     stand_ins = [
         [
-            places[tuple(sorted(known if allele == alleles else allele for allele in genotype))]
+            indices[tuple(sorted(known if allele == alleles else allele for allele in genotype))]
             for known in range(alleles)
         ]
         for genotype in genotypes

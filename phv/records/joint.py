@@ -108,10 +108,10 @@ def blocks_by_site(window: Window, positions: Sequence[int]) -> Iterator[Ints]:
         yield from np.stack([block_at(sample.blocks, some) for sample in window.samples], axis=1)
 
 
-def testimonies(
+def evidence_by_sample(
     position: int, alleles: Sequence[Allele], entries: Mapping[int, Entry], blocks: Ints, window: Window
 ) -> Iterator[SampleEvidence]:
-    """Reads that have a deletion speak against the base after its POS, so there the less sure of two blocks counts."""
+    """Reads that have a deletion speak against the base after its POS, so there the block with the lower PL counts."""
     haplotypes = len(alleles) + 1
     reach = 1 + any(allele and len(allele.ref) != len(allele.alt) for allele in alleles)
     for sample, ((_, own), near) in enumerate(zip(window.samples, blocks[:, :reach].tolist(), strict=True)):
@@ -145,26 +145,27 @@ def site_of(position: int, alleles: Sequence[Allele], listed: Sequence[int]) -> 
 
 def joint_record(position: int, entries: Mapping[int, Entry], blocks: Ints, window: Window) -> Record | None:
     alleles = unified(position, entries)
-    candidates, heard = candidates_of(alleles, window), list(testimonies(position, alleles, entries, blocks, window))
-    ploidies = tuple(each.ploidy for each in heard)
+    candidates = candidates_of(alleles, window)
+    samples = list(evidence_by_sample(position, alleles, entries, blocks, window))
+    ploidies = tuple(each.ploidy for each in samples)
     likelihoods = {
         sample: GenotypeLikelihoods(candidates, all_genotypes(len(alleles) + 1, each.ploidy), each.logs)
-        for sample, each in enumerate(heard)
+        for sample, each in enumerate(samples)
         if each.depth and each.ploidy
     }
     if not likelihoods:
         return None
     if window.families and max(ploidies) > 2:
         raise PhvError(f"--pedigree is for ploidies up to 2, not {max(ploidies)}")
-    unsequenced = (USUAL_PLOIDY if each == AS_CALLED else each for each in window.ploidies[len(heard) :])
+    unsequenced = (USUAL_PLOIDY if each == AS_CALLED else each for each in window.ploidies[len(samples) :])
     posteriors = genotype_model(Pedigree(window.families, (*ploidies, *unsequenced)))(likelihoods)
-    mixed = (number for each in heard if each.entry and each.entry.is_mixed for number in each.haplotypes)
+    mixed = (number for each in samples if each.entry and each.entry.is_mixed for number in each.haplotypes)
     listed = {*listed_haplotypes(list(posteriors.values())), *mixed} - {UNLISTED}
     if not (site := site_of(position, alleles, sorted(listed))):
         return None
     written = alleles_of(site)
     calls = {
-        sample: make_call(written, posterior, *support_of(heard[sample], site.of_haplotypes, written.listed))
+        sample: make_call(written, posterior, *support_of(samples[sample], site.of_haplotypes, written.listed))
         for sample, posterior in posteriors.items()
     }
     record = make_record(window.contig, position, site.alleles, ploidies, calls)

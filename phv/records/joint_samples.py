@@ -62,13 +62,13 @@ def alleles_at(entry: Entry, position: int) -> list[tuple[Allele, bool]]:
 
 @lru_cache(maxsize=4096)
 def sources(own: tuple[int, ...], haplotypes: int, ploidy: int) -> tuple[Ints, Ints]:
-    """The places in a record's PL that stand for each of the site's genotypes, end to end, and their offsets."""
-    places = {genotype: place for place, genotype in enumerate(genotypes_in_vcf_order(len(own) + 1, ploidy))}
+    """The indices in a record's PL that stand for each of the site's genotypes, end to end, and their offsets."""
+    indices = {genotype: index for index, genotype in enumerate(genotypes_in_vcf_order(len(own) + 1, ploidy))}
     choices = [
         [allele for allele, each in enumerate(own) if each == number] or [len(own)] for number in range(haplotypes)
     ]
     found = [
-        {places[tuple(sorted(alleles))] for alleles in product(*(choices[member] for member in members))}
+        {indices[tuple(sorted(alleles))] for alleles in product(*(choices[member] for member in members))}
         for members in all_genotypes(haplotypes, ploidy).members.tolist()
     ]
     return np.array([*chain(*found)]), np.cumsum([0, *map(len, found[:-1])])
@@ -81,8 +81,8 @@ def entry_evidence(entry: Entry, position: int, alleles: Sequence[Allele]) -> Sa
         own[allele] == UNLISTED for allele in entry.call.genotype if allele is not None and allele < len(own)
     ):
         return SampleEvidence(ploidy, np.empty(0), 0)
-    places, starts = sources(own, len(alleles) + 1, ploidy)
-    logs = np.minimum.reduceat(np.array(entry.call.likelihoods)[places], starts) / -PHRED
+    indices, starts = sources(own, len(alleles) + 1, ploidy)
+    logs = np.minimum.reduceat(np.array(entry.call.likelihoods)[indices], starts) / -PHRED
     return SampleEvidence(ploidy, logs, entry.call.depth, entry, own)
 
 

@@ -43,7 +43,7 @@ def make_record(
 
 
 def filter_of(quality: float, carriers: Sequence[SampleCall], calls: Iterable[SampleCall]) -> str:
-    """One sample's mixed reads cast no doubt on what another has."""
+    """One sample's mixed reads do not filter another's variant."""
     if quality >= PASS_QUALITY and not all(each.call.is_mixed for each in carriers):
         return "PASS"
     return "Mixed" if any(each.call.is_mixed for each in calls) else "LowQual"

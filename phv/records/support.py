@@ -24,7 +24,7 @@ class Support(NamedTuple):
     reverse: tuple[int, ...]
     mapping_quality: float | None  # the root mean square
     plain_quality: float | None  # what QUAL would be if all errors were independent
-    rank_sums: tuple[float, float] | None  # of MAPQ and of the place in the read, ALT against REF
+    rank_sums: tuple[float, float] | None  # of MAPQ and of the position in the read, ALT against REF
     unstranded: tuple[int, ...] = ()  # by allele, in place of the two strands
     is_mixed: bool = False  # where a genomic VCF says so
 

@@ -20,7 +20,7 @@ class Tally:
     by_sample: bool = False  # whether `counts` and `phase_sets` are wanted
     records: int = 0  # blocks apart
     passed: int = 0
-    compared: Counter[tuple[int, int]] = field(default_factory=Counter)  # by pair: sites where both are sure
+    compared: Counter[tuple[int, int]] = field(default_factory=Counter)  # by pair: sites where both are confident
     opposite: Counter[tuple[int, int]] = field(default_factory=Counter)  # and those where they share no allele
     counts: Counter[tuple[int, str]] = field(default_factory=Counter)  # by sample and what is counted
     phase_sets: dict[tuple[int, str, int], int] = field(default_factory=dict)  # by sample, contig and PS: its last POS
@@ -77,7 +77,7 @@ class Tally:
 
 
 def confident_dose(call: Call) -> int | None:
-    """A diploid's copies of the first ALT, if its reads leave no doubt."""
+    """A diploid's copies of the first ALT, if its reads alone give a confident genotype."""
     if len(call.genotype) != 2 or len(likelihoods := call.likelihoods[:3]) < 3 or sorted(likelihoods)[1] < CONFIDENT_PL:
         return None
     return likelihoods.index(min(likelihoods))

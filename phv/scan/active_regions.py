@@ -14,16 +14,16 @@ from phv_ssw.simd.jit import kernel
 
 FLANK = 10  # quiet bases that anchor a read on each side of an active region
 CALLABLE_FLANK = 4  # of those, the ones in which it may still have variants
-MAX_LENGTH = 80  # a longer chain of signal is split at its quietest place; the less quiet, the longer it may be
+MAX_LENGTH = 80  # a longer chain of signal is split at its longest quiet stretch; the less quiet, the longer it may be
 MAX_UNBROKEN = 700  # and signal with no quiet base is cut here, so that an active region fits in a halo
-LONG_REPEAT = 6  # a tract so long makes no anchor, and an active region that touches it takes all of it
+LONG_REPEAT = 6  # a tandem repeat so long makes no anchor, and an active region that touches it takes all of it
 MAX_SLACK = 25  # reads place a long gap differently; an active region gives it half its length to each side, up to this
 
 
 class ActiveRegion(NamedTuple):
     start: int
     end: int
-    interval: tuple[int, int]  # callable: its variants must touch this, which is itself and a share of the flanks
+    interval: tuple[int, int]  # callable: its variants must touch this, which is itself and a part of the flanks
     long_indels: list[Edit]  # gaps that a band around the reads' own paths might not find
 
 

@@ -1,4 +1,4 @@
-"""Assemble ragged ends in a small de Bruijn graph, to spell the alleles that no one read spans."""
+"""Assemble clipped ends in a small de Bruijn graph, to spell the alleles that no one read spans."""
 
 from collections.abc import Iterator
 
@@ -8,19 +8,19 @@ from phv.base.arrays import Bytes, Ints, N, Table
 from phv.base.edits import Edit
 from phv_ssw.simd.jit import inline, kernel, subroutine
 
-WORD_SIZES = (10, 17, 31)  # short words join reads that barely overlap; long ones get through repeats
+WORD_SIZES = (10, 17, 31)  # short k-mers join reads that barely overlap; long ones get through repeats
 COMPANY = 6  # further bases that must match where a path leaves the reference or returns
 MAX_STEPS = 2000
 MAX_DETOURS = 4
 NONE, REPEATED = -1, -2
 
-# The graph is a hash table of words, which take two bits for each base. Where a word is missing, its slot counts 0.
-NODE = np.dtype([("word", np.int64), ("count", np.int32), ("place", np.int32)])
+# The graph is a hash table of k-mers (words), of two bits for each base. Where one is missing, its slot counts 0.
+NODE = np.dtype([("word", np.int64), ("count", np.int32), ("position", np.int32)])
 
 
 @subroutine
 def packed_words(bases: Bytes, size: int) -> Ints:
-    """The word that starts at each place; NONE if it has an N."""
+    """The k-mer that starts at each position; NONE if it has an N."""
     words, word, sound = np.empty(max(len(bases) - size + 1, 0), np.int64), 0, 0
     for index, base in enumerate(bases):
         word, sound = following(word, base & 3, size), (sound + 1) * (base != N)
@@ -51,37 +51,39 @@ def graph_of(words: Ints) -> Table:
     for word in words:
         if word != NONE:
             node = graph[slot_of(graph, word)]
-            node.word, node.count, node.place = word, node.count + 1, NONE
+            node.word, node.count, node.position = word, node.count + 1, NONE
     return graph
 
 
 @subroutine
 def anchor(graph: Table, reference_words: Ints) -> None:
-    """Give a place to each word that lies once in the reference, and in company: junk shares lone words by chance."""
-    for place, word in enumerate(reference_words):
+    """Anchor each k-mer that is unique in the reference, if a nearby one is too: lone ones match by chance."""
+    for position, word in enumerate(reference_words):
         node = graph[slot_of(graph, word)]
-        node.place = place if node.place == NONE else REPEATED
+        node.position = position if node.position == NONE else REPEATED
     is_unique = np.zeros(len(reference_words) + 2 * COMPANY, np.bool_)
     for node in graph:
-        if node.count and node.place >= 0:
-            is_unique[COMPANY + node.place] = True
+        if node.count and node.position >= 0:
+            is_unique[COMPANY + node.position] = True
     for node in graph:
-        if not (node.count and node.place >= 0 and (is_unique[node.place] or is_unique[node.place + 2 * COMPANY])):
-            node.place = NONE
+        if not (
+            node.count and node.position >= 0 and (is_unique[node.position] or is_unique[node.position + 2 * COMPANY])
+        ):
+            node.position = NONE
 
 
 @subroutine
 def exits_of(graph: Table, reference_words: Ints, size: int) -> Ints:
-    """Rows of (count, place, slot) for the words that leave the reference."""
+    """Rows of (count, position, slot) for the k-mers that leave the reference."""
     exits, count = np.empty((4 * len(reference_words), 3), np.int64), 0
     for node in graph:
-        if node.place >= 0:
-            expected = reference_words[node.place + 1] if node.place + 1 < len(reference_words) else NONE
+        if node.position >= 0:
+            expected = reference_words[node.position + 1] if node.position + 1 < len(reference_words) else NONE
             onward = graph[slot_of(graph, expected)]
-            for base in range(4 if onward.place < 0 or onward.count < node.count else 0):
+            for base in range(4 if onward.position < 0 or onward.count < node.count else 0):
                 slot = slot_of(graph, following(node.word, base, size))
                 if graph[slot].count and graph[slot].word != expected:
-                    exits[count, 0], exits[count, 1], exits[count, 2] = graph[slot].count, node.place + 1, slot
+                    exits[count, 0], exits[count, 1], exits[count, 2] = graph[slot].count, node.position + 1, slot
                     count += 1
     return exits[:count]
 
@@ -108,14 +110,14 @@ def spelt(graph: Table, parents: Ints, last: int, size: int) -> Bytes:
 
 @kernel
 def detour(graph: Table, first: int, size: int) -> tuple[Bytes, int]:
-    """The best supported path from a slot back to the reference, and the place of its last word, or NONE."""
+    """The best supported path from a slot back to the reference, and the position of its last k-mer, or NONE."""
     parents, stack = np.full(len(graph), NONE), np.empty(len(graph), np.int64)
     parents[first], stack[0], height, seen = first, first, 1, 1
     while height and seen < MAX_STEPS:
         height = floor = height - 1
         slot = stack[height]
-        if graph[slot].place >= 0:
-            return spelt(graph, parents, slot, size), graph[slot].place
+        if graph[slot].position >= 0:
+            return spelt(graph, parents, slot, size), graph[slot].position
         for base in range(4):
             child = slot_of(graph, following(graph[slot].word, base, size))
             if graph[child].count and parents[child] == NONE:
@@ -132,9 +134,9 @@ def assemble(ends: list[bytes], reference: bytes, start: int, end: int) -> Itera
     stretch = np.frombuffer(bytearray(reference[start:end]), np.uint8)
     for size in WORD_SIZES:
         graph, exits = build_graph(joined, stretch, size)
-        for _, place, slot in sorted(exits.tolist(), reverse=True)[:MAX_DETOURS]:
+        for _, position, slot in sorted(exits.tolist(), reverse=True)[:MAX_DETOURS]:
             path, last = detour(graph, slot, size)
             if last != NONE:
-                leaves, returns = start + place, start + last + size
+                leaves, returns = start + position, start + last + size
                 # A path that comes back before it left is a tandem duplication.
                 yield Edit(leaves, max(leaves, returns), path.tobytes() + reference[returns:leaves])

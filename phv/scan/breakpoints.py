@@ -1,4 +1,4 @@
-"""Ragged ends that leave the reference for good: into a long insertion, or to another part of the genome."""
+"""Breakpoints: clipped ends that leave the reference for good, into a long insertion, or to another locus."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from phv.base.edits import Edit
 from phv.scan.clipped_ends import SCATTER, WORD, ClippedEnd
 from phv.scan.pileup import CLIPPED_TAIL
 
-RETURNING_WORD = 12  # one that is found near its place in the reference seldom is so by chance
+RETURNING_WORD = 12  # one that is found near its position in the reference seldom is so by chance
 MIN_AGREED = 24  # words; fewer may be of a short insertion, and have had no room to come back
 
 
@@ -24,18 +24,18 @@ class Breakpoint(NamedTuple):
 
 
 def agreed_words(ends: list[ClippedEnd]) -> list[bytes]:
-    """The legible words that several ends have, from the border outwards."""
+    """The high-quality k-mers that several ends have, from the border outwards."""
     counts = Counter(word for end in ends for word in set(end.words))
     depths = {word: depth for end in ends for depth, word in enumerate(end.words) if counts[word] > 1 and N not in word}
     return sorted(depths, key=depths.__getitem__)
 
 
 def comes_back(end: ClippedEnd, reference: bytes, max_gap: int) -> bool:
-    """Whether some of the ragged part follows the reference again, after a gap of no more than `max_gap`."""
+    """Whether some of the clipped part follows the reference again, after a gap of no more than `max_gap`."""
     part = range(end.border, len(end.bases)) if end.kind == CLIPPED_TAIL else range(end.border)
     for offset in part[: 1 - RETURNING_WORD]:
-        place, word = end.position + offset - end.border, end.bases[offset : offset + RETURNING_WORD]
-        if reference.find(word, max(place - max_gap, 0), max(place + max_gap + RETURNING_WORD, 0)) >= 0:
+        position, word = end.position + offset - end.border, end.bases[offset : offset + RETURNING_WORD]
+        if reference.find(word, max(position - max_gap, 0), max(position + max_gap + RETURNING_WORD, 0)) >= 0:
             return True
     return False
 

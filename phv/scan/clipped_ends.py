@@ -1,4 +1,7 @@
-"""The ragged ends of reads as sequences: which are adapters, which overlap, and which break off together."""
+"""The clipped ends of reads as sequences: which are adapters, which overlap, and which break off together.
+
+An end counts as clipped if it does not follow the reference, whether the mapper soft-clipped it or left it mismatched.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -14,9 +17,9 @@ from phv.scan.pileup import CLIPPED_TAIL
 
 MAX_ASSEMBLED = 40
 MAX_GUIDE_ERROR = 0.1  # a base that errs so often is no guide to a new allele
-WORD, RECURRENT = 16, 3  # a word of this length, at this many places in a tile, is no accident
+WORD, RECURRENT = 16, 3  # a k-mer of this length, at this many sites in a tile, is no accident
 MAX_TAIL = 150
-SCATTER = 12  # between the places at which the reads of one breakpoint break off
+SCATTER = 12  # between the positions at which the reads of one breakpoint break off
 
 
 def clusters(events: Table, distance: int) -> list[Table]:
@@ -29,7 +32,7 @@ class ClippedEnd(NamedTuple):
     position: int
     bases: bytes  # with their anchor
     border: int  # between the two
-    words: list[bytes]  # of the ragged part alone, from the border outwards
+    words: list[bytes]  # of the clipped part alone, from the border outwards
 
 
 def clipped_ends(events: Table, reads: Reads, model: ErrorModel, anchor: int) -> Iterator[ClippedEnd]:
@@ -45,13 +48,13 @@ def clipped_ends(events: Table, reads: Reads, model: ErrorModel, anchor: int) ->
         yield ClippedEnd(kind, position, bases, border, words if kind == CLIPPED_TAIL else words[::-1])
 
 
-def without_adapters(places: list[list[ClippedEnd]], reference: bytes) -> list[list[ClippedEnd]]:
-    """A foreign word that turns up at unrelated places is from an adapter or a linker, not from an allele."""
-    counts = Counter(chain.from_iterable(set().union(*(end.words for end in ends)) for ends in places))
+def without_adapters(sites: list[list[ClippedEnd]], reference: bytes) -> list[list[ClippedEnd]]:
+    """A non-reference k-mer that turns up at unrelated sites is from an adapter or a linker, not from an allele."""
+    counts = Counter(chain.from_iterable(set().union(*(end.words for end in ends)) for ends in sites))
     adapters = {
         word for word, count in counts.items() if count >= RECURRENT and N not in word and word not in reference
     }
-    return [kept for ends in places if (kept := [end for end in ends if adapters.isdisjoint(end.words)])]
+    return [kept for ends in sites if (kept := [end for end in ends if adapters.isdisjoint(end.words)])]
 
 
 def have_shared_word(ends: list[ClippedEnd]) -> bool:

@@ -27,8 +27,8 @@ from phv.scan.realign_clips import realign
 LONG_GAP = 8  # training finds shorter gaps by itself, but for those at the edge of a contig
 NEARBY = 30  # gaps so close are taken for versions of one allele
 MAX_VERSIONS = 4
-MAX_REALIGNED = 3  # of the ragged ends at a place, the longest tell as much as all
-ANCHOR = 36  # sound bases kept beside a ragged end; more when a longer gap must be paid for
+MAX_REALIGNED = 3  # of the clipped ends at a position, the longest tell as much as all
+ANCHOR = 36  # aligned bases kept beside a clipped end; more when a longer gap must be paid for
 GAP_FIELDS = ["kind", "read", "offset", "position", "start", "end", "size"]
 
 
@@ -60,7 +60,7 @@ def spelt_gaps(events: Table, reads: Reads, reference: bytes) -> Iterator[Edit]:
 
 
 def mapped_gaps(events: Table, reads: Reads, reference: bytes) -> Iterator[Edit]:
-    """The commonest long gaps of each place, as the mapper showed them."""
+    """The commonest long gaps of each site, as the mapper showed them."""
     is_long = (events["size"] >= LONG_GAP) | (events["start"] == 0) | (events["end"] == len(reference))
     for cluster in clusters(events[(events["kind"] <= SHORTER) & is_long], NEARBY):
         gaps = list(spelt_gaps(cluster, reads, reference))
@@ -86,7 +86,7 @@ def realigned_gaps(ends: list[ClippedEnd], reference: bytes, max_gap: int) -> tu
 
 
 def hidden_gaps(ends: list[ClippedEnd], reference: bytes, reach: int, settings: Settings) -> LongIndels:
-    """The gaps that would explain nearby ends. A departure is only assembled: with cheap gaps, anything aligns."""
+    """The gaps that would explain nearby ends. A breakpoint is only assembled: with cheap gaps, anything aligns."""
     breakpoints, others = [], []
     for group in by_breakpoint(ends):
         if breakpoint := breakpoint_of(group, reference, settings.max_gap):
@@ -109,11 +109,11 @@ def is_long(edit: Edit) -> bool:
 def find_long_indels(
     events: Table, reads: Reads, reference: Bytes, model: ErrorModel, settings: Settings
 ) -> LongIndels:
-    """The long indels that a read set's signal suggests, and the departures among its ragged ends."""
+    """The long indels that a read set's signal suggests, and the breakpoints among its clipped ends."""
     sequence, anchor = reference.tobytes(), ANCHOR + settings.max_gap // 10
     nearby = clusters(events[events["kind"] > MISMATCH], settings.max_gap)
-    places = without_adapters([list(clipped_ends(cluster, reads, model, anchor)) for cluster in nearby], sequence)
-    found = [hidden_gaps(ends, sequence, settings.max_gap + anchor + MAX_TAIL, settings) for ends in places]
+    sites = without_adapters([list(clipped_ends(cluster, reads, model, anchor)) for cluster in nearby], sequence)
+    found = [hidden_gaps(ends, sequence, settings.max_gap + anchor + MAX_TAIL, settings) for ends in sites]
     hidden = dict.fromkeys(gap for each in found for gap in each.gaps if N not in gap.bases)
     gaps = [*mapped_gaps(events, reads, sequence), *(over_its_slide(sequence, gap, MAX_TAIL) for gap in hidden)]
     return LongIndels(

@@ -1,4 +1,4 @@
-"""Events: the places where reads, as mapped, differ from the reference."""
+"""Events: the positions where reads, as mapped, differ from the reference."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ MISMATCH, CLIPPED_HEAD, CLIPPED_TAIL = 2, 3, 4
 EVENT = np.dtype(
     [
         ("read", np.int32),
-        ("offset", np.int32),  # of its first base in the read; for a ragged end, of the border with the rest
+        ("offset", np.int32),  # of its first base in the read; for a clipped end, of the border with the rest
         ("position", np.int32),  # where the mapper put it
         ("start", np.int32),  # the stretch of reference over which it can slide
         ("end", np.int32),
@@ -35,7 +35,7 @@ EVENT = np.dtype(
     ]
 )
 
-# An end is ragged if its bases score this much. Random bases gain 2 each, clipped or not.
+# An end counts as clipped if its bases score this much. Random bases gain 2 each, soft-clipped or aligned.
 CLIP_SCORE = 6
 CLIPPED_GAIN, MISMATCH_GAIN, MATCH_LOSS = 2, 3, 1
 MAX_SCORE_DROP = 8  # the fall from the best score at which the read has plainly settled down

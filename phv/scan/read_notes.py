@@ -1,4 +1,4 @@
-"""What the pileup tells of each read: how accurate it is, and how ragged."""
+"""What the pileup tells of each read: how accurate it is, how it is clipped, and whether it may be mismapped."""
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from phv_ssw.simd.jit import kernel, subroutine
 
 NOTE = np.dtype(
     [
-        ("error_scale", np.float32),  # its errors, over those that its qualities foretell
-        ("mismapping", np.float32),  # the chance that it is one of the bad reads, at a place that has some
-        ("head", np.int32),  # the bases at each end that are ragged or clipped
+        ("error_scale", np.float32),  # its errors, over those that its qualities predict
+        ("mismapping", np.float32),  # its mismapping probability, at a site that has mismapped reads
+        ("head", np.int32),  # the bases at each end that are soft-clipped or do not follow the reference
         ("tail", np.int32),
-        ("clip_kind", np.uint8, 2),  # for each end: 0, SHARED or DEPARTING
+        ("clip_kind", np.uint8, 2),  # for each end: 0, SHARED_CLIP or BREAKPOINT
         ("is_stray", np.bool_),
     ]
 )
@@ -25,7 +25,7 @@ MIN_MISMAPPING_CLIP = 10
 MIN_SHARED_CLIP = 12
 SHARED_CLIP, BREAKPOINT = 1, 2  # other reads break off there too; and they do not come back to the reference
 STRIDE = 4
-MAX_STRAY_BASES = 50  # so short a match between two ragged ends is of an inversion, or of a read from elsewhere
+MAX_STRAY_BASES = 50  # so short a match between two clipped ends is of an inversion, or of a read from elsewhere
 
 
 def clip_kinds_of(signal: Table, breakpoints: list[Breakpoint], length: int) -> Bytes:

@@ -1,4 +1,4 @@
-"""Realign a ragged end by Smith-Waterman, to find the gap that its mapper would not pay for."""
+"""Realign a clipped end by Smith-Waterman, to find the gap that its mapper would not pay for."""
 
 import re
 

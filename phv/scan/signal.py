@@ -11,14 +11,14 @@ from phv.scan.pileup import MISMATCH, Pileup, depth_over
 from phv_ssw.simd.jit import inline, kernel, subroutine
 
 # Events at one position are pooled in channels: 4 bases, 2 directions of gap, the same for gaps of
-# several steps alone, and 2 ragged ends.
+# several steps alone, and 2 clipped ends.
 GAPS, LONG_GAPS, CLIPPED_ENDS, CHANNELS = 4, 6, 8, 10
 
 # The log posterior odds at which a closer look is taken. A mapper hides much of the evidence for an indel.
 SNP_TRIGGER = -3.0
 INDEL_TRIGGER = -6.5
 LOWEST_FRACTION = 0.6  # of the reads that one copy of an allele should have
-MIN_HIDDEN_INDEL_RISK = 0.02  # the chance that a tract is variant, times the ordinary gaps in one read of it
+MIN_HIDDEN_INDEL_RISK = 0.02  # the chance that a tandem repeat is variant, times the ordinary gaps in one read of it
 HEAVY_TAIL = 0.6  # the few long gaps that are errors go on further than the many short ones suggest
 
 
@@ -27,8 +27,8 @@ def log_odds(count: float, surprise: float, depth: float, lowest_fraction: float
     """How much better an allele explains `count` of `depth` reads than errors whose chances multiply to e^-surprise."""
     rate = min(np.exp(-surprise / count), 0.5)
     depth = max(depth, count)
-    share = min(max(count / depth, rate + (1 - rate) * lowest_fraction), 0.99)
-    return surprise + count * np.log(share) + (depth - count) * np.log((1 - share) / (1 - rate))
+    fraction = min(max(count / depth, rate + (1 - rate) * lowest_fraction), 0.99)
+    return surprise + count * np.log(fraction) + (depth - count) * np.log((1 - fraction) / (1 - rate))
 
 
 @inline
@@ -95,7 +95,7 @@ def find_signal(pileup: Pileup, model: ErrorModel, ploidy: int, max_gap: int) ->
 
 @kernel
 def mark_error_prone_repeats(marks: Flags, repeats: Ints, model: ErrorModel) -> None:
-    """In noisy reads, errors within a long tract break up the gaps that would show a change in its length."""
+    """In noisy reads, errors within a long tandem repeat break up the gaps that would show a change in its length."""
     errors_per_base = model.gap[LONGER, PLAIN] + model.gap[SHORTER, PLAIN]
     for start, end, _, context in repeats:
         if errors_per_base * (end - start) * model.priors.indel[context] > MIN_HIDDEN_INDEL_RISK:

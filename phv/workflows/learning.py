@@ -41,7 +41,7 @@ class LearningJob:
         return (self.learn(dataset) for dataset in chunks)
 
     def learn(self, dataset: Dataset) -> list[Learnt]:
-        learners = self.taught(dataset)
+        learners = self.filled_learners(dataset)
         if any(learner.disagrees for learner in learners):
             raise PhvError(
                 f"most reads of {dataset.inputs[0].source.name} disagree with {dataset.reference.name}; "
@@ -52,7 +52,7 @@ class LearningJob:
             models = self.with_excess(dataset, models)
         return [Learnt(model, each.bases, each.is_shallow) for model, each in zip(models, learners, strict=True)]
 
-    def taught(self, dataset: Dataset, alleles: Sequence[Alleles] = ()) -> list[Learner]:
+    def filled_learners(self, dataset: Dataset, alleles: Sequence[Alleles] = ()) -> list[Learner]:
         """If each read set's `alleles` are given, only their windows are learnt from."""
         learners = [Learner() for _ in dataset.read_sets]
         with TileReader(replace(dataset, max_depth=MAX_DEPTH)) as reader:
@@ -70,7 +70,7 @@ class LearningJob:
         alleles = [own for _, own in deep_look(dataset, [with_usual_stutters(model) for model in first])]
         models = [
             each.model()._replace(priors=before.priors, spread=before.spread)
-            for each, before in zip(self.taught(dataset, alleles), first, strict=True)
+            for each, before in zip(self.filled_learners(dataset, alleles), first, strict=True)
         ]
         return [model._replace(excess=own) for model, (own, _) in zip(models, deep_look(dataset, models), strict=True)]
 

@@ -15,7 +15,7 @@ from phv.explain.picture import paint
 
 ACCURATE = Sequencer({30: 0.001})
 AT = 700
-ARTEFACT, BREAKPOINT, TRIMMED = "an artefact won", "A breakpoint or other rival won", "were trimmed"
+ARTEFACT, BREAKPOINT, TRIMMED = "an artefact won", "A breakpoint or other cause won", "were trimmed"
 
 seeded = pytest.mark.parametrize("seed", [1, 2])
 
@@ -79,7 +79,7 @@ def test_a_few_clips_are_no_breakpoint(clipped, rivals):
     """)
     explanation = explained(sequence, *read_sets.values(), 24)
     assert rivals_in(explanation) == rivals
-    assert (f": {clipped} reads are clipped" in explanation.verdict) == bool(rivals)
+    assert (f": {clipped} reads have a clipped" in explanation.verdict) == bool(rivals)
 
 
 @pytest.mark.parametrize(("position", "count"), [(110, "9"), (150, None), (190, "9"), (230, None)])
