@@ -20,9 +20,13 @@ def collapsed_copies(copies, seed):
     """Reads of many copies of the contig's middle, each with changes of its own, and a SNP that all share."""
     chance, reads = random.Random(seed), []
     for copy in range(copies):
-        places = sorted(chance.sample(range(400, 480, 4), 8))
-        own = [snp(GENOME, CONTIG, at, (1, 1)) for at in (100, *places[1:])]
-        own.append(Variant(CONTIG, places[0], SEQUENCE[places[0] - 1 : places[0] + 1], SEQUENCE[places[0] - 1], (1, 1)))
+        positions = sorted(chance.sample(range(400, 480, 4), 8))
+        own = [snp(GENOME, CONTIG, at, (1, 1)) for at in (100, *positions[1:])]
+        own.append(
+            Variant(
+                CONTIG, positions[0], SEQUENCE[positions[0] - 1 : positions[0] + 1], SEQUENCE[positions[0] - 1], (1, 1)
+            )
+        )
         own_reads = Sequencer({30: 0.001}).sequence(SEQUENCE, sorted(own), depth=20, length=200, seed=copy)
         reads += [read._replace(name=f"{copy}.{read.name}") for read in own_reads]
     return reads
@@ -30,12 +34,12 @@ def collapsed_copies(copies, seed):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_collapsed_repeat_meets_the_bound_and_only_its_records_say_so(seed, monkeypatch):
-    likelihoods, depths, weigh = [], [], sample_reads.segment_log_odds
+    likelihoods, depths, segment_log_odds = [], [], sample_reads.segment_log_odds
 
     def counted(bases, shapes, batches, model):
         likelihoods.append(len(shapes) * len(batches.paths))
         depths.append(len(batches.paths))
-        return weigh(bases, shapes, batches, model)
+        return segment_log_odds(bases, shapes, batches, model)
 
     monkeypatch.setattr(sample_reads, "segment_log_odds", counted)
     monkeypatch.setattr(budget, "MAX_WEIGHINGS", 1000)
@@ -45,7 +49,9 @@ def test_a_collapsed_repeat_meets_the_bound_and_only_its_records_say_so(seed, mo
     assert crowded
     assert all(record.is_bounded and ";BOUNDED\t" in format_record(record) for record in crowded)
     bounded = sum(likelihoods)
-    assert bounded <= 2 * 1000 + 2 * budget.TRAINING * max(depths)  # two regions; what training spares goes to weighing
+    assert bounded <= 2 * 1000 + 2 * budget.TRAINING * max(
+        depths
+    )  # two regions; what training spares goes to likelihoods
     likelihoods.clear()
     monkeypatch.setattr(budget, "MAX_WEIGHINGS", 10**9)
     records = call_reads(SEQUENCE, collapsed_copies(4, seed), models=[Learner().model()])

@@ -1,4 +1,4 @@
-"""Calls where reads end in what is not the sample's sequence at that place, and where their spelling is in doubt."""
+"""Calls where reads end in what is not the sample's sequence at that site, and where their spelling is ambiguous."""
 
 import random
 from itertools import pairwise
@@ -37,14 +37,14 @@ def test_a_variant_under_a_clipped_primer_is_called_from_the_other_amplicon(seed
 
 
 @seeded
-@pytest.mark.parametrize("places", [[300, 1500], range(300, 2800, 150)], ids=["two amplicons", "many"])
-def test_adapters_are_not_called(places, seed):
+@pytest.mark.parametrize("positions", [[300, 1500], range(300, 2800, 150)], ids=["two amplicons", "many"])
+def test_adapters_are_not_called(positions, seed):
     sequence, chance = random_bases(3000, seed), random.Random(seed)
-    variants, reads = snps_at(sequence, places, GENOTYPES), []
+    variants, reads = snps_at(sequence, positions, GENOTYPES), []
     copies = copies_of(sequence, variants)
-    for at in places:
+    for at in positions:
         end = at + chance.randint(25, 58)
-        for number in range(600 // len(places)):
+        for number in range(600 // len(positions)):
             reads += read_through(f"{at}.{number}", copies[number % 2][at - 40 : end], 100, sequence)
     assert called(sequence, reads) == listed(variants)
 
@@ -94,7 +94,7 @@ def mapped_without_gaps(sequence, variants, seed):
     return [
         without_gaps(ACCURATE.read(str(number), piece, chance), sequence)
         for number, piece in enumerate(pieces)
-        if sum(place is not None for _, place in piece) >= 30
+        if sum(position is not None for _, position in piece) >= 30
     ]
 
 

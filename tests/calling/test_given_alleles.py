@@ -57,7 +57,7 @@ def test_a_given_insertion_is_genotyped_from_clips_on_one_side_of_it(tmp_path):
     assert row.split("\t")[9].startswith("1/1")
 
 
-def test_what_cannot_be_judged_gets_no_call(tmp_path):
+def test_what_cannot_be_genotyped_gets_no_call(tmp_path):
     too_long = ("chr1", 300, BASES[299:450], BASES[299])
     assert genotype(tmp_path, [], ("chr1", 200, BASES[199], "<DEL>"), too_long) == ["./.", "./."]
 

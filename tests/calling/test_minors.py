@@ -60,11 +60,13 @@ def strains(tmp_path_factory):
     return mixture(tmp_path_factory.mktemp("strains"), ([FIXED], 760), ([*RARE, FIXED], 40), ([*COMMON, FIXED], 200))
 
 
-def test_each_strain_gives_its_alleles_their_share(strains):
+def test_each_strain_gives_its_alleles_their_fraction(strains):
     records = passing(strains, min_fraction=0.01)
-    shares = {each.position: share for own, share in ((RARE, 0.04), (COMMON, 0.2), ([FIXED], 1)) for each in own}
+    fractions = {
+        each.position: fraction for own, fraction in ((RARE, 0.04), (COMMON, 0.2), ([FIXED], 1)) for each in own
+    }
     assert {position: each.calls[0].allele_fractions for position, each in records.items()} == {
-        position: (pytest.approx(share, rel=0.3),) for position, share in shares.items()
+        position: (pytest.approx(fraction, rel=0.3),) for position, fraction in fractions.items()
     }
     assert [(records[each.position].ref, *records[each.position].alts) for each in (RARE[2], INSERTION)] == [
         (each.ref, each.alt) for each in (RARE[2], INSERTION)
@@ -79,7 +81,7 @@ def test_alleles_under_the_fraction_are_left_out(strains):
     assert set(passing(strains)) == {FIXED.position}
 
 
-def test_reads_are_thinned_only_as_far_as_the_fraction_allows(strains):
+def test_reads_are_downsampled_only_as_far_as_the_fraction_allows(strains):
     depths = [passing(strains, min_fraction=each)[FIXED.position].calls[0].depth for each in (0.01, 0.2, 0.5)]
     assert depths == pytest.approx([1000, 500, 250], rel=0.15)
 
@@ -104,8 +106,8 @@ def test_threads_and_regions_change_nothing(strains):
 
 
 def test_errors_of_one_strand_are_no_minor_alleles(tmp_path):
-    chance, places = random.Random(1), lone_bases(SEQUENCE, range(200, 1800, 50))
-    rates = {(at, chance.random() < 0.5): chance.uniform(0.05, 0.3) for at in places}
+    chance, positions = random.Random(1), lone_bases(SEQUENCE, range(200, 1800, 50))
+    rates = {(at, chance.random() < 0.5): chance.uniform(0.05, 0.3) for at in positions}
     sequencer = Sequencer({30: 0.001}, faults=(WeakPlaces(rates, False),))
     reads = sequencer.sequence(SEQUENCE, depth=400, length=400)
     true = snp(GENOME, "chr1", 1025, (1, 1))
@@ -120,19 +122,19 @@ def test_three_alleles_at_one_site_and_a_second_sample(tmp_path):
     pure = make_cohort(tmp_path, GENOME, {"pure": []}, depth=100, ploidy=1).bams[0]
     (record,) = passing((reference, [mixed, pure]), min_fraction=0.03).values()
     assert [call.genotype for call in record.calls] == [(0, 1, 2), (0,)]
-    shares = dict(zip(record.alts, record.calls[0].allele_fractions, strict=True))
-    assert shares == pytest.approx({first.alt: 0.15, second.alt: 0.1}, rel=0.3)
+    fractions = dict(zip(record.alts, record.calls[0].allele_fractions, strict=True))
+    assert fractions == pytest.approx({first.alt: 0.15, second.alt: 0.1}, rel=0.3)
     assert record.calls[1].allele_fractions == (0, 0)
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_fitted_shares_are_the_likeliest(seed):
+def test_fitted_fractions_are_the_likeliest(seed):
     chance = np.random.default_rng(seed)
-    likelihoods, shares = chance.random((3, 200)) ** 6 + 1e-6, np.full(3, 1 / 3)
-    fit_shares(likelihoods, shares)
+    likelihoods, fractions = chance.random((3, 200)) ** 6 + 1e-6, np.full(3, 1 / 3)
+    fit_shares(likelihoods, fractions)
     others = chance.dirichlet(np.ones(3), 2000)
-    assert shares.sum() == pytest.approx(1)
-    assert np.log(shares @ likelihoods).sum() >= np.log(others @ likelihoods).sum(axis=1).max() - 1e-3
+    assert fractions.sum() == pytest.approx(1)
+    assert np.log(fractions @ likelihoods).sum() >= np.log(others @ likelihoods).sum(axis=1).max() - 1e-3
 
 
 @pytest.mark.parametrize(
@@ -149,16 +151,16 @@ def test_a_bad_fraction_is_refused(small, options, cause):
     assert cause in phv_call(*small.files, "--min-fraction", *options).refusal
 
 
-def test_vaf_is_each_alts_share_of_the_allele_depths(small):
+def test_vaf_is_each_alts_fraction_of_the_allele_depths(small):
     for fields in (dict(zip(*(each.split(":") for each in row.split("\t")[8:]), strict=True)) for row in small.records):
         ref, alt = map(int, fields["AD"].split(","))
         assert float(fields["VAF"]) == pytest.approx(alt / (ref + alt), abs=1e-3)
 
 
 @pytest.mark.parametrize("variant", [everywhere(900), deletion(900)], ids=["snp", "deletion"])
-@pytest.mark.parametrize(("share", "status"), [(40, "Mixed"), (50, "Mixed"), (60, "Mixed"), (88, "PASS")])
-def test_a_haploid_site_is_mixed_unless_it_has_a_clear_majority(tmp_path, variant, share, status):
-    files = mixture(tmp_path, ([], 2 * (100 - share)), ([variant], 2 * share))
+@pytest.mark.parametrize(("percent", "status"), [(40, "Mixed"), (50, "Mixed"), (60, "Mixed"), (88, "PASS")])
+def test_a_haploid_site_is_mixed_unless_it_has_a_clear_majority(tmp_path, variant, percent, status):
+    files = mixture(tmp_path, ([], 2 * (100 - percent)), ([variant], 2 * percent))
     for gvcf in False, True:
         (record,) = [each for each in phv.call(*files, ploidy=1, gvcf=gvcf) if each.end is None]
         assert (record.position, record.filter, record.calls[0].is_mixed) == (
@@ -171,7 +173,7 @@ def test_a_haploid_site_is_mixed_unless_it_has_a_clear_majority(tmp_path, varian
     assert [row.split("\t")[6] for row in phv_genotype(files[0], tmp_path / "a.bcf").records] == [status]
 
 
-def test_a_minor_allele_of_the_only_tract_of_its_kind_is_not_learnt_as_its_error_rate(tmp_path):
+def test_a_minor_allele_of_the_only_repeat_of_its_kind_is_not_learnt_as_its_error_rate(tmp_path):
     genome = {"chr1": SEQUENCE[:1000] + "G" + "CA" * 5 + "T" + SEQUENCE[1000:]}
     stutter = Variant("chr1", 1001, "GCA", "G", (1,))
     reads = sequence_reads(genome, [], 230, ploidy=1) + sequence_reads(genome, [stutter], 20, seed=1, ploidy=1)
@@ -193,7 +195,7 @@ def test_garbled_reads_of_one_strand_do_not_make_a_slight_mixture_even(tmp_path)
 
 
 @pytest.mark.parametrize("copies", [1, 6])
-def test_garbled_reads_take_no_share_from_a_fixed_allele(tmp_path, copies):
+def test_garbled_reads_do_not_lower_the_fraction_of_a_fixed_allele(tmp_path, copies):
     sequencer = Sequencer({30: 0.001}, faults=(Misreading("(?<=C{8})T", "C", 0.6),))
     runs = (sequencer.sequence(RUNS, [BOTH_LONGER], depth=200, length=200, seed=seed) for seed in range(copies))
     reads = [read for number, run in enumerate(runs) for read in renamed(run, f"{number}.")]
@@ -202,8 +204,8 @@ def test_garbled_reads_take_no_share_from_a_fixed_allele(tmp_path, copies):
     assert record.calls[0].allele_fractions == pytest.approx((1,))
 
 
-def test_slips_are_judged_in_the_run_that_the_sample_has(tmp_path):
-    """A SNP joins two short runs into one as long as others, in each of which a share of the reads slips."""
+def test_stutter_is_expected_of_the_homopolymer_that_the_sample_has(tmp_path):
+    """A SNP joins two short runs into one as long as others, in each of which a fraction of the reads stutters."""
     chance, runs = random.Random(0), ["C" * 11] * 10 + ["CCCTCCCCCCC"] + ["C" * 11] * 9
     sequence = "".join(f"{SEQUENCE[90 * number : 90 * number + 90]}A{run}T" for number, run in enumerate(runs))
     starts = [103 * number + 91 for number in range(len(runs))]
@@ -216,7 +218,7 @@ def test_slips_are_judged_in_the_run_that_the_sample_has(tmp_path):
 
 
 @pytest.mark.parametrize("two_sided", [500, 0])
-def test_places_that_one_strand_covers_do_not_teach_that_alleles_are_errors(tmp_path, two_sided):
+def test_sites_that_one_strand_covers_do_not_teach_that_alleles_are_errors(tmp_path, two_sided):
     """Most of the genome is read from one side, as the ends of amplicons are. Transversions are rare beforehand."""
     minor = [
         Variant("chr1", at, SEQUENCE[at - 1], SEQUENCE[at - 1].translate(str.maketrans("ACGT", "CATG")), (1, 1))
@@ -230,8 +232,8 @@ def test_places_that_one_strand_covers_do_not_teach_that_alleles_are_errors(tmp_
 
 
 @pytest.mark.parametrize("is_clipped", [False, True])
-def test_long_indels_get_their_share_of_the_molecules(tmp_path, is_clipped):
-    """More reads touch an insertion than a deletion. A mapper that clips them leaves only a few ragged ends."""
+def test_long_indels_get_their_fraction_of_the_molecules(tmp_path, is_clipped):
+    """More reads touch an insertion than a deletion. A mapper that clips them leaves only a few clipped ends."""
     lost, gained = lone_bases(SEQUENCE, [600, 1400])
     minor = [
         Variant("chr1", lost, SEQUENCE[lost - 1 : lost + 70], SEQUENCE[lost - 1], (1,)),
@@ -241,5 +243,5 @@ def test_long_indels_get_their_share_of_the_molecules(tmp_path, is_clipped):
     reads = sequence_reads(GENOME, [], 1900, paired=False, ploidy=1)
     reads += renamed(without_gaps(read, SEQUENCE) if is_clipped else read for read in rare)
     records = passing(files_of(tmp_path, SEQUENCE, reads), min_fraction=0.01).values()
-    shares = {len(each.alts[0]) - len(each.ref): each.calls[0].allele_fractions[0] for each in records}
-    assert shares == pytest.approx({-70: 0.05, 70: 0.05}, rel=0.2)
+    fractions = {len(each.alts[0]) - len(each.ref): each.calls[0].allele_fractions[0] for each in records}
+    assert fractions == pytest.approx({-70: 0.05, 70: 0.05}, rel=0.2)

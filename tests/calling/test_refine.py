@@ -48,7 +48,7 @@ def test_a_long_deletion_in_noisy_reads_is_not_taken_for_an_insertion_of_what_fo
 
 def test_changes_are_linked_without_the_errors_of_the_reads_that_link_them():
     """The first two changes are an MNP, spelt as an insertion and a deletion. Each of its reads has an error too."""
-    scores, shares = [2.0, 0.0, -7.0, -7.0, -7.0], [0.4, 0.4, 0.1, 0.1, 0.1]
+    scores, fractions = [2.0, 0.0, -7.0, -7.0, -7.0], [0.4, 0.4, 0.1, 0.1, 0.1]
     sets = np.array([0b00111, 0b01011, 0b10011, 0, 0, 0, 0])
-    tried = combinations(scores, shares, sets, np.ones(len(sets), np.float32))
+    tried = combinations(scores, fractions, sets, np.ones(len(sets), np.float32))
     assert [members for members in tried if members.bit_count() > 1] == [0b11]

@@ -1,4 +1,4 @@
-"""The learner, against sequencers whose errors depend on the strand, the neighbours, the place and the read."""
+"""The learner, against sequencers whose errors depend on the strand, the neighbours, the site and the read."""
 
 import random
 from collections import Counter
@@ -49,7 +49,7 @@ def test_a_misreading_is_learnt_for_its_neighbour(pattern, axis, seed):
     assert by_neighbour[[A, C, T]].max() < 0.003
 
 
-def test_slips_are_learnt_for_the_base_as_it_was_sequenced(seed):
+def test_stutter_is_learnt_for_the_base_as_it_was_sequenced(seed):
     run, chance = 7, random.Random(seed)
     parts = [(chance.choice("ACGT"), random_bases(25, chance.random())) for _ in range(300)]
     sequence = "".join(other_base(base) + base * run + other_base(base, 2) + rest for base, rest in parts)
@@ -77,10 +77,10 @@ def test_sound_reads_have_no_damage(seed):
 
 
 @pytest.mark.parametrize("shape", [1.0, 4.0])
-def test_the_spread_of_the_reads_own_rates_is_recovered(shape, seed):
+def test_the_variance_of_the_reads_own_rates_is_recovered(shape, seed):
     model = learnt(random_bases(12_000, seed), UnevenReads(0.02, shape), seed=seed)
-    spread = (0.02 / (0.02 + BACKGROUND)) ** 2 / shape  # the background is alike in all reads
-    assert model.read_rate_shape == pytest.approx(1 / spread, rel=0.3)
+    variance = (0.02 / (0.02 + BACKGROUND)) ** 2 / shape  # the background is alike in all reads
+    assert model.read_rate_shape == pytest.approx(1 / variance, rel=0.3)
 
 
 def test_reads_that_err_alike_are_not_told_apart(seed):
@@ -96,7 +96,7 @@ def test_the_homozygotes_for_each_heterozygote_are_recovered(hets, homs, seed):
     assert learnt(sequence, variants=variants, seed=seed).priors.hom_per_het == pytest.approx(with_prior, rel=0.05)
 
 
-@pytest.mark.parametrize(("depth", "mapq"), [(100, 60), (10, 20)], ids=["deep", "doubted"])
+@pytest.mark.parametrize(("depth", "mapq"), [(100, 60), (10, 20)], ids=["deep", "low MAPQ"])
 def test_a_collapsed_repeat_does_not_move_the_model(depth, mapq, seed):
     learner, sequences = Learner(), [random_bases(2000, 10 * seed + number) for number in range(5)]
     for sequence in sequences[1:]:

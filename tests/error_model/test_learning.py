@@ -44,13 +44,13 @@ def test_error_rates_are_recovered_and_variants_are_not_counted_among_them(spaci
     )
     assert model.mean_mismatch == pytest.approx(np.mean([*OVERCONFIDENT.mismatch.values()]), rel=0.1)
     assert model.gap[SHORTER, PLAIN] == pytest.approx(OVERCONFIDENT.deletion, rel=0.15)
-    # An inserted base that equals a neighbour in a run counts as that run's slip.
+    # An inserted base that equals a neighbour in a run counts as that run's stutter.
     assert 0.6 * OVERCONFIDENT.insertion < model.gap[LONGER, PLAIN] < 1.15 * OVERCONFIDENT.insertion
 
 
 @pytest.mark.parametrize("variant_runs", [0, 100])
 @pytest.mark.parametrize(("longer", "shorter"), [(0.03, 0.12), (0.08, 0.02)])
-def test_slip_rates_are_recovered(longer, shorter, variant_runs):
+def test_stutter_rates_are_recovered(longer, shorter, variant_runs):
     sequence = with_runs()
     variants = [
         Variant(CONTIG, at + 1, sequence[at : at + 2], sequence[at], (0, 1)) for at in range(0, 200 * variant_runs, 200)
@@ -64,10 +64,10 @@ def test_slip_rates_are_recovered(longer, shorter, variant_runs):
 def test_heterozygosity_is_recovered(heterozygosity):
     """As in a population at equilibrium, a third of the SNPs are homozygous."""
     sequence, genotypes = random_bases(LENGTH), [(0, 1), (1, 0), (1, 1)]
-    places = random.Random(0).sample(range(LENGTH), int(1.5 * heterozygosity * LENGTH))
+    positions = random.Random(0).sample(range(LENGTH), int(1.5 * heterozygosity * LENGTH))
     variants = [
         Variant(CONTIG, at + 1, sequence[at], other_base(sequence[at]), genotypes[number % 3])
-        for number, at in enumerate(places)
+        for number, at in enumerate(positions)
     ]
     assert learnt(OVERCONFIDENT, sequence, variants).priors.snp == pytest.approx(heterozygosity, rel=0.15)
 

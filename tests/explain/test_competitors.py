@@ -1,4 +1,4 @@
-"""What `phv explain` says took a variant's place, and how it draws insertions."""
+"""What `phv explain` says won against a variant, and how it draws insertions."""
 
 import re
 
@@ -25,8 +25,8 @@ def explained(sequence, reads, position=AT):
     return explain_position(tile, learn(tile), Settings(), position, {0: "sample"})
 
 
-def rivals_in(explanation):
-    return [rival for rival in (ARTEFACT, BREAKPOINT, TRIMMED) if rival in explanation.verdict]
+def competitors_in(explanation):
+    return [competitor for competitor in (ARTEFACT, BREAKPOINT, TRIMMED) if competitor in explanation.verdict]
 
 
 def with_deletion(size, genotype, seed, others=()):
@@ -49,7 +49,7 @@ def test_an_artefact_that_won_is_named_with_the_variant_that_lost(seed):
     assert explained(sequence, reads).verdict == (
         f"Not called. It dropped out at genotyping: an artefact won. Without artefacts, {change} would be called."
     )
-    assert rivals_in(explained(sequence, reads, AT + 2)) == []
+    assert competitors_in(explained(sequence, reads, AT + 2)) == []
 
 
 @seeded
@@ -58,9 +58,9 @@ def test_an_artefact_that_won_is_named_with_the_variant_that_lost(seed):
 def test_a_breakpoint_is_named(others, genotype, seed):
     sequence, reads = with_deletion(600, genotype, seed, others)
     explanation = explained(sequence, reads)
-    assert rivals_in(explanation) == [BREAKPOINT]
+    assert competitors_in(explanation) == [BREAKPOINT]
     assert "explained by the call" not in explanation.verdict
-    assert rivals_in(explained(sequence, reads, AT - 100)) == []
+    assert competitors_in(explained(sequence, reads, AT - 100)) == []
 
 
 @seeded
@@ -70,16 +70,16 @@ def test_clips_that_a_haplotype_explains_are_no_breakpoint(genotype, seed):
     assert explanation.verdict == "Not called here. Once realigned, the reads are explained by the call nearby."
 
 
-@pytest.mark.parametrize(("clipped", "rivals"), [(2, []), (8, [BREAKPOINT])])
-def test_a_few_clips_are_no_breakpoint(clipped, rivals):
+@pytest.mark.parametrize(("clipped", "competitors"), [(2, []), (8, [BREAKPOINT])])
+def test_a_few_clips_are_no_breakpoint(clipped, competitors):
     sequence, read_sets = parse(f"""
         ref  GCGTAGTTCATTCAGGCTAACGTCAGATCCGTATGCAAGTCTGACCATG
         12x  .................................................
         {clipped}x   .........................tcggatacgttcagactggtaca
     """)
     explanation = explained(sequence, *read_sets.values(), 24)
-    assert rivals_in(explanation) == rivals
-    assert (f": {clipped} reads have a clipped" in explanation.verdict) == bool(rivals)
+    assert competitors_in(explanation) == competitors
+    assert (f": {clipped} reads have a clipped" in explanation.verdict) == bool(competitors)
 
 
 @pytest.mark.parametrize(("position", "count"), [(110, "9"), (150, None), (190, "9"), (230, None)])

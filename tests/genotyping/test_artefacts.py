@@ -1,4 +1,4 @@
-"""Errors that gather at places are not called, and variants that look a little like them are."""
+"""Errors that recur at sites are not called, and variants that look a little like them are."""
 
 import random
 
@@ -53,14 +53,14 @@ def test_a_quarter_of_deep_reads_make_a_heterozygote(seed):
 
 
 @pytest.mark.parametrize("is_gap", [True, False], ids=["gaps", "mismatches"])
-def test_what_most_reads_of_one_strand_show_at_many_places_is_not_called(is_gap, seed):
+def test_what_most_reads_of_one_strand_show_at_many_sites_is_not_called(is_gap, seed):
     sequence, chance = random_bases(6000, seed), random.Random(seed)
-    places = lone_bases(sequence, range(300, 5700, 75))
+    positions = lone_bases(sequence, range(300, 5700, 75))
     variants = [
         Variant(CONTIG, at, sequence[at - 1 : at + 1], sequence[at - 1], [(0, 1), (1, 1), (1, 0)][number % 3])
-        for number, at in enumerate(places[::6])
+        for number, at in enumerate(positions[::6])
     ]
-    rates = {(at, chance.random() < 0.5): chance.uniform(0.6, 0.9) for at in places if at not in places[::6]}
+    rates = {(at, chance.random() < 0.5): chance.uniform(0.6, 0.9) for at in positions if at not in positions[::6]}
     sequencer = ACCURATE._replace(faults=(WeakPlaces(rates, is_gap),))
     reads = sequencer.sequence(sequence, variants, depth=40, length=200, seed=seed)
     assert called(sequence, reads) == listed(variants)

@@ -8,7 +8,7 @@ from phv.error_model.learner import Learner
 
 
 @pytest.mark.parametrize(("ploidy", "copies"), [(1, 1), (3, 1), (3, 2), (3, 3), (8, 1), (8, 4), (8, 7), (8, 8)])
-def test_the_share_of_reads_gives_the_number_of_copies(ploidy, copies):
+def test_the_allele_fraction_gives_the_number_of_copies(ploidy, copies):
     picture = f"""
         ref  GCGTAGCTGATCCAGGCATCGTCAGT
         {20 * copies:3}x ............T.............

@@ -47,7 +47,7 @@ def birth_chances(father, mother, child):
 
 
 def enumerated(matings, everyone):
-    """Each person's posterior, and the first one's of having no new mutation."""
+    """Each person's posterior, and the first one's of having no de novo mutation."""
     children = {child for mating in matings for child in mating.children}
     founders = population(
         {number: own for number, own in everyone.items() if number not in children and own.genotypes.members.size}

@@ -95,7 +95,7 @@ def test_allowing_for_artefacts_holds_at_any_depth(reads, ploidy):
 def test_the_patterns_of_an_artefact_are_products_over_the_reads(reads):
     chance, fragments = np.random.default_rng(reads), random_evidence(reads, seed=0).fragments
     fragments["reverse"] = chance.integers(0, 2, reads)
-    shows = np.arange(reads) > 0.3 * reads  # in a row, so that the likeliest share changes on the way
+    shows = np.arange(reads) > 0.3 * reads  # in a row, so that the likeliest fraction changes on the way
     mixed, shown = np.where(shows, 1e-3, 1.0), np.where(shows, 1.0, 1e-3)
     scratch = Scratch(mixed, np.empty((2, PATTERNS)), np.zeros((2, PATTERNS)), 0.0)
     logged = numba.njit(lambda one, two, three: weigh_patterns(one, two, three))(fragments, shown, scratch)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmm.plain import Lattice, Slip, recurrence
+from hmm.plain import Lattice, Stutter, recurrence
 from phv.hmm.baum_welch import DISTRIBUTIONS
 from phv.hmm.lanes import BEGIN, END, FIELDS, GAP_ODDS, LANES, MARGIN, Batches
 from phv.hmm.profile import EMIT, MM, PARAMETERS, STUTTER, Profile
@@ -16,7 +16,7 @@ class Shape(NamedTuple):
     length: int = 40  # of the backbone
     reads: int = 11
     width: int = 12
-    shortest: float = 0.2  # read, as a share of the backbone
+    shortest: float = 0.2  # read, as a fraction of the backbone
     overhang: int = 0  # how far reads run off both ends of the backbone
     clipped: int = 0  # the bases at each end that may be skipped
     stutters: int = 0
@@ -68,7 +68,7 @@ def rows_of(chance, bases, clipped):
 
 def random_lattice(chance, shape, template, profile):
     """A read that has a fair path through its band. It lies in the row of its first base in the template."""
-    stutters = [Slip(*stutter) for stutter in profile.stutters.tolist()]
+    stutters = [Stutter(*stutter) for stutter in profile.stutters.tolist()]
     while True:
         size = chance.integers(max(int(shape.shortest * len(template)), 1), len(template) + 1)
         start = chance.integers(len(template) - size + 1)

@@ -1,6 +1,6 @@
 """Two oracles for the profile HMM: every path enumerated, and the textbook recurrence in float64.
 
-A state is (kind, row, column). A slip arrives in a silent state of its own, which leads on only to a match.
+A state is (kind, row, column). A stutter arrives in a silent state of its own, which leads on only to a match.
 """
 
 from collections import defaultdict
@@ -13,7 +13,7 @@ from phv.hmm.lanes import BEGIN, END, GAP_ODDS
 from phv.hmm.profile import DD, DM, EMIT, II, IM, INSERT_EMIT, MD, MI, MM
 
 
-class Slip(NamedTuple):
+class Stutter(NamedTuple):
     end: int
     unit: int
     copies: int
@@ -27,7 +27,7 @@ class Lattice(NamedTuple):
     """One read against a profile. Row r may use the columns from `first + r`, `width` of them."""
 
     columns: np.ndarray
-    stutters: list[Slip]
+    stutters: list[Stutter]
     rows: np.ndarray
     first: int
     width: int
@@ -111,8 +111,8 @@ def enumerated_counts(lattice):
     counts, total = np.zeros(lattice.columns.shape), 0.0
     for weight, uses in all_paths(lattice):
         total += weight
-        for column, parameter, share in uses:
-            counts[column, parameter] += weight * share
+        for column, parameter, fraction in uses:
+            counts[column, parameter] += weight * fraction
     return counts / total
 
 

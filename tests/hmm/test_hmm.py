@@ -145,9 +145,9 @@ def test_training_leaves_distributions():
 
 
 def test_a_cpu_without_wide_vectors_gives_the_same():
-    slipping, plain = random_case(Shape(stutters=6, clipped=4), seed=0), random_case(Shape(clipped=4), seed=0)
+    stuttering, plain = random_case(Shape(stutters=6, clipped=4), seed=0), random_case(Shape(clipped=4), seed=0)
     jobs = {
-        "forward_log_odds": (slipping.profile, slipping.batches),
+        "forward_log_odds": (stuttering.profile, stuttering.batches),
         "expected_counts": (plain.profile, plain.batches, plain.weights),
         "viterbi_paths": (plain.profile, plain.batches),
     }

@@ -99,10 +99,10 @@ class Case(NamedTuple):
 
     def records_in(self, *regions):
         """Those whose POS is in a region, given as (contig, first, last)."""
-        places = [(record.split("\t")[0], int(record.split("\t")[1])) for record in self.records]
+        sites = [(record.split("\t")[0], int(record.split("\t")[1])) for record in self.records]
         return [
             record
-            for record, (contig, position) in zip(self.records, places, strict=True)
+            for record, (contig, position) in zip(self.records, sites, strict=True)
             if any(contig == name and first <= position <= last for name, first, last in regions)
         ]
 

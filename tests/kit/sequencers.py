@@ -1,4 +1,4 @@
-"""Sequencers that insert, delete and slip, the faults that they can have besides, and a mapper that opens no gaps."""
+"""Sequencers that insert, delete and stutter, their other faults, and a mapper that opens no gaps."""
 
 import random
 import re
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from kit.simulation import FIRST_OF_PAIR, SECOND_OF_PAIR, Read, align, haplotype, link, other_base
 from kit.tiles import CONTIG, REVERSE, operations_of
 
-STUTTERING = 6  # the homopolymer length from which a sequencer slips
+STUTTERING = 6  # the homopolymer length from which a sequencer stutters
 MISMATCH_PENALTY, CLIP_PENALTY = 4, 5  # against 1 for a match, as in BWA
 ADAPTER = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCTCGTATGCCGTCTTCTGCTTG" + "A" * 100
 COMPLEMENTS = str.maketrans("ACGT", "TGCA")
@@ -20,7 +20,7 @@ def reverse_complement(bases):
 
 
 def turned(piece):
-    return [(base.translate(COMPLEMENTS), place) for base, place in reversed(piece)]
+    return [(base.translate(COMPLEMENTS), position) for base, position in reversed(piece)]
 
 
 def spelt(piece):
@@ -39,11 +39,11 @@ class Misreading(NamedTuple):
 
     def __call__(self, piece, is_reverse, chance):
         wrong = {match.start() for match in re.finditer(self.pattern, spelt(piece)) if chance.random() < self.rate}
-        return [(self.read_as if at in wrong else base, place) for at, (base, place) in enumerate(piece)]
+        return [(self.read_as if at in wrong else base, position) for at, (base, position) in enumerate(piece)]
 
 
 class Stuttering(NamedTuple):
-    """Slippery runs of one base lose a base. On the other strand, the same run is of another."""
+    """Long homopolymers of one base lose a base. On the other strand, the same run is of another."""
 
     base: str
     rate: float
@@ -55,16 +55,16 @@ class Stuttering(NamedTuple):
 
 
 class WeakPlaces(NamedTuple):
-    """Each place has its own rate on each strand, at which it is lost or else misread in one way."""
+    """Each site has its own rate on each strand, at which it is lost or else misread in one way."""
 
-    rates: dict[tuple[int, bool], float]  # by place and whether the strand is the reverse
+    rates: dict[tuple[int, bool], float]  # by position and whether the strand is the reverse
     is_gap: bool = True
 
     def __call__(self, piece, is_reverse, chance):
-        wrong = {place for _, place in piece if chance.random() < self.rates.get((place, is_reverse), 0)}
+        wrong = {position for _, position in piece if chance.random() < self.rates.get((position, is_reverse), 0)}
         if self.is_gap:
-            return [(base, place) for base, place in piece if place not in wrong]
-        return [(other_base(base, 2) if place in wrong else base, place) for base, place in piece]
+            return [(base, position) for base, position in piece if position not in wrong]
+        return [(other_base(base, 2) if position in wrong else base, position) for base, position in piece]
 
 
 class Damage(NamedTuple):
@@ -96,7 +96,7 @@ class Sequencer(NamedTuple):
     mismatch: dict[int, float]  # the true rate at each quality that it states
     insertion: float = 0.0
     deletion: float = 0.0
-    longer: float = 0.0  # in a slippery run
+    longer: float = 0.0  # in a homopolymer that stutters
     shorter: float = 0.0
     faults: tuple = ()
 

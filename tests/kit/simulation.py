@@ -74,8 +74,8 @@ def scatter_variants(genome, spacing, seed=0, longest_indel=8):
 
 
 def haplotype(sequence, variants):
-    """Its bases, each with its place on the reference or None."""
-    columns = [[(base, place)] for place, base in enumerate(sequence)]
+    """Its bases, each with its position on the reference or None."""
+    columns = [[(base, position)] for position, base in enumerate(sequence)]
     for _, position, ref, alt, _ in variants:
         at = position - 1
         columns[at : at + len(ref)] = [[] for _ in ref]
@@ -85,15 +85,15 @@ def haplotype(sequence, variants):
 
 def align(piece):
     """The start and the CIGAR of a piece of a haplotype. Inserted bases at its ends are clipped."""
-    places = [place for _, place in piece if place is not None]
-    operations, last = [], places[0] - 1
-    for _, place in piece:
-        if place is None:
-            operations.append("I" if places[0] <= last < places[-1] else "S")
+    positions = [position for _, position in piece if position is not None]
+    operations, last = [], positions[0] - 1
+    for _, position in piece:
+        if position is None:
+            operations.append("I" if positions[0] <= last < positions[-1] else "S")
         else:
-            operations.extend("D" * (place - last - 1) + "M")
-            last = place
-    return places[0], "".join(f"{len(list(run))}{operation}" for operation, run in groupby(operations))
+            operations.extend("D" * (position - last - 1) + "M")
+            last = position
+    return positions[0], "".join(f"{len(list(run))}{operation}" for operation, run in groupby(operations))
 
 
 def sequence_reads(genome, variants=(), depth=20, length=100, paired=True, error=0.002, seed=0, group=None, ploidy=2):
@@ -110,8 +110,8 @@ def sequence_reads(genome, variants=(), depth=20, length=100, paired=True, error
             if len(fragment) < length // 3:
                 continue
             pieces = [fragment[:length], fragment[-length:]] if paired else [fragment]
-            if any(all(place is None for _, place in piece) for piece in pieces):
-                continue  # a read from within an insertion has no place
+            if any(all(position is None for _, position in piece) for piece in pieces):
+                continue  # a read from within an insertion has no position
             flags = [FIRST_OF_PAIR, SECOND_OF_PAIR] if paired else [chance.choice([0, 16])]
             mates = [
                 Read(

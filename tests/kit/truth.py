@@ -8,20 +8,20 @@ from kit.simulation import Variant, haplotype, other_base
 from kit.tiles import CONTIG, call_reads
 
 
-def snps_at(sequence, places, genotypes=((0, 1), (1, 0)), seed=0):
-    """`places` count from 0, and take the genotypes in turn."""
+def snps_at(sequence, positions, genotypes=((0, 1), (1, 0)), seed=0):
+    """`positions` count from 0, and take the genotypes in turn."""
     chance = random.Random(seed)
     return [
         Variant(CONTIG, at + 1, sequence[at], other_base(sequence[at], chance.randint(1, 3)), genotype)
-        for at, genotype in zip(places, cycle(genotypes))
+        for at, genotype in zip(positions, cycle(genotypes))
     ]
 
 
-def lone_bases(sequence, places):
-    """At or after each place, the first base that differs from both its neighbours."""
+def lone_bases(sequence, positions):
+    """At or after each position, the first base that differs from both its neighbours."""
     return [
-        next(at for at in range(place, len(sequence)) if sequence[at - 1] != sequence[at] != sequence[at + 1])
-        for place in places
+        next(at for at in range(position, len(sequence)) if sequence[at - 1] != sequence[at] != sequence[at + 1])
+        for position in positions
     ]
 
 

@@ -60,7 +60,7 @@ def test_depths_and_likelihoods_of_two_alleles_come_in_vcfs_order():
     assert sorted(by_genotype, key=by_genotype.get) == ["GT", "CT", "TT", "CG", "GG", "CC"]
 
 
-def test_a_read_that_ends_within_a_tract_counts_for_neither_allele():
+def test_a_read_that_ends_within_a_tandem_repeat_counts_for_neither_allele():
     (record,) = records_drawn("""
         ref  GCGTAGCTGATCACACACACAGGCATCGTCAGT
         6x   ...........--....................

@@ -35,8 +35,10 @@ def test_likelihoods_are_those_of_the_plain_recurrence_with_a_band_or_without(se
 def test_a_mismatch_costs_what_its_quality_says():
     haplotype = random_bases(60)
     read = haplotype[10:30] + ("A" if haplotype[30] != "A" else "C") + haplotype[31:50]
-    sure, unsure = phv.log_likelihoods([read, read], [haplotype], [[20] * 40, [20] * 20 + [10] + [20] * 19])[:, 0]
-    assert unsure - sure == pytest.approx(np.log(10), abs=0.01)
+    confident, uncertain = phv.log_likelihoods([read, read], [haplotype], [[20] * 40, [20] * 20 + [10] + [20] * 19])[
+        :, 0
+    ]
+    assert uncertain - confident == pytest.approx(np.log(10), abs=0.01)
 
 
 @pytest.mark.parametrize(

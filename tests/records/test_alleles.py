@@ -108,7 +108,7 @@ def test_two_snps_at_a_site_are_one_record():
     assert calls == ["13 C>G,T 1/2"]
 
 
-def test_a_longer_and_a_shorter_tract_are_one_record():
+def test_a_longer_and_a_shorter_repeat_are_one_record():
     calls = call_drawn("""
         ref  GCGTAGCTGATCACACACA**GGCATCGTCAGT
         8x   ...................CA............

@@ -92,7 +92,7 @@ def test_gvcf_with_given_alleles_is_refused(small):
         phv.call(*small.files, gvcf=True, alleles=small.reference)
 
 
-def test_reads_that_may_be_from_elsewhere_make_no_sure_block(tmp_path):
+def test_reads_that_may_be_mismapped_make_no_confident_block(tmp_path):
     genome = {"chr1": random_bases(1000)}
     reads = [read._replace(mapq=1) for read in sequence_reads(genome, depth=30, error=0, paired=False)]
     files = write_fasta(tmp_path / "ref.fa", genome), write_alignments(tmp_path / "reads.bam", genome, reads)
@@ -108,7 +108,7 @@ def test_in_a_homozygote_the_unseen_allele_is_as_unlikely_as_the_reference(small
         assert unseen == pytest.approx([ref_ref, ref_alt, ref_ref], abs=2)
 
 
-def test_the_base_after_an_insertion_is_sure_of_the_reference(tmp_path):
+def test_the_base_after_an_insertion_is_a_confident_reference_call(tmp_path):
     genome = {"chr1": random_bases(1000)}
     base = genome["chr1"][499]
     reads = sequence_reads(genome, [Variant("chr1", 500, base, f"{base}GAT{other_base(base)}", (1, 1))], depth=30)

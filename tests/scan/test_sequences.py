@@ -1,4 +1,4 @@
-"""Tracts, events and variants, against twins that try everything."""
+"""Tandem repeats, events and variants, against twins that try everything."""
 
 import random
 from itertools import pairwise
@@ -36,7 +36,7 @@ def plain_repeats(sequence):
 
 
 @SEEDS
-def test_tracts_are_the_maximal_repeats(seed):
+def test_tandem_repeats_are_maximal(seed):
     chance = random.Random(seed)
     sequence = odd_sequence(chance, 100) + "".join(chance.choices("AC", k=40)) + "T" * chance.choice([1, 40])
     repeats = find_repeats(encode(sequence.encode())).tolist()
@@ -44,7 +44,7 @@ def test_tracts_are_the_maximal_repeats(seed):
     assert repeats == sorted(repeats, key=lambda repeat: repeat[1])
 
 
-def test_a_short_sequence_can_have_more_tracts_than_a_random_one():
+def test_a_short_sequence_can_have_more_repeats_than_a_random_one():
     """Fibonacci words are close to the densest in repeats."""
     shorter, word = "C", "A"
     while len(word) < 100:
@@ -55,12 +55,12 @@ def test_a_short_sequence_can_have_more_tracts_than_a_random_one():
 def slide(reference, position, deleted, inserted):
     """The stretch that holds every placing of a gap that gives the same sequence."""
     changed = reference[:position] + inserted + reference[position + deleted :]
-    places = [
+    starts = [
         at
         for at in range(len(reference) - deleted + 1)
         if reference[:at] + changed[at : at + len(inserted)] + reference[at + deleted :] == changed
     ]
-    return min(places), max(places) + deleted
+    return min(starts), max(starts) + deleted
 
 
 def plain_events(reference, number, read):
@@ -113,7 +113,7 @@ def test_events_and_depths_are_those_of_the_cigars(seed):
         (20, "40M10S", range(40, 50), "#", []),
     ],
 )
-def test_an_end_is_ragged_if_legible_bases_leave_the_reference_clipped_or_not(start, cigar, wrong, quality, expected):
+def test_an_end_counts_as_clipped_if_good_bases_leave_the_reference(start, cigar, wrong, quality, expected):
     reference = random_bases(100)
     bases = "".join(other_base(base, int(at in wrong)) for at, base in enumerate(reference[20:70]))
     events = pile_up(flatten([Read("", "", start, cigar, bases, quality * 50)]), encode(reference.encode())).events
