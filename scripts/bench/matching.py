@@ -55,14 +55,15 @@ def search(bases: Bases, events: list[Event]) -> list[Event]:
     states = [(_in_step_at(0), Dropped())]
     for event in events:
         states = _branched(_moved(states, bases, event[1].start), bases, event)
-    return _cheapest(_moved(states, bases, len(bases)))
+    return _cheapest(_moved(states, bases, _last_end(events)))
 
 
 def stretches(bases: Bases, events: list[Event]) -> Iterator[Stretch]:
     """The mistakes that `search` finds, in independent pieces, most of which need no search."""
+    last_end = _last_end(events)
 
     def start_of(index: int) -> int:
-        return events[index][1].start if index < len(events) else len(bases)
+        return events[index][1].start if index < len(events) else last_end
 
     first = 0
     while first < len(events):
@@ -80,6 +81,11 @@ def stretches(bases: Bases, events: list[Event]) -> Iterator[Stretch]:
                 break
         yield Stretch(events[first:stop], _cheapest(states))
         first = stop
+
+
+def _last_end(events: list[Event]) -> int:
+    """Sides that are out of step here stay so, so the rest of the contig need not be replayed."""
+    return max((edit.end for _, variant in events for edit in variant.edits if edit), default=0)
 
 
 def _are_twins(events: list[Event]) -> bool:
@@ -152,7 +158,7 @@ def _branched(states: list[State], bases: Bases, event: Event) -> list[State]:
     if len(following) <= MAX_STATES:
         return list(following.items())
     nearest = sorted(following, key=lambda pair: sum(len(text) for each in pair for text in each.pending))
-    kept = dict.fromkeys([*nearest[:MAX_STATES], _in_step_at(variant.start)])  # the last is sure to survive
+    kept = dict.fromkeys([*nearest[:MAX_STATES], _in_step_at(variant.start)])  # the last always survives
     return [(pair, following[pair]) for pair in kept]
 
 
