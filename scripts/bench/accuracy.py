@@ -1,23 +1,22 @@
 #!/usr/bin/env python3
-"""Count the errors of phv, of phv with each part of its method switched off, and of its peers. Prints Markdown.
+"""Count phv's errors at each QUAL cut-off, and with each part of its method switched off. Prints Markdown.
 
 Callers are run and scored as in compare.py. Sets with no truth are skipped.
 """
 
-from collections import Counter
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import pysam
-from benchmark_set import PEERS, BenchmarkSet, sets_with_truth
-from calibration import Calibration, calibrate, print_calibration
+from benchmark_set import BenchmarkSet, sets_with_truth
 from command_line import BenchError, parser_for, positive, run_script
 from markdown_table import print_table
+from peers import peer_vcf
 from precision_recall import Curves, draw, point
-from processes import require, run
-from scoring import score, score_cutoffs, total
+from scoring import TUNING_CUTOFFS, best, score, score_cutoffs, total
 
 from phv import PhvError
 from phv.base.options import Options
@@ -43,10 +42,10 @@ ERRORS_WORTH_A_PANEL = 20  # of bcftools; fewer make no curve
 
 class Result(NamedTuple):
     name: str
-    errors: dict[str, int]  # by caller, and by the part switched off
+    errors: dict[str | None, int]  # by the part switched off, if any
     by_cutoff: dict[float, int]
-    calibration: Calibration
     curves: Curves
+    is_worth_a_panel: bool
 
 
 def run_phv(benchmark: BenchmarkSet, vcf: Path, without: str | None = None) -> Path:
@@ -70,61 +69,48 @@ def run_phv(benchmark: BenchmarkSet, vcf: Path, without: str | None = None) -> P
     return vcf
 
 
-def run_peer(benchmark: BenchmarkSet, peer: str, vcf: Path) -> Path:
-    if not vcf.exists():
-        require(peer)
-        unfinished = vcf.with_suffix(".part")  # an interrupted run must not be reused
-        run(benchmark.command(peer), benchmark.folder, unfinished)
-        unfinished.rename(vcf)
-    return vcf
-
-
-def measure(benchmark: BenchmarkSet, work: Path, ablate: bool) -> Result:
-    def file_for(label: str) -> Path:
-        return work / f"{benchmark.folder.parent.name}-{benchmark.name}.{label}.vcf"
-
-    vcfs = {"phv": run_phv(benchmark, file_for("phv"))}
-    errors = {"phv": total(score(benchmark, vcfs["phv"])).errors}
-    vcfs["phv"].write_text(vcfs["phv"].read_text().replace("\tLowQual\t", "\tPASS\t"))  # to try lower cut-offs too
-    for peer in benchmark.peers:
-        vcfs[peer] = run_peer(benchmark, peer, file_for(peer))
-        errors[peer] = total(score(benchmark, vcfs[peer], tuned=True)).errors
-    for part in WITHOUT if ablate else ():
-        errors[part] = total(score(benchmark, run_phv(benchmark, file_for("without"), part))).errors
-    runs = {caller: score_cutoffs(benchmark, vcf, TABLE_CUTOFFS + CURVE_CUTOFFS) for caller, vcf in vcfs.items()}
+def measure(benchmark: BenchmarkSet, work: Path, ablate: bool, with_curves: bool) -> Result:
+    with tempfile.TemporaryDirectory() as scratch:
+        vcf, errors = Path(scratch) / "phv.vcf", {}
+        for part in (*(WITHOUT if ablate else ()), None):
+            errors[part] = total(score(benchmark, run_phv(benchmark, vcf, part))).errors
+        vcf.write_text(vcf.read_text().replace("\tLowQual\t", "\tPASS\t"))  # to try lower cut-offs too
+        runs = {"phv": score_cutoffs(benchmark, vcf, TABLE_CUTOFFS + CURVE_CUTOFFS)}
+    for peer in benchmark.peers if with_curves else ():
+        runs[peer] = score_cutoffs(benchmark, peer_vcf(benchmark, peer, work), TUNING_CUTOFFS + CURVE_CUTOFFS)
     return Result(
         benchmark.name,
         errors,
         {cutoff: total(runs["phv"][cutoff]).errors for cutoff in TABLE_CUTOFFS},
-        calibrate(benchmark, vcfs["phv"]),
         {caller: [point(total(runs[caller][cutoff])) for cutoff in CURVE_CUTOFFS] for caller in runs},
+        with_curves and total(best(runs["bcftools"].values())).errors > ERRORS_WORTH_A_PANEL,
     )
 
 
 def report(results: list[Result], ablate: bool) -> None:
-    columns = ["phv", *PEERS, *(WITHOUT if ablate else ())]
-    rows = ([f"`{result.name}`", *(result.errors.get(column, "") for column in columns)] for result in results)
-    print_table(["Set", *(f"No {column}" if column in WITHOUT else column for column in columns)], rows)
+    if ablate:
+        rows = ([f"`{result.name}`", *(result.errors[part] for part in (None, *WITHOUT))] for result in results)
+        print_table(["Set", "All on", *(f"No {part}" for part in WITHOUT)], rows)
     pooled = [sum(result.by_cutoff[cutoff] for result in results) for cutoff in TABLE_CUTOFFS]
     print_table(["QUAL cut-off", *TABLE_CUTOFFS], [["Errors", *pooled]])
-    print_calibration(sum((result.calibration for result in results), Counter()))
 
 
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("sets", type=Path, nargs="+", metavar="SET")
-    parser.add_argument("--work", type=Path, required=True, help="a folder for the calls; the peers' are reused")
+    parser.add_argument("--work", type=Path, required=True, help="where the peers' calls are kept, as by groups.py")
     parser.add_argument("--ablate", action="store_true", help="also switch off each part in turn")
-    parser.add_argument("--figure", type=Path, help="draw precision against recall here")
+    parser.add_argument("--figure", type=Path, help="draw precision against recall here, beside the peers'")
     parser.add_argument("--jobs", type=positive, default=2, help="how many sets to run at once")
     arguments = parser.parse_args()
     sets = sets_with_truth(arguments.sets)
     arguments.work.mkdir(parents=True, exist_ok=True)
+    task = partial(measure, work=arguments.work, ablate=arguments.ablate, with_curves=bool(arguments.figure))
     with ProcessPoolExecutor(arguments.jobs, initializer=pysam.set_verbosity, initargs=(0,)) as pool:
-        results = list(pool.map(partial(measure, work=arguments.work.resolve(), ablate=arguments.ablate), sets))
+        results = list(pool.map(task, sets))
     report(results, arguments.ablate)
     if arguments.figure:
-        shown = [result for result in results if result.errors["bcftools"] > ERRORS_WORTH_A_PANEL]
+        shown = [result for result in results if result.is_worth_a_panel]
         draw({result.name: result.curves for result in shown or results}, arguments.figure)
 
 

@@ -1,7 +1,7 @@
 """A set: a folder of reads with their reference and truth, and how each caller is run on it."""
 
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -10,8 +10,10 @@ from statistics import mean
 import pysam
 from bed import Span, read_bed
 from command_line import BenchError, notify
-from processes import PHV
+from processes import PHV, quoted
 
+CACHE = Path.home() / ".cache" / "phv-bench"
+SETS = CACHE / "sets"
 PEERS = ("bcftools", "freebayes")
 HAPLOID_PREFIXES = ("hap_", "sars2")
 PADDING = 200  # a variant at the BED's edge may be written outside it
@@ -69,7 +71,7 @@ class BenchmarkSet:
         return spans
 
     def only_contig(self) -> tuple[str, list[Span]]:
-        """For the scripts that derive a set from one that lies in one place."""
+        """For the scripts that derive a set from one that lies on one contig."""
         if len(self.confident) > 1:
             raise BenchError(f"{self.name} lies on {len(self.confident)} contigs, and must lie on one")
         return next(iter(self.confident.items()))
@@ -117,9 +119,10 @@ class BenchmarkSet:
         """freebayes is not made for long reads."""
         return ("bcftools",) if self.bcftools_preset else PEERS
 
-    def command(self, caller: str, phv: str = PHV) -> str:
+    def command(self, caller: str, phv: str = PHV, reads: Sequence[Path] = ()) -> str:
         """To be run in the set's folder; it prints a VCF. The peers have no option for primers."""
-        files, regions = f"{self.reference.name} {self.reads.name}", list(map(shlex.quote, self.regions))
+        files = " ".join([self.reference.name, *map(quoted, reads or [self.reads])])
+        regions = list(map(shlex.quote, self.regions))
         ploidy = " --ploidy 1" if self.ploidy == 1 else ""
         if caller == "phv":
             primers = f" --primers {self.primers.name}" if self.primers else ""
@@ -137,13 +140,13 @@ def sets_with_truth(folders: Iterable[Path]) -> list[BenchmarkSet]:
     found = []
     for each in [BenchmarkSet(folder) for folder in folders]:
         try:
-            _ = each.truth
-        except BenchError:
-            notify(f"skipping {each.name}, which has no truth.vcf.gz")
+            _ = each.truth, each.reads
+        except BenchError as error:
+            notify(f"skipping {each.name}: {error}")
         else:
             found.append(each)
     if not found:
-        raise BenchError("none of the sets has a truth to score against")
+        raise BenchError("none of the sets has reads, and a truth to score against")
     return found
 
 

@@ -48,6 +48,14 @@ def run(command: str, folder: Path | None = None, output: Path | None = None) ->
     return Cost(usage.ru_utime + usage.ru_stime, wall, usage.ru_maxrss * unit / 1e6)
 
 
+def run_into(output: Path, command: str, folder: Path) -> None:
+    """The output is there only if the command finished, so that nothing stale or partial is reused."""
+    output.unlink(missing_ok=True)
+    unfinished = output.with_suffix(".part")
+    run(command, folder, unfinished)
+    unfinished.rename(output)
+
+
 def in_turns(commands: list[str], folder: Path, repeats: int) -> list[Cost]:
     """The median cost of each command. They take turns, so that a change in the machine's speed hits all alike."""
     rounds = [[run(command, folder) for command in commands] for _ in range(repeats)]

@@ -52,6 +52,10 @@ def total(tallies: Tallies) -> Tally:
     return Tally(*map(sum, zip(*tallies.values(), strict=True)))
 
 
+def pooled(runs: Sequence[Tallies]) -> Tallies:
+    return {kind: Tally(*map(sum, zip(*(run[kind] for run in runs), strict=True))) for kind in KINDS}
+
+
 def best(runs: Iterable[Tallies]) -> Tallies:
     """Each kind at the cut-off that suits it best: what a perfectly tuned filter gives."""
     runs = list(runs)
@@ -73,12 +77,13 @@ def score_cutoffs(
     cutoffs: Iterable[float] = (0,),
     on_mistake: Callable[[Mistake], object] | None = None,
     alleles_only: bool = False,
+    sample: str | None = None,
 ) -> dict[float, Tallies]:
     """`on_mistake` hears of those at the lowest cut-off. With `alleles_only`, a wrong genotype is no mistake."""
     confident, ledger = benchmark.confident, _Ledger(sorted(set(cutoffs)), on_mistake)
     with (
         pysam.FastaFile(str(benchmark.reference)) as fasta,
-        VcfVariants(vcf) as calls,
+        VcfVariants(vcf, sample) as calls,
         VcfVariants(benchmark.truth) as truth,
     ):
         for source in truth, calls:
@@ -160,8 +165,8 @@ def _checked_variants(source: VcfVariants, contig: str, bases: Bases, covered: C
         each for each in sample if bases[each.position - 1 : each.position - 1 + len(each.ref)] != each.ref.upper()
     ]
     if 2 * len(wrong) > len(sample):
-        place = f"{contig}:{wrong[0].position}"
-        raise BenchError(f"the REFs of {source.path} differ from ref.fa, as at {place}; is it for another assembly?")
+        site = f"{contig}:{wrong[0].position}"
+        raise BenchError(f"the REFs of {source.path} differ from ref.fa, as at {site}; is it for another assembly?")
     length = len(bases)  # a set's reference may be only the start of a chromosome
     return [each for each in variants if each.position - 1 + len(each.ref) <= length]
 

@@ -11,13 +11,13 @@ import tempfile
 from pathlib import Path
 
 import pysam
+from benchmark_set import CACHE, SETS
 from command_line import BenchError, parser_for, positive, run_script
 from person import Change, draw_person, spell
 from processes import quoted, require, run
 from sequencers import PROGRAMS, Recipe, sequencing_command, write_inputs
 from truth_vcf import write_truth
 
-CACHE = Path.home() / ".cache" / "phv-bench"
 CONTIG = "20"
 GENOTYPES = CACHE / "packages/usr/share/doc/shapeit4/examples/test/unphased.vcf.gz"
 GENOTYPED = range(1_000_000, 4_000_000)
@@ -78,7 +78,7 @@ def main() -> None:
     parser.add_argument(
         "names", nargs="*", metavar="NAME", help=f"of {', '.join(RECIPES)}; by default, all but the last two"
     )
-    parser.add_argument("--into", type=Path, default=CACHE / "sets", help="the folder to make the sets in")
+    parser.add_argument("--into", type=Path, default=SETS, help="the folder to make the sets in")
     parser.add_argument("--start", type=positive, default=GENOTYPED.start, help="where on the chromosome a set begins")
     parser.add_argument("--sample", default="NA12878", help="whose 1000 Genomes genotypes to take")
     parser.add_argument("--seed", type=int, default=1)

@@ -17,6 +17,7 @@ from command_line import BenchError
 
 KINDS = ("snp", "indel", "long")
 LONG_INDEL = 16
+FIRST_SAMPLE = 9  # its column
 BATCH = 50_000  # records held in memory while a file is read
 
 Row = tuple[int, str, str, str, float | None]  # POS, REF, the two alleles, QUAL
@@ -77,13 +78,13 @@ def as_variant(row: Row) -> Variant | None:
 
 
 class VcfVariants:
-    """The first sample's passing, non-reference genotypes.
+    """A sample's passing, non-reference genotypes; by default, the first's.
 
     The file is read once, into a temporary one. So it needs no index and no order, and it may be a pipe.
     """
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, sample: str | None = None) -> None:
+        self.path, self._sample = path, sample
         self.contigs: dict[str, list[int]] = {}  # each that has any record, and where its batches lie
         self._store = tempfile.TemporaryFile()  # noqa: SIM115 (closed by __exit__)
         try:
@@ -108,7 +109,7 @@ class VcfVariants:
 
     def _read(self) -> None:
         batch: dict[str, list[Row]] = {}
-        for count, (contig, row) in enumerate(_records(self.path), 1):
+        for count, (contig, row) in enumerate(_records(self.path, self._sample), 1):
             rows = batch.setdefault(contig, [])
             if row:
                 rows.append(row)
@@ -124,19 +125,22 @@ class VcfVariants:
         batch.clear()
 
 
-def _records(path: Path) -> Iterator[tuple[str, Row | None]]:
+def _records(path: Path, sample: str | None) -> Iterator[tuple[str, Row | None]]:
     """Each record's contig, and its row if it counts. Splitting text is quicker than pysam, and needs no header."""
     any_record = any_genotype = False
+    column = FIRST_SAMPLE
     with closing(_lines(path)) as lines:
         for number, line in enumerate(lines, 1):
             if line[0] in "#\n":
+                if sample and line.startswith("#CHROM"):
+                    column = _column_of(sample, line, path)
                 continue
-            fields, any_record = line.rstrip("\n").split("\t", 10), True
+            fields, any_record = line.rstrip("\n").split("\t", column + 1), True
             if len(fields) == 8:
                 raise BenchError(f"{path}, line {number}: no sample column, so no genotype to score")
             try:
                 has_genotype = fields[8].startswith("GT")
-                row = _row(fields) if has_genotype else None
+                row = _row(fields, column) if has_genotype else None
             except (ValueError, IndexError):
                 raise BenchError(f"{path}, line {number}: not a valid VCF record") from None
             any_genotype |= has_genotype
@@ -145,8 +149,15 @@ def _records(path: Path) -> Iterator[tuple[str, Row | None]]:
         raise BenchError(f"{path} has no GT field, so no genotype to score")
 
 
-def _row(fields: list[str]) -> Row | None:
-    first, second = _allele_numbers(fields[9].partition(":")[0])
+def _column_of(sample: str, heads: str, path: Path) -> int:
+    try:
+        return heads.rstrip("\n").split("\t").index(sample, FIRST_SAMPLE)
+    except ValueError:
+        raise BenchError(f"{path} has no sample {sample}") from None
+
+
+def _row(fields: list[str], column: int) -> Row | None:
+    first, second = _allele_numbers(fields[column].partition(":")[0])
     if not (first or second) or fields[6] not in ("PASS", "."):
         return None
     alleles = [fields[3], *fields[4].split(",")]
@@ -169,6 +180,7 @@ def _lines(path: Path) -> Generator[str, None, None]:
             magic = stream.peek(3)
             if magic.startswith(b"BCF"):
                 with pysam.VariantFile(str(path)) as bcf:
+                    yield str(bcf.header).splitlines(keepends=True)[-1]
                     yield from map(str, bcf)
             elif magic.startswith(b"#"):
                 with io.TextIOWrapper(stream, errors="replace") as text:

@@ -33,8 +33,8 @@ SNP, DELETION = "5 C T 0/1", "10 GA G 1/1"
 
 def record(text):
     """`[CONTIG:]POS REF ALT GT [QUAL [FILTER [FORMAT]]]`"""
-    place, ref, alt, genotype, *rest = text.split()
-    contig, _, position = place.rpartition(":")
+    site, ref, alt, genotype, *rest = text.split()
+    contig, _, position = site.rpartition(":")
     qual, filters, keys = [*rest, *["50", "PASS", "GT"][len(rest) :]]
     return "\t".join([contig or "chr1", position, ".", ref, alt, qual, filters, ".", keys, genotype]) + "\n"
 
@@ -181,6 +181,7 @@ def test_says_which_contigs_were_not_called(make, capsys):
 
 def test_sets_with_no_truth_are_skipped_aloud(make, tmp_path, capsys):
     make([SNP], [])
+    (tmp_path / "reads.bam").touch()
     (bare := tmp_path / "bare").mkdir()
     assert [each.folder for each in sets_with_truth([bare, tmp_path])] == [tmp_path.resolve()]
     assert "skipping bare" in capsys.readouterr().err
