@@ -19,7 +19,7 @@ from phv_ssw import Aligner, Scoring
 
 
 def true_sequence(benchmark: BenchmarkSet, contig: str) -> tuple[str, list[int]]:
-    """And the place on the reference of each of its bases."""
+    """And the position on the reference of each of its bases."""
     with pysam.FastaFile(str(benchmark.reference)) as fasta, pysam.VariantFile(str(benchmark.truth)) as truth:
         columns = list(fasta.fetch(contig).upper())
         for record in truth:
@@ -27,7 +27,7 @@ def true_sequence(benchmark: BenchmarkSet, contig: str) -> tuple[str, list[int]]
     return "".join(columns), [at for at, column in enumerate(columns) for _ in column]
 
 
-def wrong_places(found: str, truth: str) -> Iterator[int]:
+def wrong_positions(found: str, truth: str) -> Iterator[int]:
     """In the truth. Runs of N may be a little too long or too short, which invents nothing."""
     alignment = Aligner(truth, Scoring.dna()).align(found)
     assert alignment
@@ -41,13 +41,13 @@ def wrong_places(found: str, truth: str) -> Iterator[int]:
 
 def rows_of(benchmark: BenchmarkSet, folder: Path) -> Iterator[list[object]]:
     (contig, spans), reads = benchmark.only_contig(), quoted(benchmark.reads)
-    (truth, places), primers = true_sequence(benchmark, contig), quoted(benchmark.folder / "primers.bed")
+    (truth, positions), primers = true_sequence(benchmark, contig), quoted(benchmark.folder / "primers.bed")
     run(f"{PHV} consensus {quoted(benchmark.reference)} {reads} --ploidy 1 --primers {primers} -o phv.fa", folder)
     run(f"ivar trim -e -q 0 -m 30 -b {primers} -i {reads} -p clipped; samtools sort -o trimmed.bam clipped.bam", folder)
     run("samtools mpileup -aa -A -d 0 -B -Q 0 trimmed.bam | ivar consensus -p iVar -m 10", folder)
     for caller in "phv", "iVar":
         found = "".join((folder / f"{caller}.fa").read_text().splitlines()[1:]).upper()
-        wrong = sum(any(start <= places[at] < end for start, end in spans) for at in wrong_places(found, truth))
+        wrong = sum(any(start <= positions[at] < end for start, end in spans) for at in wrong_positions(found, truth))
         yield [f"`{benchmark.name}`", caller, f"{found.count('N'):,}", wrong]
 
 

@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
-"""Simulate a trio with new mutations in the child, and print what `--pedigree` earns, as Markdown.
+"""Simulate a trio with de novo mutations in the child, and print what `--pedigree` earns, as Markdown.
 
 The parents are two of the simulated people, and the child has one haplotype of each. They are sequenced as
-`illumina30` is, and thinned to a third for the lower depth. A trio that is already in the folder is kept.
+`illumina30` is, and downsampled to a third for the lower depth. A trio that is already in the folder is kept.
 """
 
 import random
@@ -24,7 +24,7 @@ from truth_vcf import write_truth
 PARENTS = {"father": "NA07000", "mother": "NA12878"}
 TRIO = ("child", *PARENTS)
 MUTATIONS = {"snp": 100, "short": 20}
-CLEARANCE = 150  # between a new mutation and any variant of the parents
+CLEARANCE = 150  # between a de novo mutation and any variant of the parents
 MIN_DNQ = 10
 
 
@@ -34,11 +34,11 @@ def inherited(father: list[Change], mother: list[Change]) -> list[Change]:
         {each[:2]: each.haplotypes[0] for each in parent if each.haplotypes[0] != each.ref}
         for parent in (father, mother)
     )
-    places = sorted({*paternal, *maternal})
-    return [Change(*place, (paternal.get(place, place[1]), maternal.get(place, place[1]))) for place in places]
+    sites = sorted({*paternal, *maternal})
+    return [Change(*site, (paternal.get(site, site[1]), maternal.get(site, site[1]))) for site in sites]
 
 
-def new_mutations(sequence: str, span: range, taken: list[Change], rng: random.Random) -> Iterator[Change]:
+def de_novo_mutations(sequence: str, span: range, taken: list[Change], rng: random.Random) -> Iterator[Change]:
     near = {each.start // CLEARANCE + step for each in taken for step in (-1, 0, 1)}
     free = [start for start in span[2000 : -2000 : 3 * CLEARANCE] if start // CLEARANCE not in near]
     kinds = [kind for kind, count in MUTATIONS.items() for _ in range(count)]
@@ -54,7 +54,7 @@ def build(folder: Path, span: range, seed: int) -> None:
     with pysam.FastaFile(str(reference)) as fasta:
         sequence = fasta.fetch(CONTIG).upper()
     people = {role: draw_person(sequence, span, GENOTYPES, name, 0, rng) for role, name in PARENTS.items()}
-    mutations = sorted(new_mutations(sequence, span, [*people["father"], *people["mother"]], rng))
+    mutations = sorted(de_novo_mutations(sequence, span, [*people["father"], *people["mother"]], rng))
     people["child"] = sorted([*inherited(people["father"], people["mother"]), *mutations])
     folder.mkdir(parents=True, exist_ok=True)
     for name, changes in ("truth.vcf", people["child"]), ("mutations.vcf", mutations):
@@ -74,8 +74,10 @@ def build(folder: Path, span: range, seed: int) -> None:
 def mutations_found(vcf: Path, planted: list[int]) -> tuple[int, int]:
     """The planted ones that the child has with a high DNQ, and its other such calls. An indel may have slid left."""
     with pysam.VariantFile(str(vcf)) as calls:
-        sure = [each.pos for each in calls if "PASS" in each.filter and (each.samples[0].get("DNQ") or 0) >= MIN_DNQ]
-    nearest = [next((at for at in planted if 0 <= at - position < CLEARANCE // 2), None) for position in sure]
+        confident = [
+            each.pos for each in calls if "PASS" in each.filter and (each.samples[0].get("DNQ") or 0) >= MIN_DNQ
+        ]
+    nearest = [next((at for at in planted if 0 <= at - position < CLEARANCE // 2), None) for position in confident]
     return len(set(nearest) - {None}), nearest.count(None)
 
 
@@ -108,7 +110,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if not (arguments.folder / "trio.ped").exists():  # written last
         build(arguments.folder.resolve(), GENOTYPED[: arguments.length], arguments.seed)
-    heads = ["Depth", "Called", "The child's errors", f"New mutations with DNQ {MIN_DNQ} or more", "False ones"]
+    heads = ["Depth", "Called", "The child's errors", f"De novo mutations with DNQ {MIN_DNQ} or more", "False ones"]
     print_table(heads, (row for depth in (30, 10) for row in rows_at(depth, BenchmarkSet(arguments.folder))))
 
 

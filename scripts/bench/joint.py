@@ -14,7 +14,7 @@ from command_line import parser_for, run_script
 from markdown_table import print_table
 from processes import PHV, quoted, require, run
 
-SURE_GQ = 20
+CONFIDENT_GQ = 20
 
 Calls = dict[tuple[str, ...], dict[str, tuple[int, int]]]  # by allele and sample, its copies and GQ
 
@@ -54,8 +54,16 @@ def rows_of(benchmark: BenchmarkSet, folder: Path) -> Iterator[list[object]]:
     for kind, is_snp in ("SNPs", True), ("Indels", False):
         one, other = ({key for key in each if (len(key[2]) == len(key[3])) == is_snp} for each in (together, joint))
         pairs = [(together[key][sample], joint[key][sample]) for key in one & other for sample in samples]
-        sure = [pair for pair in pairs if min(quality for _, quality in pair) >= SURE_GQ]
-        yield [f"`{benchmark.name}`", kind, len(one), len(other), len(one & other), agreement(pairs), agreement(sure)]
+        confident = [pair for pair in pairs if min(quality for _, quality in pair) >= CONFIDENT_GQ]
+        yield [
+            f"`{benchmark.name}`",
+            kind,
+            len(one),
+            len(other),
+            len(one & other),
+            agreement(pairs),
+            agreement(confident),
+        ]
 
 
 def main() -> None:
@@ -70,7 +78,7 @@ def main() -> None:
                 yield from rows_of(benchmark, Path(folder))
 
     print_table(
-        ["Set", "Kind", "Together", "From gVCFs", "In both", "Genotypes that agree", f"At GQ {SURE_GQ}"], rows()
+        ["Set", "Kind", "Together", "From gVCFs", "In both", "Genotypes that agree", f"At GQ {CONFIDENT_GQ}"], rows()
     )
 
 

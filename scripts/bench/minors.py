@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
 """Plant minor alleles in real deep reads, and print how well each caller finds them, as Markdown.
 
-SNPs and indels are written into a random share of the reads at places where the sample has nothing of its own: where
+SNPs and indels are written into a random fraction of the reads at sites where the sample has nothing of its own: where
 no caller finds an allele of half the reads. A read keeps its errors and the mapper's alignment. Each caller is asked
-for half the share that is planted.
+for half the allele fraction that is planted.
 
 A set whose truth is its minor alleles is scored as it is, with --min-fraction.
 """
@@ -21,10 +21,10 @@ from command_line import parser_for, run_script
 from markdown_table import print_table
 from processes import PHV, quoted, require, run
 
-SHARES = (0.01, 0.02, 0.05, 0.2)
-MIN_DEPTH, MIN_READS = 100, 3  # an allele is planted where its share comes to so many reads
+FRACTIONS = (0.01, 0.02, 0.05, 0.2)
+MIN_DEPTH, MIN_READS = 100, 3  # an allele is planted where its allele fraction comes to so many reads
 MAX_ALLELES, SPACING, CLEARANCE = 60, 40, 15
-OWN_SHARE = 0.5
+OWN_FRACTION = 0.5
 
 Allele = tuple[str, int, str, str]  # CHROM, POS, REF and ALT, left-aligned and trimmed
 
@@ -47,19 +47,19 @@ def normalised(fasta: pysam.FastaFile, contig: str, position: int, ref: str, alt
 
 
 def vcf_alleles(path: Path, fasta: pysam.FastaFile, lowest: float) -> dict[Allele, float]:
-    """With their shares. freebayes lists all that it tried, and gives its counts."""
+    """With their allele fractions. freebayes lists all that it tried, and gives its counts."""
     found = Counter[Allele]()
     with pysam.VariantFile(str(path)) as vcf:
         for record in vcf:
             sample = record.samples[0]
             for number, alt in enumerate(record.alts or (), 1):
                 if "AO" in sample:
-                    share = sample["AO"][number - 1] / sample["DP"]
+                    fraction = sample["AO"][number - 1] / sample["DP"]
                 else:
-                    share = sample["VAF"][number - 1] if number in sample["GT"] and "PASS" in record.filter else 0
-                if share and alt.isalpha():
-                    found.update(dict.fromkeys(normalised(fasta, record.chrom, record.pos, record.ref, alt), share))
-    return {allele: share for allele, share in found.items() if share >= lowest * 0.995}
+                    fraction = sample["VAF"][number - 1] if number in sample["GT"] and "PASS" in record.filter else 0
+                if fraction and alt.isalpha():
+                    found.update(dict.fromkeys(normalised(fasta, record.chrom, record.pos, record.ref, alt), fraction))
+    return {allele: fraction for allele, fraction in found.items() if fraction >= lowest * 0.995}
 
 
 def ivar_alleles(path: Path, fasta: pysam.FastaFile) -> dict[Allele, float]:
@@ -102,10 +102,10 @@ def depths_of(benchmark: BenchmarkSet) -> dict[tuple[str, int], int]:
     return {(contig, int(position)): int(depth) for contig, position, depth in lines if int(depth) >= MIN_DEPTH}
 
 
-def draw_alleles(places: list[tuple[str, int]], fasta: pysam.FastaFile, rng: random.Random) -> list[Allele]:
+def draw_alleles(sites: list[tuple[str, int]], fasta: pysam.FastaFile, rng: random.Random) -> list[Allele]:
     """Two SNPs for each indel, of one to six bases."""
     chosen: list[Allele] = []
-    for contig, position in rng.sample(places, len(places)):
+    for contig, position in rng.sample(sites, len(sites)):
         if len(chosen) < MAX_ALLELES and all(abs(position - each[1]) >= SPACING for each in chosen):
             bases, size = fasta.fetch(contig, position - 1, position + 7).upper(), rng.choice((1, 1, 1, 2, 3, 6))
             snp = bases[0], rng.choice("ACGT".replace(bases[0], ""))
@@ -132,7 +132,7 @@ def with_allele(read: pysam.AlignedSegment, allele: Allele) -> bool:
     return False
 
 
-def plant(benchmark: BenchmarkSet, alleles: list[Allele], share: float, seed: int, bam: Path) -> None:
+def plant(benchmark: BenchmarkSet, alleles: list[Allele], fraction: float, seed: int, bam: Path) -> None:
     """Mates are of one molecule, so the draw goes by the name."""
     with benchmark.open_reads() as reads, pysam.AlignmentFile(str(bam), "wb0", template=reads) as out:
         for read in reads:
@@ -140,7 +140,7 @@ def plant(benchmark: BenchmarkSet, alleles: list[Allele], share: float, seed: in
                 is_over = allele[0] == read.reference_name and read.reference_start < allele[1] < (
                     read.reference_end or 0
                 )
-                if is_over and random.Random(f"{seed}{read.query_name}{allele}").random() < share:
+                if is_over and random.Random(f"{seed}{read.query_name}{allele}").random() < fraction:
                     with_allele(read, allele)
             read.set_tags([tag for tag in read.get_tags() if tag[0] == "RG"])
             out.write(read)
@@ -148,7 +148,7 @@ def plant(benchmark: BenchmarkSet, alleles: list[Allele], share: float, seed: in
 
 
 def figures(found: dict[Allele, float], truth: dict[Allele, float]) -> str:
-    errors = [abs(found[allele] / share - 1) for allele, share in truth.items() if allele in found]
+    errors = [abs(found[allele] / fraction - 1) for allele, fraction in truth.items() if allele in found]
     return f"{len(truth) - len(errors)} + {len(found.keys() - truth.keys())}" + (
         f"; {mean(errors):.0%}" if errors else ""
     )
@@ -157,19 +157,19 @@ def figures(found: dict[Allele, float], truth: dict[Allele, float]) -> str:
 def planted_rows(benchmark: BenchmarkSet, callers: list[str], seed: int, folder: Path) -> Iterator[list[object]]:
     depths, bam = depths_of(benchmark), folder / "reads.bam"
     plant(benchmark, [], 0, seed, bam)
-    own = {allele for found in call_all(benchmark, bam, OWN_SHARE, callers).values() for allele in found}
+    own = {allele for found in call_all(benchmark, bam, OWN_FRACTION, callers).values() for allele in found}
     near = {
         (contig, at)
         for contig, position, ref, _ in own
         for at in range(position - CLEARANCE, position + len(ref) + CLEARANCE)
     }
     with pysam.FastaFile(str(benchmark.reference)) as fasta:
-        for share in SHARES:
-            places = [place for place, depth in depths.items() if depth * share >= MIN_READS and place not in near]
-            if alleles := draw_alleles(places, fasta, random.Random(f"{seed}{share}")):
-                plant(benchmark, alleles, share, seed, bam)
-                truth = {each: share for allele in alleles for each in normalised(fasta, *allele)}
-                calls = call_all(benchmark, bam, share / 2, callers)
+        for fraction in FRACTIONS:
+            sites = [site for site, depth in depths.items() if depth * fraction >= MIN_READS and site not in near]
+            if alleles := draw_alleles(sites, fasta, random.Random(f"{seed}{fraction}")):
+                plant(benchmark, alleles, fraction, seed, bam)
+                truth = {each: fraction for allele in alleles for each in normalised(fasta, *allele)}
+                calls = call_all(benchmark, bam, fraction / 2, callers)
                 scored = (
                     {
                         each: value
@@ -178,7 +178,12 @@ def planted_rows(benchmark: BenchmarkSet, callers: list[str], seed: int, folder:
                     }
                     for found in calls.values()
                 )
-                yield [f"`{benchmark.name}`", f"{share:.0%}", len(truth), *(figures(found, truth) for found in scored)]
+                yield [
+                    f"`{benchmark.name}`",
+                    f"{fraction:.0%}",
+                    len(truth),
+                    *(figures(found, truth) for found in scored),
+                ]
 
 
 def natural_row(benchmark: BenchmarkSet, callers: list[str], lowest: float, folder: Path) -> list[object]:
@@ -192,8 +197,8 @@ def natural_row(benchmark: BenchmarkSet, callers: list[str], lowest: float, fold
         }
     truth, *scored = (
         {
-            each: share
-            for each, share in found.items()
+            each: fraction
+            for each, fraction in found.items()
             if any(start < each[1] <= end for start, end in benchmark.confident[each[0]])
         }
         for found in (truth, *call_all(benchmark, folder / "reads.bam", lowest, callers).values())
@@ -204,7 +209,7 @@ def natural_row(benchmark: BenchmarkSet, callers: list[str], lowest: float, fold
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("sets", type=Path, nargs="+", metavar="SET")
-    parser.add_argument("--min-fraction", type=float, help="plant nothing, and ask for this share")
+    parser.add_argument("--min-fraction", type=float, help="plant nothing, and ask for this allele fraction")
     parser.add_argument("--only-phv", action="store_true")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
@@ -220,7 +225,13 @@ def main() -> None:
                     yield from planted_rows(benchmark, callers, arguments.seed, Path(folder))
 
     print_table(
-        ["Set", "Share", "Alleles", *(f"{caller}: missed + false; error of the share" for caller in callers)], rows()
+        [
+            "Set",
+            "Allele fraction",
+            "Alleles",
+            *(f"{caller}: missed + false; error of the fraction" for caller in callers),
+        ],
+        rows(),
     )
 
 

@@ -1,6 +1,6 @@
 """From a person's two haplotypes to mapped reads, for each platform.
 
-Public simulators make the reads, except where errors must grow with a homopolymer's length, or belong to places,
+Public simulators make the reads, except where errors must grow with a homopolymer's length, or belong to sites,
 strands and the ends of molecules.
 """
 
@@ -36,19 +36,19 @@ class Recipe(NamedTuple):
 
 
 class RunErrors(NamedTuple):
-    """A run of n equal bases is misjudged with probability `single` * n ** `growth`, up to a half."""
+    """A homopolymer of n bases is miscalled with probability `single` * n ** `growth`, up to a half."""
 
     substitution: float
     single: float
     growth: float
-    shorter: float  # the share of misjudged runs that come out too short
+    shorter: float  # the fraction of miscalled homopolymers that come out too short
 
 
 RUN_ERRORS = {"ls454": RunErrors(0.001, 0.002, 2.4, 0.5), "ont": RunErrors(0.015, 0.018, 1.6, 0.65)}
 
 
 def amplified(haplotype: str, rng: random.Random) -> Iterator[str]:
-    """Copies of a haplotype in which the polymerase slipped, more often in longer repeats."""
+    """Copies of a haplotype with PCR stutter, which is commoner in longer tandem repeats."""
     sites = list(repeats(haplotype))
     for _ in range(PCR_COPIES):
         parts: list[str] = []

@@ -2,7 +2,7 @@
 """Build simulated sets: a diploid person on GRCh37 chromosome 20, sequenced and mapped.
 
 The person has real 1000 Genomes genotypes, plus what that call set lacks: repeat length changes,
-indels of up to 100 bases, MNPs and clusters. Public mappers place the reads on the whole chromosome.
+indels of up to 100 bases, MNPs and clusters. Public mappers map the reads to the whole chromosome.
 The chromosome and the genotypes come from Debian's packages. A set that is already there is kept.
 """
 
@@ -29,7 +29,7 @@ RECIPES = {
     "noisy-long": Recipe("pacbio", 30, 400_000, 8000),
     "flow20": Recipe("ls454", 20, 750_000, 300),
     "pore30": Recipe("ont", 30, 400_000, 8000),
-    "strands30": Recipe("illumina", 30, 400_000, 150, fault="places"),
+    "strands30": Recipe("illumina", 30, 400_000, 150, fault="sites"),
     "ancient20": Recipe("illumina", 20, 400_000, 100, fault="damage"),
 }
 USUAL = [name for name, recipe in RECIPES.items() if not recipe.fault]

@@ -29,7 +29,7 @@ LETTERS = np.frombuffer(b"ACGT", np.uint8)
 
 
 class Repeat(NamedTuple):
-    share: float  # of the genome
+    fraction: float  # of the genome
     unit: int  # the length of what is copied, in tandem if a copy is longer; 0 copies any stretch of the genome
     lengths: tuple[int, int]  # of a copy
     divergences: tuple[float, float]
@@ -47,9 +47,9 @@ REPEATS = {
 def make_genome(bases: int) -> np.ndarray:
     rng = np.random.default_rng(1)
     genome = rng.integers(4, size=bases, dtype=np.uint8)
-    for share, unit, lengths, divergences in REPEATS.values():
+    for fraction, unit, lengths, divergences in REPEATS.values():
         source = np.resize(rng.permutation(np.arange(unit) % 4), max(unit, lengths[1])) if unit else genome
-        for length in rng.integers(*lengths, size=round(2 * share * bases / sum(lengths))).tolist():
+        for length in rng.integers(*lengths, size=round(2 * fraction * bases / sum(lengths))).tolist():
             origin, start = rng.integers(len(source) - length + 1), rng.integers(bases - length)
             copy = source[origin : origin + length].astype(np.uint8)
             changed = rng.integers(length, size=round(length * rng.uniform(*divergences)))

@@ -48,7 +48,7 @@ def write_pairs(
 
 
 def placement(sam: Path, offsets: dict[str, int] | None = None) -> list[str]:
-    """The share of reads that are placed rightly, and how many confident ones are not."""
+    """The fraction of reads that are placed rightly, and how many confident ones are not."""
     reads = right = confident = misplaced = 0
     with sam.open() as lines:
         for name, flag, target, position, mapq, cigar, _ in (line.split("\t", 6) for line in lines if line[0] != "@"):

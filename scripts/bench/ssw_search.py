@@ -25,7 +25,7 @@ from ssw_speed import PHV_SSW, read_reference
 from phv_ssw.exact.batch import reverse_complement
 
 READ_LENGTH = 100
-GAP_SHARE = 0.1  # of the differences; a gap goes on with probability GAP_EXTENSION
+GAP_FRACTION = 0.1  # of the differences; a gap goes on with probability GAP_EXTENSION
 GAP_EXTENSION = 0.3
 TOLERANCE = 20  # bases from its origin at which a read is still placed rightly
 CONFIDENT_MAPQ = 30
@@ -57,11 +57,11 @@ def diverge(rng: random.Random, source: str, divergence: float) -> str:
     read, position = "", 0
     while position < len(source):
         draw, length = rng.random() / divergence, 1
-        while draw < GAP_SHARE and rng.random() < GAP_EXTENSION:
+        while draw < GAP_FRACTION and rng.random() < GAP_EXTENSION:
             length += 1
-        if draw < GAP_SHARE / 2:
+        if draw < GAP_FRACTION / 2:
             read, length = read + "".join(rng.choices("ACGT", k=length)), 0
-        elif draw >= GAP_SHARE:
+        elif draw >= GAP_FRACTION:
             read += rng.choice("ACGT".replace(source[position], "")) if draw < 1 else source[position]
         position += length
     return read
@@ -113,7 +113,7 @@ class Bench:
             exact, fast = (self.align(f"{command} --max-chance=1", reads, divergence)[1] for command in (EXACT, FAST))
             same = sum(a.score == b.score for a, b in zip(exact, fast, strict=True))
             rows.append([f"{divergence:.0%}", f"{same:,} of {reads:,}", f"{same / reads:.2%}", target])
-        print_table(["Divergence", "Reads with the exact score", "Share", "Target"], rows)
+        print_table(["Divergence", "Reads with the exact score", "Fraction", "Target"], rows)
 
     def placement(self) -> None:
         require("bwa", "minimap2")

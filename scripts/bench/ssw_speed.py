@@ -157,7 +157,7 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("reference", type=Path, help="FASTA; the target is the second megabase of its first sequence")
     parser.add_argument("--row", action="append", choices=ROWS)
-    parser.add_argument("--scale", type=float, default=1, help="the share of each row's work to do")
+    parser.add_argument("--scale", type=float, default=1, help="the fraction of each row's work to do")
     options = parser.parse_args()
     target = read_reference(options.reference)[MEGABASE : 2 * MEGABASE]
     if len(target) < MEGABASE:

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Make a larger set for measuring speed and memory: a set that lies in one place, repeated as several contigs."""
+"""Make a larger set for measuring speed and memory: a set that lies on one contig, repeated as several contigs."""
 
 from pathlib import Path
 
