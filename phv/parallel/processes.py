@@ -1,7 +1,7 @@
 """The runner for one machine's cores.
 
-Each worker has a pipe of its own, so that one that dies shows as the end of that pipe, and cannot leave a shared
-queue locked or half written as it can in the standard pools.
+Each worker has a pipe of its own, so that one that dies shows as the end of that pipe. In `concurrent.futures` they
+share one, and a worker that is killed while it sends a result leaves the parent waiting for the rest for ever.
 """
 
 import logging
@@ -38,7 +38,7 @@ class ProcessRunner:
         try:
             for _ in range(min(self.workers, len(chunks))):
                 self.start(job)
-            yield from self.share_out(chunks)
+            yield from self.distribute(chunks)
         finally:
             self.close()
 
@@ -55,7 +55,7 @@ class ProcessRunner:
             theirs.close()
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
-    def share_out(self, chunks: Sequence[Any]) -> Generator[Any, None, None]:
+    def distribute(self, chunks: Sequence[Any]) -> Generator[Any, None, None]:
         idle, sent = list(self.processes), 0
         busy: dict[Connection, int] = {}
         results: dict[int, Any] = {}

@@ -18,7 +18,6 @@ from phv.io.vcf.lines import PEDIGREE_DEFINITIONS
 from phv.parallel.chunks import Chunk, plan_chunks
 from phv.parallel.job import Job
 from phv.parallel.results import Finish, Finished, Result
-from phv.parallel.warm_up import warm_up
 from phv.phasing.genome import Phaser, Tagging
 from phv.phasing.haplotags import TaggedReads
 from phv.tiles.tile_reader import TileReader
@@ -26,6 +25,7 @@ from phv.workflows.learning import learn_models
 from phv.workflows.open_run import OpenRun, Progress, collect
 from phv.workflows.opening import open_dataset
 from phv.workflows.summary import summary_text
+from phv.workflows.warm_up import warm_up
 
 
 class Analysis(OpenRun):

@@ -1,6 +1,6 @@
 """Tiny made-up inputs, of every kind that the caller has kernels for."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
 from random import Random
@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import pysam
 
 CONTIG, LENGTH = "made_up", 3000
-SNPS = (400, 440, 480, 1300)  # counted from 0, like all places here; the first three can be phased
+SNPS = (400, 440, 480, 1300)  # counted from 0, like all positions here; the first three can be phased
 DELETED = range(700, 704)
 SHORT_REPEAT, LONG_REPEAT = range(900, 912), range(1500, 1540)  # of one base; the variant haplotype lacks the first
 INSERTION, INSERTED = 1900, 60  # too long for a short read to be aligned across
@@ -17,7 +17,7 @@ INTRON = range(2300, 2600)
 PRIMERS = ((300, 320, "+"), (580, 600, "-"))
 MIN_ANCHOR = 30  # aligned bases, under which a read is clipped at the long insertion
 
-Column = tuple[int | None, str]  # a place on the reference and the base that a read has there; either may be lacking
+Column = tuple[int | None, str]  # a position on the reference and the base that a read has there; either may be lacking
 
 
 class Sequencing(NamedTuple):
@@ -43,49 +43,49 @@ def other_base(base: str) -> str:
 
 def genome() -> str:
     bases = list(random_bases(LENGTH, 0))
-    for place in (*SHORT_REPEAT, *LONG_REPEAT):
-        bases[place] = "A"
+    for position in (*SHORT_REPEAT, *LONG_REPEAT):
+        bases[position] = "A"
     bases[INTRON.start : INTRON.start + 2], bases[INTRON.stop - 2 : INTRON.stop] = "GT", "AG"
     return "".join(bases)
 
 
 def haplotype(has_variants: bool, is_spliced: bool) -> list[Column]:
     columns: list[Column] = []
-    for place, base in enumerate(genome()):
-        if has_variants and place == INSERTION:
+    for position, base in enumerate(genome()):
+        if has_variants and position == INSERTION:
             columns += [(None, inserted) for inserted in random_bases(INSERTED, 1)]
-        is_deleted = has_variants and (place in DELETED or place in (SHORT_REPEAT.start, LONG_REPEAT.start))
-        if not is_deleted and not (is_spliced and place in INTRON):
-            columns.append((place, other_base(base) if has_variants and place in SNPS else base))
+        is_deleted = has_variants and (position in DELETED or position in (SHORT_REPEAT.start, LONG_REPEAT.start))
+        if not is_deleted and not (is_spliced and position in INTRON):
+            columns.append((position, other_base(base) if has_variants and position in SNPS else base))
     return columns
 
 
 def misread(columns: list[Column], error: float, chance: Random) -> Iterator[Column]:
     """Accurate reads only mistake bases. Noisy ones lose and gain them as often."""
-    for place, base in columns:
+    for position, base in columns:
         if chance.random() >= error:
-            yield place, base
+            yield position, base
         elif error < 0.01 or (kind := chance.randrange(3)) == 0:
-            yield place, other_base(base)
+            yield position, other_base(base)
         elif kind == 1:
-            yield from ((place, base), (None, chance.choice("ACGT")))
+            yield from ((position, base), (None, chance.choice("ACGT")))
 
 
 def as_mapped(columns: list[Column], masked: int) -> tuple[int, str]:
     """The POS and CIGAR of a read, whose shorter side is clipped if the long insertion leaves it little."""
-    columns = [(None if number < masked else place, base) for number, (place, base) in enumerate(columns)]
-    places = [place for place, _ in columns if place is not None]
-    if sum(place is None for place, _ in columns) >= INSERTED:
-        sides = sorted(([p for p in places if p < INSERTION], [p for p in places if p >= INSERTION]), key=len)
-        places = sides[1] if len(sides[0]) <= MIN_ANCHOR else places
-    steps, last = "", places[0] - 1
-    for place, _ in columns:
-        if place is None or not places[0] <= place <= places[-1]:
-            steps += "I" if places[0] <= last < places[-1] else "S"
+    columns = [(None if number < masked else position, base) for number, (position, base) in enumerate(columns)]
+    positions = [position for position, _ in columns if position is not None]
+    if sum(position is None for position, _ in columns) >= INSERTED:
+        sides = sorted(([p for p in positions if p < INSERTION], [p for p in positions if p >= INSERTION]), key=len)
+        positions = sides[1] if len(sides[0]) <= MIN_ANCHOR else positions
+    steps, last = "", positions[0] - 1
+    for position, _ in columns:
+        if position is None or not positions[0] <= position <= positions[-1]:
+            steps += "I" if positions[0] <= last < positions[-1] else "S"
         else:
-            skipped = place - last - 1
-            steps, last = steps + ("N" if skipped >= len(INTRON) else "D") * skipped + "M", place
-    return places[0] + 1, "".join(f"{len(list(run))}{step}" for step, run in groupby(steps))
+            skipped = position - last - 1
+            steps, last = steps + ("N" if skipped >= len(INTRON) else "D") * skipped + "M", position
+    return positions[0] + 1, "".join(f"{len(list(run))}{step}" for step, run in groupby(steps))
 
 
 def sam_records(plan: Sequencing) -> Iterator[tuple[int, str]]:
@@ -108,6 +108,17 @@ def sam_records(plan: Sequencing) -> Iterator[tuple[int, str]]:
             yield position, "\t".join(map(str, (*fields, quality * len(bases), *tags)))
 
 
+def sam_header(plans: Sequence[Sequencing]) -> pysam.AlignmentHeader:
+    groups = [{"ID": sample, "SM": sample} for sample in dict.fromkeys(plan.sample for plan in plans)]
+    return pysam.AlignmentHeader.from_dict({"SQ": [{"SN": CONTIG, "LN": LENGTH}], "RG": groups})
+
+
+def alignments(plans: Sequence[Sequencing]) -> list[pysam.AlignedSegment]:
+    """Sorted by position."""
+    header, records = sam_header(plans), sorted(record for plan in plans for record in sam_records(plan))
+    return [pysam.AlignedSegment.fromstring(line, header) for _, line in records]
+
+
 class MadeUp:
     """Writes inputs into a folder, and gives their paths."""
 
@@ -125,13 +136,11 @@ class MadeUp:
 
     def reads(self, name: str, *plans: Sequencing) -> str:
         """Indexed BAM or CRAM, by the name's ending."""
-        groups = [{"ID": sample, "SM": sample} for sample in dict.fromkeys(plan.sample for plan in plans)]
-        header = pysam.AlignmentHeader.from_dict({"SQ": [{"SN": CONTIG, "LN": LENGTH}], "RG": groups})
         path = self.path(name)
         mode: Literal["wc", "wb"] = "wc" if name.endswith(".cram") else "wb"
-        with pysam.AlignmentFile(path, mode, header=header, reference_filename=self.reference) as file:
-            for _, line in sorted(record for plan in plans for record in sam_records(plan)):
-                file.write(pysam.AlignedSegment.fromstring(line, header))
+        with pysam.AlignmentFile(path, mode, header=sam_header(plans), reference_filename=self.reference) as file:
+            for read in alignments(plans):
+                file.write(read)
         pysam.index(path)
         return path
 
@@ -139,9 +148,9 @@ class MadeUp:
         return self.text("primers.bed", (f"{CONTIG}\t{start}\t{end}\t.\t1\t{side}" for start, end, side in PRIMERS))
 
     def sites(self) -> str:
-        """The SNPs, a place that has none, and the deletion."""
+        """The SNPs, a site that has none, and the deletion."""
         bases, before = genome(), DELETED.start - 1
-        alleles = [(place, bases[place], other_base(bases[place])) for place in (*SNPS, SNPS[-1] + 50)]
+        alleles = [(position, bases[position], other_base(bases[position])) for position in (*SNPS, SNPS[-1] + 50)]
         alleles.append((before, bases[before : DELETED.stop], bases[before]))
-        lines = (f"{CONTIG}\t{place + 1}\t.\t{ref}\t{alt}" for place, ref, alt in alleles)
+        lines = (f"{CONTIG}\t{position + 1}\t.\t{ref}\t{alt}" for position, ref, alt in alleles)
         return self.text("sites.vcf", ["##fileformat=VCFv4.2", *lines])

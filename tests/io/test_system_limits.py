@@ -18,7 +18,7 @@ from phv.parallel import job
 signal.signal({number}, signal.SIG_DFL)
 chunks.MIN_COST = 1
 stall = lambda: os.write(1, b"stalled\\n") and time.sleep(600)
-job.Job.call = lambda _job, tile, *_: [] if tile.contig == "rehearsal" else stall()
+job.Job.call = lambda _job, tile, *_: [] if tile.contig == "made_up" else stall()
 """
 
 

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from itertools import pairwise
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 import psutil
@@ -90,12 +91,30 @@ def die():
     os.kill(os.getpid(), signal.SIGKILL)
 
 
+def die_while_sending():
+    """This is what hangs the standard pools."""
+
+    def send_half(pipe, _result):
+        os.write(pipe.fileno(), (100).to_bytes(4) + bytes(50))
+        die()
+
+    Connection.send = send_half
+    return []
+
+
 def refuse():
     raise PhvError("a fault in the third tile")
 
 
 @needs_fork
-@pytest.mark.parametrize(("fault", "cause"), [(die, "a worker died (Killed)"), (refuse, "a fault in the third tile")])
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        (die_while_sending, "a worker died (Killed)"),
+        (die, "a worker died (Killed)"),
+        (refuse, "a fault in the third tile"),
+    ],
+)
 def test_a_worker_that_fails_ends_the_run(wide, tmp_path, small_chunks, monkeypatch, fault, cause):
     monkeypatch.setattr(job.Job, "call", lambda _job, tile, *_: fault() if tile.start == 65_536 else [])
     assert cause in phv_call(*wide.files, "-t", 2, "-o", tmp_path / "a.vcf").refusal
@@ -109,12 +128,14 @@ from phv.parallel import chunks
 from phv.parallel import job
 chunks.MIN_COST = 1
 stall = lambda: os.write(1, b"stalled\\n") and time.sleep(600)
-job.Job.call = lambda _job, tile, *_: [] if tile.contig == "rehearsal" else stall()
+job.Job.call = lambda _job, tile, *_: [] if tile.contig == "made_up" else stall()
 """
 
 
 @needs_fork
-@pytest.mark.parametrize(("threads", "number"), [(1, signal.SIGINT), (2, signal.SIGINT), (2, signal.SIGTERM)])
+@pytest.mark.parametrize(
+    ("threads", "number"), [(1, signal.SIGINT), (2, signal.SIGINT), (2, signal.SIGTERM), (2, signal.SIGHUP)]
+)
 def test_a_signal_stops_at_once_and_leaves_nothing(wide, tmp_path, temporary, threads, number):
     with wide.bam.open("rb") as stdin:
         arguments = wide.reference, "-", "-t", threads, "-o", tmp_path / "a.bcf"
@@ -152,7 +173,7 @@ from phv.io.vcf.lines import format_records
 from phv.base.options import Options
 from phv.workflows.call import Analysis
 from phv.parallel.job import Job
-from phv.parallel.warm_up import warm_up
+from phv.workflows.warm_up import warm_up
 
 def signatures():
     modules = [module for name, module in sys.modules.items() if name.startswith("phv")]
@@ -175,6 +196,7 @@ def test_workers_have_nothing_left_to_compile(wide):
 FIRST_RUN = """
 import sys
 from phv.io.alignments.bam_index import BamIndex
+from multiprocessing.connection import Connection
 from pathlib import Path
 import logging
 logging.basicConfig(level=logging.INFO)
