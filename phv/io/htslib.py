@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -21,6 +22,14 @@ except pysam.SamtoolsError as error:
 SAYS_UNWRITTEN = re.compile(
     "(failed|unable|error|not) (to |create or |)writ|write (failed|error)|No space left|File too large|quota exceeded",
     re.IGNORECASE,
+)
+# htslib looks for a CRAM's reference by its checksum, even on the network, unless these lead nowhere.
+NO_REFERENCE_SEARCH = dict.fromkeys(("REF_PATH", "REF_CACHE"), f"{os.devnull}/%s")
+
+environment_lock = threading.Lock()
+callers_environment: list[dict[str, str | None]] = []  # once for each guard that is open, in any thread
+os.register_at_fork(
+    before=environment_lock.acquire, after_in_parent=environment_lock.release, after_in_child=environment_lock.release
 )
 
 
@@ -40,6 +49,7 @@ def run_tool(program: str, command: str, *arguments: StrPath) -> str:
     finished = subprocess.run(
         [sys.executable, "-P", "-c", TOOL_RUNNER, program, command, *arguments],
         stdin=subprocess.DEVNULL,
+        env=os.environ | NO_REFERENCE_SEARCH,
         capture_output=True,
         text=True,
         errors="replace",
@@ -53,15 +63,30 @@ def run_tool(program: str, command: str, *arguments: StrPath) -> str:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Silence htslib, whose failures we report in our own words, and let through text that is not UTF-8."""
+    """Around every call of htslib. It says nothing, seeks no reference, and lets through text that is not UTF-8."""
     verbosity, handler = pysam.set_verbosity(0), pysam.set_encoding_error_handler("surrogateescape")
     try:
-        yield
+        with forbid_reference_search():
+            yield
     finally:
         pysam.set_verbosity(verbosity)
         pysam.set_encoding_error_handler(handler)
 
 
-def forbid_reference_search() -> None:
-    """htslib looks for a CRAM's reference by its checksum, even on the network, unless these lead nowhere."""
-    os.environ["REF_PATH"] = os.environ["REF_CACHE"] = f"{os.devnull}/%s"
+@contextmanager
+def forbid_reference_search() -> Iterator[None]:
+    """htslib takes this only from the environment, which threads share. So the last guard to close puts it back."""
+    with environment_lock:
+        own = {name: os.environ.get(name) for name in NO_REFERENCE_SEARCH}
+        callers_environment.append(callers_environment[0] if callers_environment else own)
+    try:
+        os.environ.update(NO_REFERENCE_SEARCH)
+        yield
+    finally:
+        with environment_lock:
+            own = callers_environment.pop()
+            for name, value in () if callers_environment else own.items():
+                if value is None:
+                    os.environ.pop(name, None)
+                else:
+                    os.environ[name] = value

@@ -17,7 +17,7 @@ from phv.io.alignments.bam_index import Extents
 from phv.io.alignments.cram_decoder import Decoder, UndecodableError
 from phv.io.alignments.header import Header, foreign_index, parse_read_groups, unsorted
 from phv.io.files import corrupt, last_bytes, truncated
-from phv.io.htslib import forbid_reference_search, quietly
+from phv.io.htslib import quietly
 from phv.io.reference import Reference, ReferenceReader
 from phv.io.stamp import Stamp
 
@@ -40,7 +40,6 @@ class CramFile:
         rows = read_index(name, data.path, index.path)
         self.slices, self.mixed = rows[rows[:, CONTIG] >= 0], mixed_slices(rows)
         self.decoder: Decoder | None = None
-        forbid_reference_search()
         try:
             with (
                 quietly(),
@@ -89,7 +88,7 @@ class CramFile:
             return
         with closing(ReferenceReader(self.reference)) as reader:
             for contig, md5 in uncertain:
-                if not any(needs_reference(self.data.path, *place) for place in self.mixed[self.numbers[contig]]):
+                if not any(needs_reference(self.data.path, *address) for address in self.mixed[self.numbers[contig]]):
                     continue
                 if reader.md5(contig) != md5.lower():
                     raise PhvError(

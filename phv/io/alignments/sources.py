@@ -25,7 +25,7 @@ from phv.io.files import (
     shown,
     sniff,
 )
-from phv.io.htslib import ToolError, forbid_reference_search, run_tool
+from phv.io.htslib import ToolError, run_tool
 from phv.io.reference import Reference
 from phv.io.stamp import Stamp, unchanged
 
@@ -115,7 +115,6 @@ def find_index(path: Path, endings: tuple[str, ...]) -> Path | None:
 
 def make_index(path: Path, name: str, scratch: Scratch) -> Path:
     index = scratch.path("index")
-    forbid_reference_search()
     try:
         run_tool("samtools", "index", "-c", "-o", index, path)
     except ToolError as error:
