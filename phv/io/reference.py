@@ -1,10 +1,7 @@
 """The reference genome. Whatever it lacks is made in a temporary folder, never beside the user's files."""
 
-import codecs
-import gzip
 import hashlib
 import logging
-import zlib
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,13 +22,13 @@ from phv.io.files import (
     seekable,
     shown,
     sniff,
-    truncated,
 )
 from phv.io.htslib import ToolError, quietly, run_tool
 from phv.io.stamp import Stamp
+from phv.io.text import reading_text
 
 MAX_CONTIG_LENGTH = 2**31 - 1  # what BAM and BCF can hold
-MAX_TRAILING_BLANKS = 1024
+MAX_BLANKS = 1024  # at either end of the file
 HASHED_BASES = 1 << 22  # at a time
 
 log = logging.getLogger(__name__)
@@ -90,10 +87,11 @@ def open_reference(given: str, scratch: Scratch) -> Reference:
 
 
 def check_is_fasta(path: Path, name: str) -> None:
-    head = sniff(path, name).removeprefix(codecs.BOM_UTF8).lstrip()
-    if head.startswith((b"BAM\1", b"CRAM", b"@HD\t", b"@SQ\t")):
+    if sniff(path, name).startswith((b"BAM\1", b"CRAM", b"@HD\t", b"@SQ\t")):
         raise PhvError(f"{name} holds alignments, not a reference; give the FASTA file first")
-    if not head.startswith(b">"):
+    with reading_text(path, name) as text:
+        head = text.read(MAX_BLANKS)
+    if not head.lstrip().startswith(">"):
         raise PhvError(f"{name} is not FASTA, which begins with '>'; give the reference that the reads were mapped to")
 
 
@@ -118,10 +116,10 @@ def indexed_lengths(path: Path) -> dict[str, int]:
 
 
 def ends_as_indexed(path: Path, length: int, offset: int, line_bases: int, line_bytes: int) -> bool:
-    """Whether the last contig ends where the index says. Nearly any edit of the file moves that place."""
+    """Whether the last contig ends where the index says. Nearly any edit of the file moves that end."""
     lines, column = divmod(length - 1, line_bases)
     left = path.stat().st_size - (offset + lines * line_bytes + column)
-    return 0 < left < MAX_TRAILING_BLANKS and len(last_bytes(path, left).rstrip()) == 1
+    return 0 < left < MAX_BLANKS and len(last_bytes(path, left).rstrip()) == 1
 
 
 def index_elsewhere(path: Path, name: str, scratch: Scratch) -> Path:
@@ -147,17 +145,11 @@ def index_elsewhere(path: Path, name: str, scratch: Scratch) -> Path:
 
 
 def copy_unwrapped(source: Path, target: Path, name: str) -> None:
-    """Copy with a line for each contig. That undoes gzip, a byte-order mark, blank lines and ragged ones."""
-    opener = gzip.open if first_bytes(source, 2) == GZIP_MAGIC else open
-    try:
-        with opener(source, "rt", encoding="utf-8-sig", errors="replace") as lines, target.open("w") as copy:
-            line_end = ""
-            for line in map(str.strip, lines):
-                if line.startswith(">"):
-                    line, line_end = f"{line_end}{line}\n", "\n"
-                copy.write(line)
-            copy.write("\n")
-    except EOFError:
-        raise truncated(name) from None
-    except (gzip.BadGzipFile, zlib.error):
-        raise corrupt(name, "it cannot be decompressed") from None
+    """Copy with a line for each contig. That undoes compression, a byte-order mark, blank lines and uneven ones."""
+    with reading_text(source, name) as lines, target.open("w", encoding="utf-8") as copy:
+        line_end = ""
+        for line in map(str.strip, lines):
+            if line.startswith(">"):
+                line, line_end = f"{line_end}{line}\n", "\n"
+            copy.write(line)
+        copy.write("\n")

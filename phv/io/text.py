@@ -1,15 +1,16 @@
-"""Small tables of text, as people and their editors save them."""
+"""Text files, and small tables in them, as people and their editors save them."""
 
-import codecs
-import gzip
+import io
 import re
-import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple, TextIO
 
 from phv.base.errors import PhvError
-from phv.io.files import GZIP_MAGIC, check_blocks_end, check_exists, corrupt
+from phv.io.files import check_blocks_end, check_exists
+from phv_ssw.errors import InputError
+from phv_ssw.text import not_utf8, open_text
 
 # Also 100.0, as pandas may write, and 1e+05, as R does when that is exact. A spreadsheet's 1.2E+05 may be rounded.
 WHOLE_NUMBER = re.compile(r"\d{1,15}(\.0)?|\d{1,3}(,\d{3}){1,4}|\d(\.\d{1,4})?e\+0[5-9]", re.ASCII)
@@ -34,19 +35,25 @@ class Line(NamedTuple):
         return round(float(field.replace(",", "")))
 
 
-def read_lines(name: str) -> Iterator[Line]:
-    """The lines that are neither blank nor comments. The file may be gzipped, UTF-16, or have any line ends."""
-    check_exists(name)
-    data = Path(name).read_bytes()
-    check_blocks_end(name, data, data)
+@contextmanager
+def reading_text(source: Path | BinaryIO, name: str) -> Iterator[TextIO]:
+    """`open_text`, with the caller's kind of error."""
     try:
-        data = gzip.decompress(data) if data.startswith(GZIP_MAGIC) else data
-    except (EOFError, gzip.BadGzipFile, zlib.error):
-        raise corrupt(name, "it cannot be decompressed") from None
-    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = data.decode("utf-16", "replace") if is_wide else data.decode("utf-8-sig", "surrogateescape")
-    if "\0" in text:
-        raise PhvError(f"{name} is not text; save it as plain text with tabs between the columns")
-    for number, line in enumerate(map(str.strip, re.split("\r\n|\r|\n", text)), 1):
+        with open_text(source, name) as text:
+            yield text
+    except InputError as error:
+        raise PhvError(str(error)) from None
+
+
+def read_lines(name: str) -> Iterator[Line]:
+    """The lines that are neither blank nor comments."""
+    check_exists(name)
+    data = Path(name).read_bytes()  # it may be a pipe, and both its ends are checked
+    check_blocks_end(name, data, data)
+    with reading_text(io.BytesIO(data), name) as file:
+        text = file.read()
+    if "\0" in text:  # UTF-16 without a byte-order mark decodes, but to this
+        raise PhvError(not_utf8(name))
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         if line and not line.startswith("#"):
             yield Line(name, number, line)

@@ -29,7 +29,7 @@ from phv.workflows.opening import check_files, choose_regions, with_listed
 SAMPLE_BASES = 1 << 25  # in a chunk, which bounds its memory
 MIN_BASES, MAX_BASES = 1 << 13, 1 << 22  # a smaller chunk would cost little but the loading of the indexes
 CHUNKS_PER_WORKER = 8
-HALO = 2000  # holds any allele, and the tract that it lies in
+HALO = 2000  # holds any allele, and the tandem repeat that it lies in
 
 
 class JointChunk(NamedTuple):
@@ -113,7 +113,7 @@ class JointAnalysis(OpenRun):
         self.reference = open_reference(options.reference, scratch)
         names = ContigNames(self.reference)
         self.regions = choose_regions(options, names)
-        files = prepare_gvcfs(gvcfs, self.reference, scratch)
+        files = prepare_gvcfs(gvcfs, self.reference, USUAL_PRIORS, scratch)
         self.people = settle_people(options, [sample for file in files for sample in file.samples], AS_CALLED, names)
         wanted = set(self.people.samples)
         self.files = tuple(file for file in files if not wanted.isdisjoint(file.samples))
@@ -123,9 +123,7 @@ class JointAnalysis(OpenRun):
         return PEDIGREE_DEFINITIONS * bool(self.people.families)
 
     def results(self, finish: Finish[Result], progress: Progress | None = None) -> Iterator[Result]:
-        priors = mean_of(
-            [file.priors or USUAL_PRIORS for file in self.files], [len(file.samples) for file in self.files]
-        )
+        priors = mean_of([file.header.priors for file in self.files], [len(file.samples) for file in self.files])
         job = JointJob(self.reference, self.files, self.people, priors, finish, self.tally.fresh())
         chunks = plan_windows(self.regions, sum(len(file.samples) for file in self.files), self.runner.workers)
         return self.held(collect(self.held(self.runner.map(job, chunks)), chunks, self.tally, self.people, progress))

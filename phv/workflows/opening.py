@@ -14,6 +14,7 @@ from phv.io.files import STANDARD_INPUT, Scratch, check_exists
 from phv.io.reference import Reference, open_reference
 from phv.io.regions import ContigNames, Region, merge_regions, parse_region, read_bed
 from phv.io.text import read_lines
+from phv.io.vcf.given_sites import read_given_sites
 from phv.io.vcf.lines import FIT_CONTIG_NAME
 from phv.reads.primers import read_primers
 from phv.samples.people import choose_samples, settle_people
@@ -35,11 +36,7 @@ def open_dataset(options: Options, scratch: Scratch) -> tuple[Dataset, list[Regi
     names = ContigNames(reference)
     regions = choose_regions(options, names)
     primers = read_primers(options.primers, names) if options.primers else {}
-    sites = None
-    if options.alleles is not None:
-        from phv.io.vcf.given_sites import read_given_sites  # cyvcf2 is slow to import
-
-        sites = read_given_sites(options.alleles, names, regions, scratch)
+    sites = None if options.alleles is None else read_given_sites(options.alleles, names, regions, scratch)
     called = {region.contig for region in regions}
 
     inputs, parts = [], []

@@ -9,17 +9,14 @@ from phv.base.options import JointOptions, Options
 from phv.io.output import Output, check_apart
 from phv.io.vcf.lines import format_header, format_records
 from phv.workflows.call import Analysis
+from phv.workflows.genotype import JointAnalysis
 from phv.workflows.open_run import OpenRun, Progress
 
 log = logging.getLogger(__name__)
 
 
 def open_run(options: Options | JointOptions, command: str = "phv.call") -> OpenRun:
-    if isinstance(options, Options):
-        return Analysis(options, command=command)
-    from phv.workflows.genotype import JointAnalysis  # cyvcf2 is slow to import
-
-    return JointAnalysis(options)
+    return Analysis(options, command=command) if isinstance(options, Options) else JointAnalysis(options)
 
 
 def write_vcf(options: Options | JointOptions, output: Output, command: str, progress: Progress | None = None) -> None:

@@ -12,7 +12,7 @@ from kit.running import phv_call
 from kit.simulation import Read, other_base, random_bases, sequence_reads
 from kit.writers import write_alignments, write_fasta
 from phv.io.bgzf import END_MARKER, compress
-from phv.workflows import call as analysis
+from phv.workflows import call
 
 
 @pytest.fixture
@@ -190,6 +190,20 @@ def test_bgzipped_text_that_was_cut_between_blocks(small, tmp_path, refusal, opt
     assert "table.gz is truncated" in refusal(*small.files, option, path)
 
 
+@pytest.mark.parametrize("encoding", ["utf-16", "latin-1"])
+@pytest.mark.parametrize("option", ["--alleles", "--regions-file", "--primers", "--samples-file", "--ploidy-file"])
+def test_text_that_is_not_utf8(small, tmp_path, refusal, option, encoding):
+    (tmp_path / "table").write_text("##fileformat=VCFv4.2\n# Zoë\n", encoding)
+    assert "table is not UTF-8 text" in refusal(*small.files, option, tmp_path / "table")
+
+
+def test_utf16_as_a_reference_or_without_its_mark(small, tmp_path, refusal):
+    (tmp_path / "ref.fa").write_text(small.reference.read_text(), "utf-16")
+    assert "ref.fa is not UTF-8 text" in refusal(tmp_path / "ref.fa", small.bam)
+    (tmp_path / "a.bed").write_text("chr1\t0\t100\n", "utf-16-le")
+    assert "a.bed is not UTF-8 text" in refusal(*small.files, "-R", tmp_path / "a.bed")
+
+
 @pytest.mark.parametrize("name", ["a.bam", "a.bam.bai", "a.cram", "a.cram.crai", "ref.fa"])
 @pytest.mark.parametrize(("change", "threads"), [(os.replace, 1), (shutil.copyfile, 2)])
 def test_an_input_that_is_replaced_during_the_run(small, tmp_path, refusal, monkeypatch, name, change, threads):
@@ -200,12 +214,12 @@ def test_an_input_that_is_replaced_during_the_run(small, tmp_path, refusal, monk
         written(case, folder, reads)
     os.utime(tmp_path / name, (0, 0))
 
-    def learn_then_change(*arguments, learn=analysis.learn_models):
+    def learn_then_change(*arguments, learn=call.learn_models):
         models = learn(*arguments)
         change(other / name, tmp_path / name)
         return models
 
-    monkeypatch.setattr(analysis, "learn_models", learn_then_change)
+    monkeypatch.setattr(call, "learn_models", learn_then_change)
     assert f"{tmp_path / name} was changed during the run" in refusal(
         tmp_path / "ref.fa", tmp_path / reads, "-t", threads
     )

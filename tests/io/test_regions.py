@@ -1,4 +1,5 @@
 import gzip
+import lzma
 
 import pytest
 
@@ -41,11 +42,11 @@ BED = PREAMBLE + "chr2 1000  2000 a name\nchr1\t0\t1500\nchr1\t1000\t1700\nchr1\
     [
         BED.encode(),
         BED.replace("\n", "\r\n").encode("utf-8-sig"),
-        BED.encode("utf-16"),
+        lzma.compress(BED.encode()),
         gzip.compress(BED.rstrip().encode()),
         BED.replace("chr", "").encode(),
     ],
-    ids=["plain", "windows", "utf-16", "gzip", "no chr"],
+    ids=["plain", "windows", "xz", "gzip", "no chr"],
 )
 def test_bed(small, tmp_path, data):
     (tmp_path / "a.bed").write_bytes(data)
@@ -110,7 +111,7 @@ def test_contig_names(small, tmp_path, region, contig, is_noticed):
     assert (f"so {contig} is used" in outcome.stderr) == is_noticed
 
 
-def test_r_names_a_region_beyond_doubt(small, tmp_path, monkeypatch):
+def test_r_names_a_region_unambiguously(small, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "chr2").write_text("notes")
     assert "chr2 is not BAM" in phv_call(*small.files, "chr2").refusal

@@ -1,6 +1,7 @@
 """Ordinary inputs that must give the records of the clean one."""
 
 import gzip
+import lzma
 import os
 import re
 import shutil
@@ -77,6 +78,12 @@ def test_given_alleles_may_be_spelt_as_rna(small, tmp_path):
     assert phv_call(*small.files, "--alleles", tmp_path / "rna.vcf").calls == list(map(str, small.variants))
 
 
+@pytest.mark.parametrize("kind", ["b", "u"])
+def test_given_alleles_as_bcf(small, tmp_path, kind):
+    assert phv_call(*small.files, "-O", kind, "-o", tmp_path / "sites").status == 0
+    assert phv_call(*small.files, "--alleles", tmp_path / "sites").calls == list(map(str, small.variants))
+
+
 def test_gzipped_sam(small, tmp_path):
     sam = write_alignments(tmp_path / "a.sam", small.genome, small.reads)
     (tmp_path / "a.sam.gz").write_bytes(gzip.compress(sam.read_bytes()))
@@ -105,13 +112,14 @@ def test_spaces_in_names_and_a_read_only_folder(small, tmp_path):
 
 REFERENCE_FORMS = {
     "gzip": gzip.compress,
+    "xz": lzma.compress,
     "no index": lambda text: text,
     "lower case": lambda text: text.lower(),
     "RNA": lambda text: text.replace(b"T", b"U", 500).replace(b"T", b"u"),
     "CRLF": lambda text: text.replace(b"\n", b"\r\n"),
     "descriptions": lambda text: re.sub(rb"(>\w+)", rb"\1 Homo sapiens\tlinear", text),
     "byte-order mark": lambda text: b"\xef\xbb\xbf" + text,
-    "ragged and blank lines": lambda text: text.replace(b"AAAA", b"AA\n\nAA").rstrip(),
+    "uneven and blank lines": lambda text: text.replace(b"AAAA", b"AA\n\nAA").rstrip(),
 }
 
 

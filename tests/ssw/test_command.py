@@ -222,9 +222,9 @@ def test_the_records_before_a_bad_one_are_printed():
 def test_standard_input_and_names_that_stay_text():
     name = "odd\t@SQ\n'name'.fa"
     Path(name).write_bytes(b">*\nCATCGTTTAC\n")
-    queries = gzip.compress(b">@HD\xff\0\nCATCGTTTAC\n")
+    queries = gzip.compress(">@HDé\0\nCATCGTTTAC\n".encode())
     lines = subprocess.run([*COMMAND, "-sh", name, "-"], input=queries, capture_output=True).stdout.splitlines()
-    assert [line.split(b"\t")[0] for line in lines] == [b"@HD", b"@SQ", b"@PG", b"%40HD\xff%00"]
+    assert [line.split(b"\t")[0] for line in lines] == [b"@HD", b"@SQ", b"@PG", "%40HDé%00".encode()]
     assert (lines[1], lines[2].count(b"\t")) == (b"@SQ\tSN:%2A\tLN:10", 4)
 
 

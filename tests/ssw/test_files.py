@@ -2,9 +2,11 @@
 
 import bz2
 import gzip
+import lzma
 import re
 
 import pytest
+from xopen import zstd
 
 from phv_ssw import Aligner, InputError, Scoring
 from phv_ssw.exact import scoring
@@ -24,7 +26,9 @@ DISGUISES = {
     "trailing spaces": lambda data: data.replace(b"\n", b" \t\n"),
     "no last line end": lambda data: data[:-1],
     "byte-order mark": lambda data: b"\xef\xbb\xbf" + data,
-    "UTF-16": lambda data: data.decode().encode("utf-16"),
+    "bzip2": bz2.compress,
+    "xz": lzma.compress,
+    "zstd": zstd.compress,
     "wrapped": lambda data: data.replace(b"ACGTAC", b"ACG\nTAC").replace(b"@>+", b"@\n>\n+"),
     "spaced": lambda data: data.replace(b"ACGTAC", b"ACG TAC"),
     "comment": lambda data: b"; made by hand\n" + data,
@@ -68,18 +72,16 @@ def test_long_targets_are_coded_in_pieces(monkeypatch):
 
 def test_proteins_need_asking_for(read):
     assert read(b">p\nMKLVEEF*\n", dna=False)[0].sequence == "MKLVEEF*"
-    assert read(b">slip\nACGTRYKMSWZ\n")[0].sequence == "ACGTRYKMSWZ"
+    assert read(b">typo\nACGTRYKMSWZ\n")[0].sequence == "ACGTRYKMSWZ"
 
 
 @pytest.mark.parametrize(
     ("data", "message"),
     [
         (b"ACGT\n", "line 1 should start with > (FASTA) or @ (FASTQ)"),
-        (bytes(range(256)), "line 1 should start with >"),
+        (bytes(range(128)), "line 1 should start with >"),
         (b"@HD\tVN:1.6\n", "this is SAM"),
         (gzip.compress(b"BAM\1....", mtime=0), "this is BAM"),
-        (bz2.compress(FASTA), "compressed by bzip2"),
-        (gzip.compress(FASTA, mtime=0)[:-6], "truncated or corrupt"),
         (FASTQ[:-3], "'two' at line 5 has 4 bases, but its qualities do not end there"),
         (FASTQ.replace(b"#!", b"#"), "'one' at line 1 has 10 bases"),
         (FASTQ.replace(b"#!", b" !"), "' ' among its qualities"),
@@ -97,7 +99,28 @@ def test_bad_files_are_named_with_the_cause(read, data, message):
         read(data)
 
 
-@pytest.mark.parametrize("disguise", ["plain", "CRLF", "blank lines", "no last line end", "byte-order mark", "UTF-16"])
+@pytest.mark.parametrize("data", [FASTA.decode().encode("utf-16"), ">Zoë\nACGT\n".encode("latin-1"), bytes(range(256))])
+def test_text_must_be_utf8(read, tmp_path, data):
+    with pytest.raises(InputError, match="a file is not UTF-8 text"):
+        read(data)
+    with pytest.raises(InputError, match="a file is not UTF-8 text"):
+        Scoring.matrix(tmp_path / "a file")
+
+
+@pytest.mark.parametrize("compression", ["gzip", "bzip2", "xz", "zstd"])
+def test_damaged_compression_is_named(read, compression):
+    data = DISGUISES[compression](FASTA)
+    for damaged in data[:-6], data[:10] + b"\xff" * 40:
+        with pytest.raises(InputError, match="a file is corrupt or truncated"):
+            read(damaged)
+
+
+def test_the_content_and_not_the_name_tells_the_compression(tmp_path):
+    (tmp_path / "unpacked.fa.gz").write_bytes(FASTA)
+    assert len(list(read_records(str(tmp_path / "unpacked.fa.gz"), True))) == 2
+
+
+@pytest.mark.parametrize("disguise", ["plain", "CRLF", "blank lines", "no last line end", "byte-order mark", "gzip"])
 def test_a_matrix_in_any_form(tmp_path, disguise):
     (tmp_path / "matrix").write_bytes(DISGUISES[disguise](MATRIX.encode()))
     aligner = Aligner("AAGNUU", Scoring.matrix(tmp_path / "matrix", 9, 9), both_strands=True)

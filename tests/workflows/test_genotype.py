@@ -14,11 +14,12 @@ from kit.cohorts import make_cohort, written
 from kit.running import phv_call, phv_genotype
 from kit.simulation import Variant, other_base, random_bases, scatter_variants, snp
 from kit.writers import write_fasta
+from phv.error_model.mixture import USUAL_PRIORS
 from phv.io.bgzf import END_MARKER
 from phv.io.htslib import run_tool
+from phv.io.vcf.gvcf_header import parse_header
 from phv.io.vcf.lines import format_record
-from phv.workflows import genotype as joint
-from phv_cli.commands.genotype import genotype as command
+from phv_cli.commands.genotype import genotype
 
 GENOME = {"chr1": random_bases(6000), "HLA:1": random_bases(1500, 1)}
 SEQUENCE = GENOME["chr1"]
@@ -97,8 +98,8 @@ def test_a_block_gives_depths_but_no_strands(files):
 
 
 def test_windows_threads_and_regions_change_nothing(files, whole, monkeypatch):
-    monkeypatch.setattr(joint, "MIN_BASES", 1)
-    monkeypatch.setattr(joint, "SAMPLE_BASES", 4 * 211)
+    monkeypatch.setattr("phv.workflows.genotype.MIN_BASES", 1)
+    monkeypatch.setattr("phv.workflows.genotype.SAMPLE_BASES", 4 * 211)
     assert phv_genotype(*files, "-t", 2).records == whole.records
     parts = [phv_genotype(*files, region).records for region in ("chr1:1-2,500", "chr1:2,501", "HLA:1")]
     assert all(parts)
@@ -109,6 +110,16 @@ def test_windows_threads_and_regions_change_nothing(files, whole, monkeypatch):
 def test_a_file_of_any_type_needs_no_index(files, whole, tmp_path, kind):
     run_tool("bcftools", "view", f"-O{kind}", "-o", tmp_path / "a", files[1])
     assert phv_genotype(files[0], tmp_path / "a", *files[2:]).records == whole.records
+
+
+def test_plain_gzip_will_do(files, whole, tmp_path):
+    (tmp_path / "a.gz").write_bytes(gzip.compress(gzip.decompress(files[1].read_bytes())))
+    assert phv_genotype(files[0], tmp_path / "a.gz", *files[2:]).records == whole.records
+
+
+def test_a_damaged_index_is_refused(files, tmp_path):
+    written(tmp_path / "a.vcf.gz.tbi", "no index")
+    assert "a.vcf.gz.tbi is corrupt" in phv_genotype(files[0], shutil.copy(files[1], tmp_path / "a.vcf.gz")).refusal
 
 
 def test_a_gvcf_may_hold_several_samples(files, whole, tmp_path):
@@ -125,7 +136,7 @@ def test_a_list_of_files(files, whole, tmp_path):
 
 
 def test_the_api_has_the_options_and_the_records_of_the_command(files, whole):
-    options = {parameter.name for parameter in command.params} - {"arguments", "output", "output_type", "quiet"}
+    options = {parameter.name for parameter in genotype.params} - {"arguments", "output", "output_type", "quiet"}
     assert options == set(inspect.signature(phv.genotype).parameters) - {"gvcfs"}
     assert [format_record(record).rstrip() for record in phv.genotype(files[0], files[1:])] == whole.records
 
@@ -170,6 +181,7 @@ def test_a_gvcf_of_the_first_format_opens(files, tmp_path):
     old = written(
         tmp_path / "old.g.vcf", re.sub("^(?!##).*", lambda line: line[0].replace(" ", "\t"), text, flags=re.M)
     )
+    assert parse_header(text, "old", USUAL_PRIORS).priors is USUAL_PRIORS
     first, second, *_ = phv.genotype(files[0], [old, files[1]])
     assert (first.position, first.filter, [call.genotype for call in first.calls]) == (100, "PASS", [(0, 1), (0, 0)])
     assert (first.calls[0].likelihoods, first.calls[0].allele_depths) == ((85, 0, 80), (9, 11))

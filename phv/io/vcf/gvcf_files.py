@@ -2,24 +2,23 @@
 
 import logging
 import re
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cyvcf2 import VCF
-from cyvcf2.cyvcf2 import set_htslib_log_level
+import pysam
 
 from phv.base.error_model import Priors
 from phv.base.errors import PhvError
 from phv.io.alignments.sources import find_index
 from phv.io.bgzf import is_bgzf
 from phv.io.files import GZIP_MAGIC, Scratch, corrupt, first_bytes, last_bytes, seekable, shown, sniff, truncated
-from phv.io.htslib import ToolError, run_tool
+from phv.io.htslib import ToolError, quietly, run_tool
 from phv.io.reference import Reference
 from phv.io.stamp import Stamp
 from phv.io.vcf.given_sites import BCF_SIGNATURE, VCF_SIGNATURE
-from phv.io.vcf.gvcf_header import parse_priors
+from phv.io.vcf.gvcf_header import GvcfHeader, parse_header
 
 CONTIG_LINE = re.compile(r"^##contig=<ID=([^,>]+)(?:,length=(\d+))?", re.MULTILINE)
 
@@ -34,24 +33,23 @@ class Gvcf:
     index_path: Path  # until it has one, its own path
     samples: tuple[str, ...]
     ploidies: tuple[int, ...]  # in its first record
-    priors: Priors | None
-    has_plain_qd: bool  # the first release wrote QD on another scale
+    header: GvcfHeader
 
-    def open(self) -> VCF:
-        file = open_vcf(self.path, self.name)
-        try:
-            file.set_index(str(self.index_path))
-        except OSError:
-            file.close()
-            raise corrupt(str(self.index_path), "it cannot be read as an index") from None
-        return file
+    @contextmanager
+    def open(self) -> Iterator[pysam.VariantFile]:
+        with quietly(), pysam.VariantFile(str(self.path), index_filename=str(self.index_path)) as vcf:
+            if vcf.index is None:
+                raise corrupt(str(self.index_path), "it cannot be read as an index")
+            yield vcf
 
 
-def open_vcf(path: Path, name: str) -> VCF:
-    set_htslib_log_level(0)
+def read_header(path: Path, name: str) -> tuple[str, tuple[str, ...]]:
+    """Its text, and the samples."""
     try:
-        return VCF(str(path))
-    except Exception:  # cyvcf2 raises nothing narrower
+        # As a stream, since pysam would seek in a named file, which plain gzip does not allow.
+        with quietly(), path.open("rb") as stream, pysam.VariantFile(stream) as vcf:
+            return str(vcf.header), tuple(vcf.header.samples)
+    except (OSError, ValueError):
         raise corrupt(name, "its header cannot be read") from None
 
 
@@ -86,24 +84,23 @@ def with_index(file: Gvcf, scratch: Scratch) -> Gvcf:
 
 
 def with_ploidies(file: Gvcf) -> Gvcf:
-    with closing(file.open()) as vcf:
-        try:
+    try:
+        with file.open() as vcf:
             first = next(vcf, None)
-            ploidies = [len(genotype) - 1 for genotype in first.genotypes] if first else [2] * len(file.samples)
-        except Exception:  # cyvcf2 raises nothing narrower
-            raise corrupt(file.name, "its first record cannot be read") from None
+            ploidies = [len(call["GT"]) for call in first.samples.values()] if first else [2] * len(file.samples)
+    except (OSError, ValueError, KeyError):
+        raise corrupt(file.name, "its first record cannot be read") from None
     return replace(file, ploidies=tuple(ploidies))
 
 
-def prepare_gvcfs(names: Sequence[str], reference: Reference, scratch: Scratch) -> list[Gvcf]:
+def prepare_gvcfs(names: Sequence[str], reference: Reference, default_priors: Priors, scratch: Scratch) -> list[Gvcf]:
     """All are checked before any is copied."""
     files, homes = [], dict[str, str]()
     for given in names:
         path, name = seekable(given, scratch), shown(given)
         stamp = Stamp.of(path)
         check_whole(path, name)
-        with closing(open_vcf(path, name)) as file:
-            header, samples = file.raw_header, tuple(file.samples)
+        header, samples = read_header(path, name)
         check_header(header, name, reference)
         if not samples:
             raise PhvError(f"{name} has no samples; give files that `phv call --gvcf` wrote")
@@ -112,9 +109,7 @@ def prepare_gvcfs(names: Sequence[str], reference: Reference, scratch: Scratch) 
                 raise PhvError(f"the sample {sample} is in both {homes[sample]} and {name}; give each sample once")
             homes[sample] = name
         index = find_index(path, (".tbi", ".csi")) if is_bgzf(first_bytes(path)) else None
-        files.append(
-            Gvcf(name, stamp, path, index or path, samples, (), parse_priors(header, name), "##INFO=<ID=SOR," in header)
-        )
+        files.append(Gvcf(name, stamp, path, index or path, samples, (), parse_header(header, name, default_priors)))
     if lacking := [file.name for file in files if file.index_path == file.path]:
         more = f", as do {len(lacking) - 1} more" * (len(lacking) > 1)
         log.info(

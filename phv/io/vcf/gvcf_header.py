@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,11 +31,24 @@ def gvcf_definitions(priors: Priors) -> str:
     return f"{GVCF_DEFINITIONS}##phvPriors={PRIORS_VERSION},{figures}\n"
 
 
-def parse_priors(header: str, name: str) -> Priors | None:
-    """None for a file from before there was such a line."""
-    if not (line := PRIORS_LINE.search(header)):
-        return None
-    version, *fields = line[1].split(",")
+class GvcfHeader(NamedTuple):
+    """What joint genotyping takes from a header."""
+
+    priors: Priors
+    has_usable_qd: bool
+
+
+def parse_header(header: str, name: str, default_priors: Priors) -> GvcfHeader:
+    """Every gVCF that phv ever wrote must stay readable, and this is all that tells its formats apart.
+
+    The first format has no priors. Nor has it SOR, which came when QD changed its scale.
+    """
+    line = PRIORS_LINE.search(header)
+    return GvcfHeader(parse_priors(line[1], name) if line else default_priors, "##INFO=<ID=SOR," in header)
+
+
+def parse_priors(text: str, name: str) -> Priors:
+    version, *fields = text.split(",")
     if version != PRIORS_VERSION:
         raise PhvError(f"{name} has ##phvPriors of version {version[:20]}, which a later phv wrote; upgrade this one")
     with suppress(ValueError):

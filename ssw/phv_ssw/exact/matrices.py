@@ -1,12 +1,12 @@
 """Substitution matrices, by name or from a file in NCBI's text form."""
 
-import codecs
 import os
 from pathlib import Path
 from string import ascii_uppercase
 from typing import NamedTuple
 
 from phv_ssw.errors import InputError
+from phv_ssw.text import open_text
 
 LARGEST_WEIGHT = 127  # a signed byte
 LARGEST_FILE = 1 << 20  # far more than 27 rows and their comments
@@ -32,19 +32,14 @@ def find_matrix(source: str | os.PathLike[str]) -> Matrix:
 
 
 def read_matrix(path: Path) -> Matrix:
-    with path.open("rb") as file:
-        data = file.read(LARGEST_FILE + 1)
+    with open_text(path, str(path)) as file:
+        text = file.read(LARGEST_FILE + 1)
     try:
-        if len(data) > LARGEST_FILE:
+        if len(text) > LARGEST_FILE:
             raise InputError("it is far too large")
-        return parse_matrix(data.decode(encoding_of(data), "replace"))
+        return parse_matrix(text)
     except InputError as error:
         raise InputError(f"{path}: not a matrix in NCBI's text form: {error}") from None
-
-
-def encoding_of(start: bytes) -> str:
-    """Windows' tools save text as UTF-16, or put a byte-order mark before UTF-8."""
-    return "utf-16" if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
 
 
 def named_matrix(name: str) -> Matrix:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from phv_ssw.errors import InputError
 from phv_ssw.exact.colour_batch import HIGHEST_QUALITY, PHRED_OFFSET
-from phv_ssw.files.sequence_files import STANDARD_INPUT, Record, describe, open_text, parse
+from phv_ssw.files.sequence_files import STANDARD_INPUT, Record, describe, open_sequences, parse
 
 MOST_COLOURS = 255  # SOLiD read 85 at most
 COLOUR_READ = re.compile(r"[ACGT][0-3.]*")
@@ -38,7 +38,7 @@ def read_colours(path: str, qual_path: str | None) -> Iterator[Record]:
 
 
 def read_colour_records(path: str) -> Iterator[Record]:
-    with open_text(path) as text:
+    with open_sequences(path) as text:
         yield from parse(uncommented(text), checked_colours, has_primer=True)
 
 
@@ -80,7 +80,7 @@ def with_qualities(reads: Iterator[Record], path: str, qual_path: str) -> Iterat
 
 def read_quals(path: str) -> Iterator[Record]:
     """The qualities, as FASTQ spells them, are each record's sequence."""
-    with open_text(path) as text:
+    with open_sequences(path) as text:
         yield from parse(uncommented(text), as_phreds, separator=" ")
 
 

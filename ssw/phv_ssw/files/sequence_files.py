@@ -1,21 +1,19 @@
 """Reading FASTA and FASTQ, as people and programs write them."""
 
-import gzip
-import io
 import re
 import sys
-import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import partial
-from typing import Any, NamedTuple, TextIO
+from io import BufferedReader
+from pathlib import Path
+from typing import NamedTuple, TextIO, cast
 
 from phv_ssw.errors import InputError
-from phv_ssw.exact.matrices import encoding_of
 from phv_ssw.exact.scoring import SYMBOLS
+from phv_ssw.text import open_text
 
 STANDARD_INPUT = "-"
-GZIP_START = b"\x1f"
 OTHER_KINDS = {
     b"BAM\1": "BAM",
     b"CRAM": "CRAM",
@@ -23,9 +21,6 @@ OTHER_KINDS = {
     b"@SQ\t": "SAM",
     b"##fileformat": "VCF",
     b"LOCUS ": "GenBank",
-    b"BZh": "compressed by bzip2",
-    b"\xfd7zXZ": "compressed by xz",
-    b"\x28\xb5\x2f\xfd": "compressed by zstd",
     b"PK\3\4": "a zip archive",
 }
 LINES_IN_A_PIECE = 4096  # a chromosome's lines would take twice its memory, so they are joined as they come
@@ -33,7 +28,7 @@ LETTERS_IN_A_BLOCK = 1 << 18
 QUALITIES = bytes(range(ord("!"), ord("~") + 1))
 DNA_SYMBOLS = SYMBOLS.encode().translate(None, b"EFIJLOPQZefijlopqz")
 COLOURS = re.compile(r"[ACGT][0-3.]+")
-PROTEIN_SHARE = 0.1  # a third of a protein is letters that no nucleotide has; in DNA they are slips
+PROTEIN_FRACTION = 0.1  # a third of a protein is letters that no nucleotide has; in DNA they are typos
 
 
 class Record(NamedTuple):
@@ -48,35 +43,28 @@ def describe(path: str) -> str:
 
 def read_records(path: str, dna: bool) -> Iterator[Record]:
     """The records of a file, one by one. With `dna`, a protein is an error."""
-    with open_text(path) as text:
+    with open_sequences(path) as text:
         yield from parse(enumerate(text, 1), partial(checked_letters, dna=dna))
 
 
 def read_targets(path: str, dna: bool) -> Iterator[Record]:
     """The same, but quicker for chromosomes, since it reads far ahead."""
-    with open_text(path) as text:
+    with open_sequences(path) as text:
         yield from parse(lines_in_bulk(text), partial(checked_letters, dna=dna))
 
 
 @contextmanager
-def open_text(path: str) -> Iterator[TextIO]:
+def open_sequences(path: str) -> Iterator[TextIO]:
     """Errors in the body are blamed on the file."""
-    try:
-        with ExitStack() as opened:
-            stream: Any = sys.stdin.buffer if path == STANDARD_INPUT else opened.enter_context(open(path, "rb"))  # noqa: PTH123
-            if stream.peek(1).startswith(GZIP_START):
-                stream = opened.enter_context(gzip.open(stream))
-            start = stream.peek(max(map(len, OTHER_KINDS)))
+    with open_text(sys.stdin.buffer if path == STANDARD_INPUT else Path(path), describe(path)) as text:
+        try:
+            start = cast(BufferedReader, text.buffer).peek(max(map(len, OTHER_KINDS)))
             for signature, kind in OTHER_KINDS.items():
                 if start.startswith(signature):
-                    raise InputError(f"this is {kind}; give FASTA or FASTQ, plain or gzipped")
-            lines = io.TextIOWrapper(stream, encoding_of(start), errors="surrogateescape")
-            opened.callback(lines.detach)  # standard input is not ours to close
-            yield lines
-    except InputError as error:
-        raise InputError(f"{describe(path)}: {error}") from None
-    except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
-        raise InputError(f"{describe(path)}: truncated or corrupt ({error})") from None
+                    raise InputError(f"this is {kind}; give FASTA or FASTQ, plain or compressed")
+            yield text
+        except InputError as error:
+            raise InputError(f"{describe(path)}: {error}") from None
 
 
 def lines_in_bulk(text: TextIO) -> Iterator[tuple[int, str]]:
@@ -143,14 +131,14 @@ def read_quality(lines: Iterator[tuple[int, str]], length: int, has_primer: bool
         quality = quality[1:]
     if len(quality) != length:
         raise InputError(f"has {length} {'colours' if has_primer else 'bases'}, but its qualities do not end there")
-    if strange := quality.encode(errors="surrogateescape").translate(None, QUALITIES):
+    if strange := quality.encode().translate(None, QUALITIES):
         raise InputError(f"has {strange[:1]!r} among its qualities")
     return quality
 
 
 def checked_letters(sequence: str, dna: bool) -> str:
     """The sequence without spaces."""
-    unusual = sequence.encode(errors="surrogateescape").translate(None, DNA_SYMBOLS)
+    unusual = sequence.encode().translate(None, DNA_SYMBOLS)
     if not unusual:
         return sequence
     if strange := unusual.translate(None, SYMBOLS.encode()).decode(errors="replace"):
@@ -159,6 +147,6 @@ def checked_letters(sequence: str, dna: bool) -> str:
         if not strange.isspace():
             raise InputError(f"holds {strange.strip()[0]!r}, which is not a letter")
         return checked_letters("".join(sequence.split()), dna)
-    if dna and len(unusual) > max(1, PROTEIN_SHARE * len(sequence)):
+    if dna and len(unusual) > max(1, PROTEIN_FRACTION * len(sequence)):
         raise InputError(f"looks like a protein (it holds {chr(unusual[0])!r}); add -p")
     return sequence
