@@ -21,7 +21,6 @@ DAY = 24 * 60 * 60
 STALE_AGE = 30 * DAY
 SOURCES, BAKED = "sources", "baked"
 FOLDER_NAME = re.compile(r"[\w.]+-[0-9a-f]{16}")
-OWN_MARKS = (SOURCES, "lock")  # the root may hold the user's folders too; those of earlier versions have a lock
 
 
 @cache
@@ -135,7 +134,7 @@ def remove_stale(root: Path) -> None:
     """
     for folder in root.glob("*-*"):
         with suppress(OSError):
-            is_ours = FOLDER_NAME.fullmatch(folder.name) and any((folder / mark).is_file() for mark in OWN_MARKS)
+            is_ours = FOLDER_NAME.fullmatch(folder.name) and (folder / SOURCES).is_file()  # the root may be shared
             if is_ours and is_idle(folder) and not installed_sources(folder):
                 shutil.rmtree(folder)
 
