@@ -1,4 +1,4 @@
-"""BGZF, the blocked gzip of BAM and tabix. A virtual offset is a block's address << 16 | a place in its data."""
+"""BGZF, the blocked gzip of BAM and tabix. A virtual offset is a block's address << 16 | an offset in its data."""
 
 import os
 import struct

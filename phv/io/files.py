@@ -1,4 +1,4 @@
-"""What all inputs share: checks that a file is there and whole, room to open it, and a place for temporary copies."""
+"""What all inputs share: checks that a file is there and whole, room to open it, and a folder for temporary copies."""
 
 import os
 import resource
@@ -29,7 +29,7 @@ class Scratch:
         self.folder: Path | None = None
 
     def path(self, name: str) -> Path:
-        """A place for a file of this name, apart from all others."""
+        """A path for a file of this name, apart from all others."""
         with needing_room("a temporary folder cannot be made"):
             if self.folder is None:
                 self.folder = Path(tempfile.mkdtemp(prefix="phv-")).absolute()

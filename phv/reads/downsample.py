@@ -1,9 +1,9 @@
-"""Gathering a window's reads from streams of raw records, and thinning them where they are deep.
+"""Gathering a window's reads from streams of raw records, and downsampling them where they are deep.
 
 A read is kept if the hash of its name, as a fraction, is under the limit over the read set's depth at its middle.
 So the reads of a deep locus share one chance whatever their allele, even those that a deletion carries past its
 edge, and a shallow neighbour keeps its own. Depths only grow as reads come in, so what fails early would fail at the
-end too: thinning along the way bounds the memory and does not change the result.
+end too: downsampling along the way bounds the memory and does not change the result.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from phv.io.alignments.bam_records import POSITION, RawReads, Row, Rows, int32_a
 from phv_ssw.simd.jit import inline, kernel
 
 MAX_DEPTH = 250
-HELD_BYTES = 1 << 25  # of raw records, before any are thinned out
+HELD_BYTES = 1 << 25  # of raw records, before any are dropped
 HASH_BITS = 24  # of a name's hash, that make its fraction
 
 Steps = NDArray[np.int32]

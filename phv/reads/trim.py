@@ -1,4 +1,4 @@
-"""Cutting off the ends of reads that are not the sample's sequence at this place, whatever its genotype."""
+"""Cutting off the ends of reads that are not the sample's sequence at this position, whatever its genotype."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""How many copies each sample has of each place, from the files that bcftools takes."""
+"""How many copies each sample has at each position, from the files that bcftools takes."""
 
 import logging
 from collections.abc import Iterator, Sequence

@@ -50,7 +50,7 @@ class Dataset:
     primers: dict[str, Primers]
     min_mapq: int
     min_base_quality: int
-    max_depth: int = MAX_DEPTH  # to which a read set is thinned
+    max_depth: int = MAX_DEPTH  # to which a read set is downsampled
 
     @property
     def samples(self) -> tuple[str, ...]:

@@ -57,7 +57,7 @@ def sample_tiles(
 
 
 def next_read(reader: TileReader, file: int, contig: str, position: int) -> int:
-    """A place up to which, from `position` on, a file has no usable read."""
+    """A position up to which, from `position` on, a file has no usable read."""
     for (_, rows), reached in reader.raw_reads(file, contig, position):
         starts = rows["start"][rows["end"] > position]
         if len(starts) or reached > position:

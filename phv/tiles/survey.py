@@ -47,7 +47,7 @@ def with_read_sets(
 
 
 def survey_lengths(dataset: Dataset, read_sets: int) -> list[bool]:
-    """Whether each read set's reads are long, from the first reads at a few places of each file."""
+    """Whether each read set's reads are long, from the first reads at a few positions of each file."""
     lead = np.zeros(read_sets + 1, np.int64)  # of the bases in long reads over the others; UNWANTED counts at the end
     with TileReader(dataset) as reader:
         for file, description in enumerate(dataset.inputs):

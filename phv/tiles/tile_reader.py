@@ -36,14 +36,14 @@ class ReadSetFinder:
         other = self.file.other_read_set
         if other is not None and not self.needs_groups:
             return other
-        places = np.searchsorted(self.hashes, groups) % len(self.hashes)
-        is_known = self.hashes[places] == groups
+        slots = np.searchsorted(self.hashes, groups) % len(self.hashes)
+        is_known = self.hashes[slots] == groups
         if other is None and not is_known.all():
             raise PhvError(
                 f"{self.file.source.name} has several samples, and reads of no read group that its header lists; "
                 "give them one with `samtools addreplacerg -m orphan_only`"
             )
-        return np.where(is_known, self.read_sets[places], other or 0)
+        return np.where(is_known, self.read_sets[slots], other or 0)
 
 
 class TileReader:

@@ -40,8 +40,8 @@ def sequences(
     total = sum(end - start for _, start, end in analysis.regions)
     for sample in samples:
         known = total - counts[sample, "unknown"]
-        share, variants = known / max(total, 1), counts[sample, "variants"]
-        log.info("%s", f"{sample}: {known:,} of {total:,} bases are known ({share:.1%}), with {variants:,} variants")
+        fraction, variants = known / max(total, 1), counts[sample, "variants"]
+        log.info("%s", f"{sample}: {known:,} of {total:,} bases are known ({fraction:.1%}), with {variants:,} variants")
 
 
 def consensus_of(options: ConsensusOptions) -> list[Consensus]:
@@ -52,10 +52,10 @@ def consensus_of(options: ConsensusOptions) -> list[Consensus]:
 def fasta_text(found: Iterable[Consensus], lengths: Mapping[str, int], regions: int) -> Iterator[bytes]:
     """A name is one word: the sample and, if there are several regions, which one it is."""
     for sample, contig, start, end, sequence, _ in found:
-        place = contig if (start, end) == (1, lengths[contig]) else f"{contig}:{start}-{end}"
+        region = contig if (start, end) == (1, lengths[contig]) else f"{contig}:{start}-{end}"
         name = "_".join(printable(sample).split())
         lines = [
-            f">{name}{'|' if regions > 1 else ' '}{place}",
+            f">{name}{'|' if regions > 1 else ' '}{region}",
             *(sequence[at : at + LINE] for at in range(0, len(sequence), LINE)),
         ]
         yield ("\n".join(lines) + "\n").encode("utf-8", "surrogateescape")

@@ -36,8 +36,8 @@ def rehearse(folder: Path) -> None:
         call(reads, ploidy=1)
         call(reads, min_fraction=0.05)
         call(reads, haplotag=made.path("tagged.bam"))
-        for place in (SNPS[0], DELETED.start, INSERTION, SNPS[-1] + 100):
-            draw(explain(Options(made.reference, (reads,), regions=(f"{CONTIG}:{place + 1}",)), None))
+        for position in (SNPS[0], DELETED.start, INSERTION, SNPS[-1] + 100):
+            draw(explain(Options(made.reference, (reads,), regions=(f"{CONTIG}:{position + 1}",)), None))
     Path(pedigree := made.path("family.ped")).write_text("family child father mother 1\n")
     joint = JointOptions(made.reference, (call(family, gvcf=True, output="family.g.vcf.gz"),), pedigree=pedigree)
     write_vcf(joint, Output(made.path("joint.vcf"), None), "phv compile")

@@ -46,7 +46,7 @@ def test_mates_stay_together(tmp_path):
     assert set(np.unique(tile.reads[0].fragment, return_counts=True)[1]) == {2}
 
 
-def test_each_sample_is_thinned_by_its_own_depth(tmp_path):
+def test_each_sample_is_downsampled_by_its_own_depth(tmp_path):
     reads = [read._replace(group=name) for name, count in (("a", 5000), ("b", 60)) for read in stack(name, count, 1000)]
     bam = write_alignments(tmp_path / "a.bam", GENOME, reads, groups=("ID:a\tSM:a", "ID:b\tSM:b"))
     with analyse(write_fasta(tmp_path / "ref.fa", GENOME), bam) as analysis:
@@ -62,7 +62,7 @@ def deep_border(tmp_path_factory):
     return write_fasta(folder / "ref.fa", GENOME), write_alignments(folder / "a.bam", GENOME, reads)
 
 
-def test_thinning_along_the_way_bounds_memory_and_changes_nothing(deep_border, monkeypatch):
+def test_downsampling_along_the_way_bounds_memory_and_changes_nothing(deep_border, monkeypatch):
     with analyse(*deep_border) as analysis:
         at_the_end = list(tiles_of(analysis))
         monkeypatch.setattr(downsample, "HELD_BYTES", 100_000)

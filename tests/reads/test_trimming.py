@@ -103,7 +103,7 @@ def test_an_overhang_is_cut_where_another_read_is_spliced(overhanging, kept):
     "cigar",
     ["30M3D97N30M", "30M97N3D30M", "30M1D97N2D30M", "30M97N2M3D28M", "28M3D2M97N30M", "33M100N27M", "26M100N34M"],
 )
-def test_a_splice_is_put_in_its_place(cigar):
+def test_a_splice_is_moved_to_its_position(cigar):
     start, _, bases = SPLICED
     assert after(mend_splices, read(start, cigar, bases), read(*SPLICED)) == [SPLICED] * 2
 
@@ -140,13 +140,13 @@ def any_read(draw):
 
 
 def columns(each):
-    """Each base with its quality, its operation and its place."""
+    """Each base with its quality, its operation and its position."""
     steps = "".join(operation * size for operation, size in operations_of(each))
-    at, places = each.start - len(re.match("S*", steps)[0]), []
+    at, positions = each.start - len(re.match("S*", steps)[0]), []
     for step in steps:
-        places += [(step, at)] * (step not in "DN")
+        positions += [(step, at)] * (step not in "DN")
         at += step != "I"
-    return list(zip(each.bases, each.qualities, places, strict=True))
+    return list(zip(each.bases, each.qualities, positions, strict=True))
 
 
 @settings(max_examples=150)

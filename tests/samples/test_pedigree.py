@@ -51,7 +51,7 @@ def test_dnq_is_defined_and_a_true_pedigree_draws_no_warning(trio, tmp_path):
     assert "DNQ" not in phv_call(trio.reference, *trio.bams, "-S", tmp_path / "f.ped").stdout.decode()
 
 
-def test_parents_tell_of_the_allele_that_a_thin_child_does_not_show(tmp_path):
+def test_parents_tell_of_the_allele_that_a_low_depth_child_does_not_show(tmp_path):
     variants = [snp(GENOME, "chr1", position, (1, 1)) for position in range(500, 8500, 500)]
     cohort = make_cohort(tmp_path, GENOME, {"son": [], "dad": variants, "mum": []}, {"son": 5, "dad": 30, "mum": 30})
     alone, related = (

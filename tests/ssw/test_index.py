@@ -89,7 +89,7 @@ def test_seeds_grow_as_a_plain_search_grows_them(seed):
 
 
 @pytest.mark.parametrize("longest_part", [fm_build.LONGEST_PART, 7001])
-def test_reads_get_the_places_that_the_exact_search_gives(genome, longest_part, monkeypatch):
+def test_reads_get_the_loci_that_the_exact_search_gives(genome, longest_part, monkeypatch):
     monkeypatch.setattr(indexer, "LONGEST_PART", longest_part)
     output("index ref.fa -o ref.phvi")
     assert len(index_file.open_index("ref.phvi", colour=False).parts) == (5 if longest_part == 7001 else 1)
@@ -107,7 +107,7 @@ def test_an_index_implies_fast_and_no_more(genome):
     assert (found[1].reference_start, found[1].get_tag("AS"), found[1].has_tag("ZC")) == (1000, 2000, True)
 
 
-def test_a_read_from_more_copies_than_a_seed_gives_is_placed_and_doubted():
+def test_a_read_from_more_copies_than_a_seed_gives_is_placed_with_a_low_mapq():
     rng = random.Random(2)
     element = plain.random_sequence(rng, 100)
     write_fasta("ref.fa", {"copies": "".join(plain.random_sequence(rng, 200) + element for _ in range(100))})

@@ -84,7 +84,7 @@ def test_a_mate_too_short_to_beat_chance_alone_does_so_beside_the_other():
     assert records("--best -r --max-chance 1e-5 ref.fa 2.fq")[-1].is_unmapped
 
 
-def test_equal_places_are_drawn_by_name_and_mates_go_together(search):
+def test_equal_loci_are_drawn_by_name_and_mates_go_together(search):
     found = placed({f"p{number}": mates(DUPLICATIONS[0] + 100) for number in range(100)}, search)
     copies = Counter(each.reference_start - 100 for each in found[::2])
     assert set(copies) == set(DUPLICATIONS)
@@ -174,8 +174,8 @@ def test_inserts_are_learnt_despite_outliers():
     rng = random.Random(4)
     layouts = [Layout(True, round(rng.gauss(-3000, 200))) for _ in range(900)]
     inserts = learn_inserts([*layouts, *[Layout(True, 300)] * 80, *[Layout(False, 10**6)] * 20])
-    assert (inserts.median, inserts.spread) == pytest.approx((-3000, 270), abs=25)
-    assert inserts.improper_share == pytest.approx(0.1, abs=0.002)
+    assert (inserts.median, inserts.iqr) == pytest.approx((-3000, 270), abs=25)
+    assert inserts.improper_fraction == pytest.approx(0.1, abs=0.002)
     assert inserts.density(np.arange(inserts.low, inserts.high)).sum() == pytest.approx(0.9, abs=0.005)
     assert learn_inserts(layouts[: FEWEST_PAIRS - 1]) is None
     assert learn_inserts([Layout(True, 150)] * 50)[3:5] == (120, 180)

@@ -1,4 +1,4 @@
-"""The fast search, the best place, its mapping quality and its chance."""
+"""The fast search, the best locus, its mapping quality and its chance."""
 
 import itertools
 import logging
@@ -54,8 +54,8 @@ def test_the_index_lists_every_seed_in_order_in_six_bytes_a_base(length):
     assert index.starts.nbytes + index.positions.nbytes <= 6 * length + 12
 
 
-@pytest.mark.parametrize(("divergence", "least_share"), [(0.02, 0.995), (0.1, 0.97)])
-def test_the_fast_search_finds_the_exact_score(genome, divergence, least_share):
+@pytest.mark.parametrize(("divergence", "least_fraction"), [(0.02, 0.995), (0.1, 0.97)])
+def test_the_fast_search_finds_the_exact_score(genome, divergence, least_fraction):
     rng, reads = random.Random(2), []
     for target in rng.choices(genome, map(len, genome), k=400):
         start = rng.randrange(3600, len(target) - 100)
@@ -66,7 +66,7 @@ def test_the_fast_search_finds_the_exact_score(genome, divergence, least_share):
     assert [plain.summary(found) for found in exact] == [
         plain.summary(max(found, key=lambda each: each.score)) for found in everywhere
     ]
-    assert sum(plain.summary(a) == plain.summary(b) for a, b in zip(exact, fast, strict=True)) >= least_share * 400
+    assert sum(plain.summary(a) == plain.summary(b) for a, b in zip(exact, fast, strict=True)) >= least_fraction * 400
     for found in filter(None, fast):
         plain.check_path(found, SCHEME)
 
@@ -98,21 +98,21 @@ def test_queries_with_nothing_to_find(genome, fast):
 
 
 @either_search
-def test_mapping_quality_follows_the_rivals(fast):
+def test_mapping_quality_follows_the_competitors(fast):
     rng = random.Random(6)
     unique, double, near, far, unit = (plain.random_sequence(rng, length) for length in (100, 100, 100, 100, 15))
     first = embedded(rng, unique, double, changed(near, 50), changed(far, 30, 60), unit * 9)
     second = embedded(rng, plain.reverse_complement(double), near, far)
     found = database([first, second], fast).best([unique, double, near, far, (unit * 7)[:100]])
     assert [each.target_index for each in found] == [0, 0, 1, 1, 0]
-    # At a divergence of 1%, a mismatch makes a place 297 times less likely.
+    # At a divergence of 1%, a mismatch makes a locus 297 times less likely.
     assert [each.mapq for each in found[:4]] == [60, 3, 25, 49]
-    assert found[4].mapq <= 3  # three places overlap
+    assert found[4].mapq <= 3  # three loci overlap
     assert [each.second_score for each in found[1:4]] == [100, 95, 90]
 
 
 @either_search
-def test_a_clipped_end_neither_makes_a_rival_nor_hides_one(fast):
+def test_a_clipped_end_neither_makes_a_competitor_nor_hides_one(fast):
     rng = random.Random(9)
     piece, unit = plain.random_sequence(rng, 100), plain.random_sequence(rng, 15)
     past_a_gap, in_a_repeat = piece[:70] + piece[82:98], unit * 5 + plain.reverse_complement(unit)
@@ -123,7 +123,7 @@ def test_a_clipped_end_neither_makes_a_rival_nor_hides_one(fast):
 
 
 @either_search
-def test_the_halves_of_a_split_query_are_not_rivals(fast):
+def test_the_halves_of_a_split_query_are_not_competitors(fast):
     rng = random.Random(10)
     first, second = (plain.random_sequence(rng, 50) for _ in range(2))
     split = [first + second, first + plain.reverse_complement(second)]
@@ -132,7 +132,7 @@ def test_the_halves_of_a_split_query_are_not_rivals(fast):
 
 @either_search
 @pytest.mark.parametrize("strand", "+-")
-def test_a_doubtful_base_cannot_tell_places_apart(fast, strand):
+def test_a_low_quality_base_cannot_tell_loci_apart(fast, strand):
     rng = random.Random(7)
     read = plain.random_sequence(rng, 100)
     target = embedded(rng, changed(read, 30), read)
@@ -150,7 +150,7 @@ def test_seeds_do_not_depend_on_the_order_of_a_matrix(genome, tmp_path):
 
 
 @pytest.mark.parametrize(("mode", "start"), [("semi-global", 20), ("global", 0)])
-def test_the_best_place_in_other_modes(mode, start):
+def test_the_best_locus_in_other_modes(mode, start):
     rng = random.Random(11)
     targets = [plain.random_sequence(rng, 120) for _ in range(40)]
     read = changed(targets[7][20:], 0, 99)
@@ -165,10 +165,10 @@ def test_the_best_protein():
     assert [(each.target_index, each.mapq, each.chance) for each in found] == [(7, 60, None), (3, 3, None)]
 
 
-def test_the_share_of_sequences_is_what_counting_gives():
+def test_the_fraction_of_sequences_is_what_counting_gives():
     for mismatches in range(4):
         count = sum(6 - letters.count("A") == mismatches for letters in itertools.product("ACGT", repeat=6))
-        assert math.exp(chance.log_share(6, mismatches, 0, 0)) == pytest.approx(count / 4**6)
+        assert math.exp(chance.log_fraction(6, mismatches, 0, 0)) == pytest.approx(count / 4**6)
 
 
 def test_chance_and_its_cut_off(genome):

@@ -7,7 +7,7 @@ from kit.simulation import Read, sequence_reads
 from kit.writers import write_alignments, write_fasta
 from phv.tiles.sampling import sample_windows
 from phv.tiles.tile_reader import TileReader
-from phv.workflows import learning as models
+from phv.workflows import learning
 
 
 @pytest.fixture
@@ -15,7 +15,7 @@ def lessons(monkeypatch):
     """What learners are shown. They are satisfied by three tiles."""
     shown = []
 
-    class EasyLearner(models.Learner):
+    class EasyLearner(learning.Learner):
         seen = 0
 
         def observe(self, reference, reads, ploidy, alleles):
@@ -23,7 +23,7 @@ def lessons(monkeypatch):
             self.satisfied = self.seen == 3
             shown.append((reference.tobytes(), *(array.tobytes() for array in reads)))
 
-    monkeypatch.setattr(models, "Learner", EasyLearner)
+    monkeypatch.setattr(learning, "Learner", EasyLearner)
 
     def learn(*files, **options):
         shown.clear()
@@ -51,15 +51,15 @@ def test_the_sample_depends_on_the_reads_alone(wide, tmp_path, lessons):
 
 @pytest.fixture
 def visits(monkeypatch):
-    places, tiles = [], TileReader.tiles
+    windows, tiles = [], TileReader.tiles
     monkeypatch.setattr(
-        TileReader, "tiles", lambda self, *place, **options: places.append(place) or tiles(self, *place, **options)
+        TileReader, "tiles", lambda self, *window, **options: windows.append(window) or tiles(self, *window, **options)
     )
-    return places
+    return windows
 
 
 def test_a_read_set_without_reads_ends_the_search_at_a_limit(wide, tmp_path, lessons, visits, monkeypatch):
-    monkeypatch.setattr(models, "MAX_WINDOWS", 2)
+    monkeypatch.setattr(learning, "MAX_WINDOWS", 2)
     reads = [read._replace(group="a") for read in wide.reads[::10]]
     shown = lessons(
         wide.reference, write_alignments(tmp_path / "a.bam", wide.genome, reads, groups=["ID:a\tSM:a", "ID:b\tSM:b"])

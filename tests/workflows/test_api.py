@@ -9,7 +9,7 @@ import pytest
 import phv
 from phv.io.vcf.lines import format_record
 from phv.parallel import chunks
-from phv_cli.commands.call import call as command
+from phv_cli.commands.call import call
 
 
 def test_records_are_those_of_the_command(small):
@@ -28,7 +28,7 @@ def test_records_are_typed(small):
 
 
 def test_every_option_of_the_command_is_a_parameter():
-    options = {parameter.name for parameter in command.params} - {"arguments", "output", "output_type", "quiet"}
+    options = {parameter.name for parameter in call.params} - {"arguments", "output", "output_type", "quiet"}
     assert options == set(inspect.signature(phv.call).parameters) - {"alignments"}
 
 

@@ -13,7 +13,7 @@ from kit.running import run_phv
 from kit.simulation import Variant, random_bases, scatter_variants, sequence_reads, snp
 from kit.tiles import end_of
 from kit.writers import write_alignments, write_fasta
-from phv_cli.commands.consensus import consensus as command
+from phv_cli.commands.consensus import consensus
 
 phv_consensus = partial(run_phv, "consensus")
 GENOME = {"chr1": random_bases(3000)}
@@ -119,7 +119,7 @@ def test_regions_are_sequences_of_their_own(tmp_path):
 
 
 def test_the_api_has_the_options_of_the_command():
-    options = {parameter.name for parameter in command.params} - {"arguments", "output", "quiet"}
+    options = {parameter.name for parameter in consensus.params} - {"arguments", "output", "quiet"}
     assert options == set(inspect.signature(phv.consensus).parameters) - {"alignments"}
 
 

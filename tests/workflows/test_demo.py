@@ -15,5 +15,5 @@ def test_the_example_in_the_manual(monkeypatch, capsys):
     (example,) = re.findall(r"```python\n(import phv\n.*?)```", (DATA.parent / "docs/usage.md").read_text(), re.DOTALL)
     monkeypatch.chdir(DATA.parent)
     exec(example, {})
-    places = [record.split("\t")[:2] for record in phv_call("data/ref.fa", "data/reads.bam", "chr2").records]
-    assert [line.split()[:2] for line in capsys.readouterr().out.splitlines()] == places != []
+    sites = [record.split("\t")[:2] for record in phv_call("data/ref.fa", "data/reads.bam", "chr2").records]
+    assert [line.split()[:2] for line in capsys.readouterr().out.splitlines()] == sites != []

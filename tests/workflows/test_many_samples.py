@@ -84,7 +84,7 @@ def sites_file(path, variants):
 
 def test_a_given_site_gets_one_answer_whatever_else_is_listed(tmp_path):
     variants = [snp(GENOME, CONTIG, position) for position in range(500, 2500, 40)]
-    cohort = make_cohort(tmp_path, GENOME, {"thin": variants}, depth=6)
+    cohort = make_cohort(tmp_path, GENOME, {"low": variants}, depth=6)
     dense = [Variant(CONTIG, at, SEQUENCE[at - 1 : at + 3], SEQUENCE[at - 1]) for at in range(400, 2600, 3)]
     alone, among = (
         list(phv.call(cohort.reference, cohort.bams, alleles=sites_file(tmp_path / "sites.vcf", sites)))
@@ -105,9 +105,9 @@ def test_a_list_of_alignments_and_threads_give_the_same_models_and_records(mixed
     assert "given twice" in phv_call(cohort.reference, cohort.bams[0], "--alignments-file", listed).refusal
 
 
-def test_a_thin_sample_borrows_the_error_rate_of_its_kind(tmp_path):
+def test_a_low_depth_sample_borrows_the_error_rate_of_its_kind(tmp_path):
     reference, bams = write_fasta(tmp_path / "ref.fa", GENOME), []
-    for name, depth, platform in ("deep", 150, "ILLUMINA"), ("thin", 1, "ILLUMINA"), ("other", 1, "ELEMENT"):
+    for name, depth, platform in ("deep", 150, "ILLUMINA"), ("low", 1, "ILLUMINA"), ("other", 1, "ELEMENT"):
         reads = Sequencer({40: 0.003}).sequence(SEQUENCE, depth=depth, length=150, seed=len(bams))
         bams.append(
             write_alignments(tmp_path / f"{name}.bam", GENOME, reads, groups=[f"ID:1\tSM:{name}\tPL:{platform}"])

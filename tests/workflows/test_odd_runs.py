@@ -23,7 +23,7 @@ def check(records, sequence):
         assert isfinite(record.quality) and len({record.ref, *record.alts}) == 1 + len(record.alts)
         for call in record.calls:
             assert set(call.genotype) <= {None, *range(1 + len(record.alts))}
-            assert all(0 <= share <= 1 + 1e-9 for share in call.allele_fractions)
+            assert all(0 <= fraction <= 1 + 1e-9 for fraction in call.allele_fractions)
     return len(records)
 
 

@@ -24,7 +24,7 @@ from phv_cli.writing import write_records
     "--min-fraction",
     type=float,
     metavar="F",
-    help=f"Report every allele with at least this share of the reads.  [{LOWEST_FRACTION} to {HIGHEST_FRACTION}]",
+    help=f"Report minor and somatic alleles down to this allele fraction.  [{LOWEST_FRACTION} to {HIGHEST_FRACTION}]",
 )
 @click.option("--long-phase", is_flag=True, help="Join phase sets as far as reads link them.")
 @click.option(

@@ -12,7 +12,7 @@ from phv_cli.console import reporting
 def index(reference: str, output: str, colour: bool) -> None:
     """Build the FM-index of REFERENCE, for `phv ssw --index`.
 
-    REFERENCE is FASTA, plain or gzipped; - is standard input. The index takes a byte for each base.
+    REFERENCE is FASTA, plain or compressed; - is standard input. The index takes a byte for each base.
     """
     with reporting():
         from phv_ssw import InputError

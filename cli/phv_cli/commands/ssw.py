@@ -40,7 +40,7 @@ MOST_THREADS = 1024
 )
 @click.option("--fast", is_flag=True, help="Align only where seeds suggest a good score. For DNA.")
 @click.option("--index", metavar="FILE", help="Seed from this index of TARGET, which phv index made. Implies --fast.")
-@click.option("--best", is_flag=True, help="One record for each query: its best place over all targets.")
+@click.option("--best", is_flag=True, help="One record for each query: its best locus over all targets.")
 @click.option(
     "--max-chance",
     type=click.FloatRange(0, 1),
@@ -57,7 +57,7 @@ MOST_THREADS = 1024
 def ssw(target: str, query: str, mates: str | None, **options: Any) -> None:
     """Align each sequence in QUERY to each in TARGET.
 
-    The files are FASTA or FASTQ, plain or gzipped; - is standard input. MATES holds the second reads of
+    The files are FASTA or FASTQ, plain or compressed; - is standard input. MATES holds the second reads of
     pairs, which imply --best and -r. With --fast or --best, the scores default to -m 1 -x 4 -o 7 -e 1.
     """
     queries = [query] if mates is None else [query, mates]

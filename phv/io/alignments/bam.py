@@ -48,8 +48,8 @@ class BamFile:
 
     def check_index(self, header_end: int) -> None:
         """The mapped reads must begin and end where the index says. It may leave out the unmapped around them."""
-        spans = [self.index.offsets(pick(self.index.places)) for pick in (min, max) if self.index.places]
-        if None in spans or max(self.index.places, default=-1) >= len(self.numbers):
+        spans = [self.index.offsets(pick(self.index.contigs)) for pick in (min, max) if self.index.contigs]
+        if None in spans or max(self.index.contigs, default=-1) >= len(self.numbers):
             raise DamagedIndexError
         offsets = [offset for span in spans if span for offset in span] or [header_end]
         if spans:
@@ -83,7 +83,7 @@ class BamFile:
             raise DamagedIndexError
 
     def contigs_with_reads(self) -> list[str]:
-        return [contig for contig, number in self.numbers.items() if number in self.index.places]
+        return [contig for contig, number in self.numbers.items() if number in self.index.contigs]
 
     def extents(self, contig: str) -> Extents:
         return self.index.extents(self.numbers[contig])

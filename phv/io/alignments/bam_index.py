@@ -50,29 +50,29 @@ class BamIndex:
         self.stamp = Stamp.of(path)
         self.binning, contigs, words, is_plain = load(path)
         self.words = None if is_plain else words
-        self.places: dict[int, tuple[slice, int]] = {}  # for each contig with reads: its words, and how many chunks
+        self.contigs: dict[int, tuple[slice, int]] = {}  # for each contig with reads: its words, and how many chunks
         at, no_table = 0, np.empty((0, FLOOR + 1), np.int64)
         for contig in range(contigs):
             after, chunks = walk_contig(words, at, self.binning, no_table)
             if after < 0:
                 raise DamagedIndexError
             if chunks:
-                self.places[contig] = slice(at, after), chunks
+                self.contigs[contig] = slice(at, after), chunks
             at = after
 
     def chunks(self, contig: int) -> Ints:
-        place, count = self.places.get(contig, (slice(0), 0))
+        span, count = self.contigs.get(contig, (slice(0), 0))
         table = np.empty((count, FLOOR + 1), np.int64)
         if count:
-            walk_contig(self.words_in(place), 0, self.binning, table)
+            walk_contig(self.words_in(span), 0, self.binning, table)
         return table
 
-    def words_in(self, place: slice) -> Words:
+    def words_in(self, span: slice) -> Words:
         if self.words is not None:
-            return self.words[place]
+            return self.words[span]
         with unchanged(self.stamp), self.stamp.path.open("rb") as file:
-            file.seek(4 * (BAI_HEAD_WORDS + place.start))
-            return np.frombuffer(file.read(4 * (place.stop - place.start)), np.uint32)
+            file.seek(4 * (BAI_HEAD_WORDS + span.start))
+            return np.frombuffer(file.read(4 * (span.stop - span.start)), np.uint32)
 
     def offsets(self, contig: int, start: int = 0) -> tuple[int, int] | None:
         """The virtual offsets between which lie all the contig's reads that end after `start`."""

@@ -109,7 +109,7 @@ class Decoder:
 
     def records(self, contig: int, start: int) -> Iterator[bytes]:
         """A contig's records that end after `start`, in batches. A new call ends the use of the last one's."""
-        self.forget_place()
+        self.end_iterator()
         with quietly():
             self.iterator = valid(htslib().sam_itr_queryi(self.index, contig, start, CONTIG_END))
         status = MORE
@@ -130,11 +130,11 @@ class Decoder:
                 raise UndecodableError
             return status, os.pread(buffer.fileno(), buffer.tell(), 0)
 
-    def forget_place(self) -> None:
+    def end_iterator(self) -> None:
         htslib().hts_itr_destroy(self.iterator)
         self.iterator = 0
 
     def close(self) -> None:
         with quietly():
-            self.forget_place()
+            self.end_iterator()
             self.opened.close()

@@ -47,9 +47,11 @@ def take_bytes(pieces: Iterator[bytes], wanted: int) -> list[bytes]:
     return taken
 
 
-def refusal(verdict: int, name: str, place: str) -> PhvError:
+def refusal(verdict: int, name: str, position: str) -> PhvError:
     if verdict == UNSORTED:
         return unsorted(name)
     if verdict == MALFORMED:
-        return corrupt(name, f"a record near {place} is malformed")
-    return PhvError(f"{name} is not sorted near {place}, or its index belongs to another file; sort and index it again")
+        return corrupt(name, f"a record near {position} is malformed")
+    return PhvError(
+        f"{name} is not sorted near {position}, or its index belongs to another file; sort and index it again"
+    )

@@ -66,10 +66,10 @@ def resolve_equals(reads: Reads, reference: Bytes, origin: int) -> None:
     positions += np.repeat(reads.start - origin - positions[reads.cigar_offsets[:-1]], np.diff(reads.cigar_offsets))
     unknown = np.flatnonzero(reads.bases == AS_REFERENCE)
     owners = np.searchsorted(offsets, unknown, side="right") - 1
-    places = positions[owners] + unknown - offsets[owners]
-    is_known = (operations[owners] == MATCH) & (places < len(reference))
+    sites = positions[owners] + unknown - offsets[owners]
+    is_known = (operations[owners] == MATCH) & (sites < len(reference))
     reads.bases[unknown] = N
-    reads.bases[unknown[is_known]] = reference[places[is_known]]
+    reads.bases[unknown[is_known]] = reference[sites[is_known]]
 
 
 @kernel

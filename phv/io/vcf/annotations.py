@@ -38,7 +38,7 @@ def annotate(record: Record) -> Annotations:
 @lru_cache(maxsize=1 << 14)
 def strand_figures(*table: int) -> tuple[float, float]:
     """FS and SOR as GATK defines them, from the reads of REF and then of ALT, forward and reverse."""
-    scale = TESTED_READS / sum(table) if sum(table) > 2 * TESTED_READS else 1  # or depth would make any bias sure
+    scale = TESTED_READS / sum(table) if sum(table) > 2 * TESTED_READS else 1  # or any deep bias is significant
     ref_forward, ref_reverse, alt_forward, alt_reverse = (count + 1 for count in table)
     ratio = ref_forward * alt_reverse / (ref_reverse * alt_forward)
     ref_balance = min(ref_forward, ref_reverse) / max(ref_forward, ref_reverse)

@@ -33,11 +33,11 @@ DEFINITIONS = f"""\
 ##FORMAT=<ID=PL,Number=G,Type=Integer,Description="Phred-scaled likelihoods of the genotypes">
 ##FORMAT=<ID=ADF,Number=R,Type=Integer,Description="Reads on the forward strand that support each allele">
 ##FORMAT=<ID=ADR,Number=R,Type=Integer,Description="Reads on the reverse strand that support each allele">
-##FORMAT=<ID=VAF,Number=A,Type=Float,Description="Each ALT allele's share of the reads">
+##FORMAT=<ID=VAF,Number=A,Type=Float,Description="Allele fraction of each ALT allele">
 ##FORMAT=<ID=PS,Number=1,Type=Integer,Description="Phase set: the position of its first record">
 """
 PEDIGREE_DEFINITIONS = """\
-##FORMAT=<ID=DNQ,Number=1,Type=Integer,Description="Phred-scaled probability that the genotype is not a new mutation">
+##FORMAT=<ID=DNQ,Number=1,Type=Integer,Description="Phred-scaled probability that this is not a de novo mutation">
 """
 COLUMNS = ("#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
 FORMAT = "GT:AD:DP:GQ:PL:ADF:ADR:VAF"
@@ -103,8 +103,8 @@ def format_block(block: Record) -> str:
         f"{call.min_depth}:{joined(call.likelihoods)}"
         for call in block.calls
     )
-    place = f"{block.contig}\t{block.position}\t.\t{block.ref}\t{block.alts[0]}"
-    return f"{place}\t.\t.\tEND={block.end}\tGT:DP:GQ:MIN_DP:PL\t{samples}\n"
+    site = f"{block.contig}\t{block.position}\t.\t{block.ref}\t{block.alts[0]}"
+    return f"{site}\t.\t.\tEND={block.end}\tGT:DP:GQ:MIN_DP:PL\t{samples}\n"
 
 
 def format_call(call: Call, has_phase: bool, has_parents: bool) -> str:

@@ -31,10 +31,10 @@ BOX = np.dtype(
         ("target_end", np.int64),
         ("score", np.int64),
         ("second_score", np.int64),  # SSW's: the best that ends more than half a query away
-        ("rival_score", np.int64),  # the best of another place, even one that overlaps
+        ("competitor_score", np.int64),  # the best of another locus, even one that overlaps
         ("edits", np.int64),
         ("passes", np.int64),  # how many of the two passes are done
-        ("tail", np.int64),  # how many pairs of letters surely end the alignment
+        ("tail", np.int64),  # how many pairs of letters must end the alignment
     ]
 )
 

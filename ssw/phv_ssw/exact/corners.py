@@ -2,7 +2,7 @@
 
 from phv_ssw.errors import InputError
 from phv_ssw.exact.boxes import GLOBAL, LOCAL, Array, Box, Problem, Unnamed, Weights, gap_cost, named, sequence, unnamed
-from phv_ssw.exact.peaks import rival_score, second_score, sure_tail
+from phv_ssw.exact.peaks import certain_tail, competitor_score, second_score
 from phv_ssw.exact.striped import (
     CELL_TYPES,
     LARGEST_BYTE,
@@ -81,10 +81,10 @@ def find_end(problem: Problem, box: Box, cell_type: Array, strip_bytes: int) -> 
         box.score = stripes.last_row[len(target) - 1] - rules.origin
         return True
     second = max(box.second_score, second_score(stripes, weights, rules, value, columns - 1))
-    rival = rival_score(stripes.peaks, stripes.last_row, weights, len(query), value, columns - 1)
-    box.score, box.rival_score = value - rules.origin, rival - rules.origin
+    competitor = competitor_score(stripes.peaks, stripes.last_row, weights, len(query), value, columns - 1)
+    box.score, box.competitor_score = value - rules.origin, competitor - rules.origin
     box.second_score = second if len(query) >= SHORTEST_WITH_SECOND_SCORE else 0
-    box.tail = sure_tail(query[:rows], target[:columns], stripes.peaks, weights, value) if rules.local else 0
+    box.tail = certain_tail(query[:rows], target[:columns], stripes.peaks, weights, value) if rules.local else 0
     box.query_end, box.target_end = box.query_start + rows, box.target_start + columns
     return True
 

@@ -13,7 +13,7 @@ LONGEST_IN_LANES = 512  # a longer query keeps the striped kernel as busy, and i
 FEWEST_IN_LANES = 8  # with fewer lanes in use, the striped kernel is quicker
 GAMBLE = 2.5  # chance alone seldom gives a query more than one part in this many of its perfect score
 WIDEST_BOX = 0.25  # of the target; the striped kernel would take longer over more than wider lanes take over all
-RIVALS = 32  # more places than this would hardly lower a mapping quality further
+COMPETITORS = 32  # more loci than this would hardly lower a mapping quality further
 POSITION_BITS = 40  # a block's rank is its peak, and below that its position counted down, so that the first wins ties
 LAST_POSITION = (1 << POSITION_BITS) - 1
 
@@ -27,19 +27,19 @@ def every_pair(batch: Batch) -> Array:
     return batch.better_strands(boxes)
 
 
-def likely_places(batch: Batch) -> Array:
-    """Boxes, with their ends found, that hold each query's best place over all targets, and its rivals."""
-    boxes, offsets = pair_boxes(batch, 1, RIVALS), batch.problem.targets.offsets
-    whole, ranks = np.ones(len(boxes), bool), np.zeros((len(batch.texts), RIVALS), np.int64)
+def likely_loci(batch: Batch) -> Array:
+    """Boxes, with their ends found, that hold each query's best locus over all targets, and its competitors."""
+    boxes, offsets = pair_boxes(batch, 1, COMPETITORS), batch.problem.targets.offsets
+    whole, ranks = np.ones(len(boxes), bool), np.zeros((len(batch.texts), COMPETITORS), np.int64)
     for target, mine in by_long_target(batch, boxes):
         whole[mine], queries = False, boxes["query"][mine]
         positions = np.arange(offsets[target], offsets[target + 1], BLOCK)
-        # However few the queries, so that a query's rivals do not depend on its company.
+        # However few the queries, so that a query's competitors do not depend on its company.
         for group, peaks in peaks_in_lanes(batch, queries, target, fewest=1, gamble=1):
             new = (peaks.astype(np.int64) << POSITION_BITS) + (LAST_POSITION - positions)
             met = np.hstack([ranks[queries[group]], new])
-            met.partition(-RIVALS)
-            ranks[queries[group]] = met[:, -RIVALS:]
+            met.partition(-COMPETITORS)
+            ranks[queries[group]] = met[:, -COMPETITORS:]
     boxes = np.concatenate([boxes[whole], around_ranked_blocks(batch, ranks)])
     batch.find_ends(boxes)
     return boxes
@@ -96,7 +96,7 @@ def scores_in_lanes(batch: Batch, query: int) -> Array:
 
 
 def narrow_in_lanes(batch: Batch, boxes: Array, waiting: Array, target: int) -> None:
-    """Shrink some boxes to the blocks that matter. A query that overflows bytes in many places is tried again."""
+    """Shrink some boxes to the blocks that matter. A query that overflows bytes in many blocks is tried again."""
     for gamble in GAMBLE, 1:
         again = [waiting[:0]]
         for group, peaks in peaks_in_lanes(batch, boxes["query"][waiting], target, FEWEST_IN_LANES, gamble):
@@ -146,9 +146,9 @@ def around_blocks(batch: Batch, boxes: Array, peaks: Array, firsts: Array, lasts
 
 
 def around_ranked_blocks(batch: Batch, ranks: Array) -> Array:
-    """A box for each query's highest blocks, with room for a rival that overlaps."""
-    queries, places = np.nonzero(ranks >> POSITION_BITS)
-    positions, offsets = LAST_POSITION - (ranks[queries, places] & LAST_POSITION), batch.problem.targets.offsets
+    """A box for each query's highest blocks, with room for a competitor that overlaps."""
+    queries, slots = np.nonzero(ranks >> POSITION_BITS)
+    positions, offsets = LAST_POSITION - (ranks[queries, slots] & LAST_POSITION), batch.problem.targets.offsets
     targets = np.searchsorted(offsets, positions, "right") - 1
     boxes, starts = new_boxes(batch.problem, queries, targets), positions - offsets[targets]
     return cut_to_columns(batch, boxes, starts, starts + BLOCK + boxes["query_end"])

@@ -59,7 +59,7 @@ def floor_of(cells: Array, weights: Weights) -> int:
 
 @kernel
 def capacity(cell_type: Array, weights: Weights) -> int:
-    """The highest peak that is sure to be exact."""
+    """The highest peak that is certain to be exact."""
     return np.iinfo(cell_type.dtype).max - weights.best - floor_of(cell_type, weights)
 
 

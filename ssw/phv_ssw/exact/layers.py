@@ -14,7 +14,7 @@ import numpy as np
 
 from phv_ssw.exact.boxes import BASES, Array, Box, Problem, Weights, gap_cost, sequence
 from phv_ssw.exact.paths import DELETION, INSERTION, MATCH, MISMATCH, cigar_room, write_cigar
-from phv_ssw.exact.peaks import greatest_between, rival_score
+from phv_ssw.exact.peaks import competitor_score, greatest_between
 from phv_ssw.simd.integer_vectors import first_equal, greatest
 from phv_ssw.simd.jit import inline, kernel, subroutine
 from phv_ssw.simd.vectors import loader, maximum, splatter, store
@@ -46,8 +46,8 @@ def find_layered_ends(problem: Problem, crossovers: Array, boxes: Array) -> None
             end += 1
         while greatest(load(lattice.cells, (end + 1, row))) < box.score:
             row += 1
-        box.rival_score = rival_score(peaks, lattice.last_row, problem.weights, rows, box.score, end)
-        box.second_score, box.query_end, box.target_end = box.rival_score, row, box.target_start + end + 1
+        box.competitor_score = competitor_score(peaks, lattice.last_row, problem.weights, rows, box.score, end)
+        box.second_score, box.query_end, box.target_end = box.competitor_score, row, box.target_start + end + 1
 
 
 @subroutine

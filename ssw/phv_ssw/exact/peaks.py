@@ -1,4 +1,4 @@
-"""What a sweep's peaks tell: the scores of other places, and how the best alignment must end."""
+"""What a sweep's peaks tell: the scores of other loci, and how the best alignment must end."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from phv_ssw.exact.boxes import Array, Weights, gap_cost
 from phv_ssw.exact.striped import LARGEST_BYTE, Rules, Stripes
 from phv_ssw.simd.jit import inline
 
-RIVAL_DISTANCE = 10  # nearer than this, another diagonal is the same place with a gap
+COMPETITOR_DISTANCE = 10  # nearer than this, another diagonal is the same locus with a gap
 
 
 @inline
@@ -32,23 +32,23 @@ def second_score(stripes: Stripes, weights: Weights, rules: Rules, best: int, en
 
 
 @inline
-def rival_score(peaks: Array, last_row: Array, weights: Weights, rows: int, best: int, end: int) -> int:
-    """The best score of another place. One that overlaps the best is seen only if both reach the query's end."""
+def competitor_score(peaks: Array, last_row: Array, weights: Weights, rows: int, best: int, end: int) -> int:
+    """The best score of another locus. One that overlaps the best is seen only if both reach the query's end."""
     first, last = max(0, end - rows), min(len(peaks), end + rows + 1)
-    rival = max(greatest_between(peaks, 0, first), greatest_between(peaks, last, len(peaks)))
+    competitor = max(greatest_between(peaks, 0, first), greatest_between(peaks, last, len(peaks)))
     if end >= 0 and last_row[end] == best:
         for column in range(first, last):
             distance, value = abs(column - end), last_row[np.uint64(column)]
             shadow = best - gap_cost(weights, distance)  # what the best alignment itself can reach, by a gap
-            rival = max(rival, value if distance > RIVAL_DISTANCE and value > shadow else 0)
-    return rival
+            competitor = max(competitor, value if distance > COMPETITOR_DISTANCE and value > shadow else 0)
+    return competitor
 
 
 @inline
-def sure_tail(query: Array, target: Array, peaks: Array, weights: Weights, score: int) -> int:
-    """How many pairs of letters surely end every best local alignment, given the letters up to its end.
+def certain_tail(query: Array, target: Array, peaks: Array, weights: Weights, score: int) -> int:
+    """How many pairs of letters must end every best local alignment, given the letters up to its end.
 
-    A pair is sure if the peaks show that no gap can reach its score. The search for the beginning can skip these.
+    A pair is certain if the peaks show that no gap can reach its score. The search for the beginning can skip these.
     """
     length, before = 0, score
     while before > 0 and length < min(len(query), len(target)):

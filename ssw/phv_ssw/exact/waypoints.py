@@ -15,7 +15,7 @@ from phv_ssw.exact.paths import GIVEN_UP, banded_cigars
 from phv_ssw.exact.striped import CELL_TYPES, STRIP_BYTES, lay_rules, new_stripes, sweep
 from phv_ssw.simd.jit import kernel
 
-MOST_ROWS = 64  # that are kept, as places to look for waypoints
+MOST_ROWS = 64  # that are kept, to look for waypoints in
 
 
 class Waypoint(NamedTuple):

@@ -16,12 +16,12 @@ from phv_ssw.files.sam import SamWriter
 from phv_ssw.files.sequence_files import Record
 from phv_ssw.search.clusters import Seeder
 from phv_ssw.search.grown_hits import grown_hits
-from phv_ssw.search.inserts import USUAL_INSERTS, Inserts, Layout, learn_inserts, sure_layouts
+from phv_ssw.search.inserts import USUAL_INSERTS, Inserts, Layout, confident_layouts, learn_inserts
 from phv_ssw.search.mapper import Mapper
 from phv_ssw.search.pairs import place_pairs
 from phv_ssw.search.spaced_hits import spaced_seeder
 
-# Inserts are learnt from this many sure pairs, if the first so many queries hold them.
+# Inserts are learnt from this many confident pairs, if the first so many queries hold them.
 PAIRS_TO_LEARN_FROM, QUERIES_TO_LEARN_FROM = 1000, 100_000
 
 log = logging.getLogger(__name__)
@@ -50,7 +50,7 @@ class Job:
         for chunk in chunks:
             taken.append(chunk)
             sample = chunk[: QUERIES_TO_LEARN_FROM - count]
-            layouts += sure_layouts(self.mapper.best(*self.prepare(sample)))
+            layouts += confident_layouts(self.mapper.best(*self.prepare(sample)))
             count += len(sample)
             if len(layouts) >= PAIRS_TO_LEARN_FROM or count == QUERIES_TO_LEARN_FROM:
                 break
@@ -59,7 +59,7 @@ class Job:
         if learnt:
             log.info("%s", learnt)
         else:
-            log.warning("too few pairs have sure places to learn from; assuming that %s", USUAL_INSERTS)
+            log.warning("too few pairs map confidently to learn from; assuming that %s", USUAL_INSERTS)
         return taken
 
     def report(self, queries: list[Record]) -> str:

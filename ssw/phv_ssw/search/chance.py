@@ -28,9 +28,9 @@ def chance_of(alignment: Alignment, positions: int) -> float:
     span = alignment.query_end - alignment.query_start
     pairs, mismatches = span - inserted, alignment.edits - inserted - deleted
     mismatches += getattr(alignment, "colour_errors", 0)  # each opens three ways, as a mismatch does
-    share = log_share(pairs, mismatches, gaps, inserted + deleted)
+    fraction = log_fraction(pairs, mismatches, gaps, inserted + deleted)
     placings = len(alignment.query) - span + 1  # of the aligned part within the query
-    return -expm1(-positions * placings * exp(min(0, share)))
+    return -expm1(-positions * placings * exp(min(0, fraction)))
 
 
 def least_telling_score(match: int, positions: Array, max_chance: float) -> Array:
@@ -39,8 +39,8 @@ def least_telling_score(match: int, positions: Array, max_chance: float) -> Arra
 
 
 @lru_cache(maxsize=1 << 14)
-def log_share(pairs: int, mismatches: int, gaps: int, gap_letters: int) -> float:
-    """The log of the share of all sequences that align to a given one with just these differences."""
+def log_fraction(pairs: int, mismatches: int, gaps: int, gap_letters: int) -> float:
+    """The log of the fraction of all sequences that align to a given one with just these differences."""
     if 4 * mismatches >= 3 * pairs:  # no better than any sequence does
         return 0
     ways = log_choose(pairs, mismatches) + mismatches * log(3)

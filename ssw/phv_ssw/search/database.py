@@ -50,9 +50,9 @@ class Database:
         return [found for batch in self._batches(as_strings(queries)) for found in self._mapper.search(batch)]
 
     def best(self, queries: Iterable[Text], qualities: Iterable[Text | None] | None = None) -> list[Alignment | None]:
-        """For each query, its best place over all targets, with its `mapq`. Qualities are as in FASTQ."""
+        """For each query, its best locus over all targets, with its `mapq`. Qualities are as in FASTQ."""
         if not self._settings.path:
-            raise InputError("the best place cannot be judged without the path")
+            raise InputError("the best locus cannot be chosen without the path")
         queries = as_strings(queries)
         remaining = iter(checked_qualities(queries, qualities))
         results: list[Alignment | None] = []

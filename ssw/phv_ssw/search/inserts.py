@@ -14,11 +14,11 @@ import numpy as np
 from phv_ssw.exact.alignment import Alignment
 from phv_ssw.exact.boxes import Array
 
-SURE_MAPQ = 20
+CONFIDENT_MAPQ = 20
 LONGEST_INSERT = 50_000  # mates that lie further apart teach nothing
 FEWEST_PAIRS = 20
 FENCE = 3  # Tukey's, for far outliers: how many interquartile ranges a proper size may lie outside the quartiles
-LEAST_SPREAD = 10  # even amplicons of one length differ by their indels
+MIN_IQR = 10  # even amplicons of one length differ by their indels
 
 
 class Layout(NamedTuple):
@@ -29,15 +29,15 @@ class Layout(NamedTuple):
 class Inserts(NamedTuple):
     opposite: bool
     median: float
-    spread: float  # the interquartile range
+    iqr: float  # the interquartile range
     low: int  # the bounds of a proper pair's size
     high: int
-    improper_share: float
+    improper_fraction: float
 
     def density(self, sizes: Array) -> Array:
         """The logistic one, whose tails suit skewed libraries better than the normal's do."""
-        scale = self.spread / (2 * log(3))
-        return (1 - self.improper_share) / (4 * scale * np.cosh((sizes - self.median) / (2 * scale)) ** 2)
+        scale = self.iqr / (2 * log(3))
+        return (1 - self.improper_fraction) / (4 * scale * np.cosh((sizes - self.median) / (2 * scale)) ** 2)
 
     def __str__(self) -> str:
         facing = "face each other" if self.median > 0 else "face away from each other"
@@ -45,14 +45,14 @@ class Inserts(NamedTuple):
         return f"mates {facing if self.opposite else 'lie on one strand'}, with inserts of {low:,} to {high:,} bases"
 
 
-USUAL_INSERTS = Inserts(opposite=True, median=400, spread=200, low=1, high=1000, improper_share=0.02)
+USUAL_INSERTS = Inserts(opposite=True, median=400, iqr=200, low=1, high=1000, improper_fraction=0.02)
 
 
-def sure_layouts(found: Sequence[Alignment | None]) -> list[Layout]:
-    """The layout of each pair whose mates, which take turns in `found`, are both sure of their places."""
+def confident_layouts(found: Sequence[Alignment | None]) -> list[Layout]:
+    """The layout of each pair whose mates, which take turns in `found`, are both mapped confidently."""
     layouts = []
     for first, second in zip(found[::2], found[1::2], strict=True):
-        if first and second and min(first.mapq or 0, second.mapq or 0) >= SURE_MAPQ:
+        if first and second and min(first.mapq or 0, second.mapq or 0) >= CONFIDENT_MAPQ:
             size = (five_prime_end(second) - five_prime_end(first)) * (1 if first.strand == "+" else -1)
             together = first.target_index == second.target_index
             layouts.append(Layout(first.strand != second.strand, size if together else LONGEST_INSERT + 1))
@@ -60,7 +60,7 @@ def sure_layouts(found: Sequence[Alignment | None]) -> list[Layout]:
 
 
 def five_prime_end(found: Alignment) -> int:
-    """Reckoned from the alignment's end, as it is for places whose beginnings are not yet known."""
+    """Reckoned from the alignment's end, as it is for loci whose beginnings are not yet known."""
     return found.target_end - found.query_end + (len(found.query) if found.strand == "-" else 0)
 
 
@@ -73,8 +73,8 @@ def learn_inserts(layouts: Sequence[Layout]) -> Inserts | None:
     [((opposite, ahead), _)] = orientations.most_common(1)
     sizes = np.array([layout.size for layout in near if (layout.opposite, layout.size > 0) == (opposite, ahead)])
     lower, median, upper = np.quantile(sizes, [0.25, 0.5, 0.75]).tolist()
-    spread = max(upper - lower, LEAST_SPREAD)
-    low, high = round(lower - FENCE * spread), round(upper + FENCE * spread)
+    iqr = max(upper - lower, MIN_IQR)
+    low, high = round(lower - FENCE * iqr), round(upper + FENCE * iqr)
     low, high = (max(low, 1), high) if ahead else (low, min(high, 0))
     proper = int(np.count_nonzero((low <= sizes) & (sizes <= high)))
-    return Inserts(opposite, median, spread, low, high, (len(layouts) - proper + 1) / (len(layouts) + 2))
+    return Inserts(opposite, median, iqr, low, high, (len(layouts) - proper + 1) / (len(layouts) + 2))

@@ -1,4 +1,4 @@
-"""Choosing among a query's places, and MAQ's mapping quality: the posterior that the choice is wrong."""
+"""Choosing among a query's loci, and MAQ's mapping quality: the posterior that the choice is wrong."""
 
 from collections.abc import Iterator, Sequence
 from math import log10
@@ -16,7 +16,7 @@ HIGHEST_MAPQ = 60
 PHRED_OFFSET = 33
 LEAST_DIVERGENCE = 0.01  # how often even a good base differs from the target, through variants and unreported errors
 PROTEIN_ODDS = 2 ** (1 / 3)  # for a point of score: matrices come in thirds or halves of a bit, and this is the safer
-TRACED_RIVALS = 2  # the rest are weighed by their scores alone
+TRACED_COMPETITORS = 2  # the rest get their likelihoods from their scores alone
 NEGLIGIBLE_ODDS = 1e-7  # below the highest mapping quality
 MIXERS = np.array([0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)  # those of SplitMix64
 BEGINNING = attrgetter("target_index", "strand", "target_start", "query_start")
@@ -24,112 +24,112 @@ BEGINNING = attrgetter("target_index", "strand", "target_start", "query_start")
 
 class Contest(NamedTuple):
     winners: Array  # the best box of each contest
-    rivals: Array  # the other places, by contest and then best first
-    rival_of: Array  # for each of those, its winner's position
+    competitors: Array  # the other loci, by contest and then best first
+    competitor_of: Array  # for each of those, its winner's position
     prior_odds: Array  # and its odds against that winner before the query is seen
 
 
 def hold_contests(
-    batch: Batch, places: Array, each_target: bool = False, merits: Array | None = None, priors: Array | None = None
+    batch: Batch, loci: Array, each_target: bool = False, merits: Array | None = None, priors: Array | None = None
 ) -> Contest:
-    """Find the best place of each query, or of each query in each target. Ties go as they do in the exact search.
+    """Find the best locus of each query, or of each query in each target. Ties go as they do in the exact search.
 
-    The places' merits are their scores, and their priors are equal, unless these are given.
+    The loci' merits are their scores, and their priors are equal, unless these are given.
     """
-    merits = places["score"] if merits is None else merits
-    contests = batch.reads_of(places) * len(batch.targets.texts) + (places["target"] if each_target else 0)
-    ties = [places[field] for field in ("query_end", "target_end", "query", "target")]
-    order = np.lexsort([-places["rival_score"], *ties, -merits, contests])
-    places, wins = places[order], np.diff(contests[order], prepend=-1) > 0
-    winners, winner_of = places[wins], np.cumsum(wins) - 1
-    priors = np.ones(len(places)) if priors is None else priors[order]
+    merits = loci["score"] if merits is None else merits
+    contests = batch.reads_of(loci) * len(batch.targets.texts) + (loci["target"] if each_target else 0)
+    ties = [loci[field] for field in ("query_end", "target_end", "query", "target")]
+    order = np.lexsort([-loci["competitor_score"], *ties, -merits, contests])
+    loci, wins = loci[order], np.diff(contests[order], prepend=-1) > 0
+    winners, winner_of = loci[wins], np.cumsum(wins) - 1
+    priors = np.ones(len(loci)) if priors is None else priors[order]
 
-    # Windows overlap, so a place can be found twice. What overlaps the winner is in its rival score already.
-    repeated = same_place(places, np.roll(places, 1), 0)
-    apart = ~repeated & ~same_place(places, winners[winner_of], batch.lengths[places["query"]] // 5)
-    rivals, rival_of = places[apart], winner_of[apart]
-    np.maximum.at(winners["second_score"], rival_of, rivals["score"])
-    return Contest(winners, rivals, rival_of, priors[apart] / priors[wins][rival_of])
+    # Windows overlap, so a locus can be found twice. What overlaps the winner is in its competitor score already.
+    repeated = same_locus(loci, np.roll(loci, 1), 0)
+    apart = ~repeated & ~same_locus(loci, winners[winner_of], batch.lengths[loci["query"]] // 5)
+    competitors, competitor_of = loci[apart], winner_of[apart]
+    np.maximum.at(winners["second_score"], competitor_of, competitors["score"])
+    return Contest(winners, competitors, competitor_of, priors[apart] / priors[wins][competitor_of])
 
 
-def draw_lots(batch: Batch, places: Array, names: Sequence[str]) -> Array:
-    """A number from 0 to 1 for each place, which looks random but depends only on the place and the query's name."""
+def draw_lots(batch: Batch, loci: Array, names: Sequence[str]) -> Array:
+    """A number from 0 to 1 for each locus, which looks random but depends only on the locus and the query's name."""
     hashes = np.array([crc32(name.encode(errors="surrogateescape")) for name in names], np.int64)
-    starts = batch.problem.targets.offsets[places["target"]] + places["target_end"] - places["query_end"]
-    mixed = ((hashes[batch.reads_of(places)] << 32) + 2 * starts + places["query"] % 2).view(np.uint64)
+    starts = batch.problem.targets.offsets[loci["target"]] + loci["target_end"] - loci["query_end"]
+    mixed = ((hashes[batch.reads_of(loci)] << 32) + 2 * starts + loci["query"] % 2).view(np.uint64)
     for multiplier in MIXERS:
         mixed = (mixed ^ (mixed >> 32)) * multiplier
     return (mixed >> 32) / 2**32
 
 
-def same_place(boxes: Array, others: Array, tolerance: Array | int) -> Array:
+def same_locus(boxes: Array, others: Array, tolerance: Array | int) -> Array:
     shift = boxes["target_end"] - boxes["query_end"] - others["target_end"] + others["query_end"]
     return (boxes["query"] == others["query"]) & (boxes["target"] == others["target"]) & (abs(shift) <= tolerance)
 
 
 def place_queries(batch: Batch, contest: Contest, qualities: Sequence[str]) -> Iterator[tuple[int, Alignment, float]]:
-    """For each query that has a place: its index, its best alignment, and the odds that it comes from elsewhere."""
-    winners, rivals, rival_of, prior_odds = contest
+    """For each query that has a locus: its index, its best alignment, and the odds that it comes from elsewhere."""
+    winners, competitors, competitor_of, prior_odds = contest
     divergences = divergence(batch, winners)
     point_odds = odds_of_a_point(batch, divergences)
-    odds = prior_odds * point_odds[rival_of] ** (rivals["score"] - winners["score"][rival_of])
+    odds = prior_odds * point_odds[competitor_of] ** (competitors["score"] - winners["score"][competitor_of])
     elsewhere = np.zeros(len(winners))
     if batch.settings.mode != GLOBAL:
-        elsewhere += point_odds ** (nearby_rival_scores(batch, winners) - winners["score"])
+        elsewhere += point_odds ** (nearby_competitor_scores(batch, winners) - winners["score"])
     found = dict(batch.alignments(winners))
 
-    leading = np.arange(len(rivals)) - np.searchsorted(rival_of, rival_of) < TRACED_RIVALS
-    traced = np.flatnonzero(leading & (odds > NEGLIGIBLE_ODDS) & (rivals["score"] > 0))
-    for index, (read, rival) in zip(traced.tolist(), batch.finish(rivals[traced]), strict=True):
+    leading = np.arange(len(competitors)) - np.searchsorted(competitor_of, competitor_of) < TRACED_COMPETITORS
+    traced = np.flatnonzero(leading & (odds > NEGLIGIBLE_ODDS) & (competitors["score"] > 0))
+    for index, (read, competitor) in zip(traced.tolist(), batch.finish(competitors[traced]), strict=True):
         if read in found:
             quality = qualities[read] if batch.settings.scoring.is_dna else ""
-            odds[index] *= correction(rival, found[read], quality, divergences[rival_of[index]])
+            odds[index] *= correction(competitor, found[read], quality, divergences[competitor_of[index]])
 
-    elsewhere += np.bincount(rival_of, odds, len(winners))
+    elsewhere += np.bincount(competitor_of, odds, len(winners))
     for read, total in zip(batch.reads_of(winners).tolist(), elsewhere.tolist(), strict=True):
         if read in found:
             yield read, found[read], total
 
 
-def correction(rival: Alignment, winner: Alignment, quality: str, divergence: float) -> float:
-    """What the two paths show about a rival's odds that their scores do not."""
-    if not competes(rival, winner):
+def correction(competitor: Alignment, winner: Alignment, quality: str, divergence: float) -> float:
+    """What the two paths show about a competitor's odds that their scores do not."""
+    if not competes(competitor, winner):
         return 0
-    return 10 ** min(excuse(rival, quality, divergence) - excuse(winner, quality, divergence), HIGHEST_MAPQ)
+    return 10 ** min(excuse(competitor, quality, divergence) - excuse(winner, quality, divergence), HIGHEST_MAPQ)
 
 
-def competes(rival: Alignment, winner: Alignment) -> bool:
-    """Neither a piece of the winner itself nor the other part of a split query is another place for it."""
-    if BEGINNING(rival) == BEGINNING(winner):
+def competes(competitor: Alignment, winner: Alignment) -> bool:
+    """Neither a piece of the winner itself nor the other part of a split query is another locus for it."""
+    if BEGINNING(competitor) == BEGINNING(winner):
         return False
-    start, end = rival.query_start, rival.query_end
-    if rival.strand != winner.strand:
-        start, end = len(rival.query) - end, len(rival.query) - start
+    start, end = competitor.query_start, competitor.query_end
+    if competitor.strand != winner.strand:
+        start, end = len(competitor.query) - end, len(competitor.query) - start
     return 2 * (min(end, winner.query_end) - max(start, winner.query_start)) >= end - start
 
 
-def nearby_rival_scores(batch: Batch, winners: Array) -> Array:
-    """A rival that overlaps shows in the last row. Where a winner ends sooner, look again with the query cut there."""
+def nearby_competitor_scores(batch: Batch, winners: Array) -> Array:
+    """An overlapping competitor shows in the last row. If a winner ends sooner, retry with the query cut there."""
     clipped = np.flatnonzero(winners["query_end"] < batch.lengths[winners["query"]])
     boxes = new_boxes(batch.problem, winners["query"][clipped], winners["target"][clipped])
     ends, rows = winners["target_end"][clipped], winners["query_end"][clipped]
     boxes["query_end"], boxes["target_start"] = rows, np.maximum(0, ends - rows - rows // 2)
     boxes["target_end"] = np.minimum(boxes["target_end"], ends + rows // 2)
     batch.find_ends(boxes)
-    scores = winners["rival_score"].copy()
-    scores[clipped] = np.maximum(scores[clipped], boxes["rival_score"])
+    scores = winners["competitor_score"].copy()
+    scores[clipped] = np.maximum(scores[clipped], boxes["competitor_score"])
     return scores
 
 
 def divergence(batch: Batch, boxes: Array) -> Array:
-    """The share of each query's bases that differ, if mismatches alone account for its score."""
+    """The fraction of each query's bases that differ, if mismatches alone account for its score."""
     weights, lengths = batch.problem.weights, batch.lengths[boxes["query"]]
-    share = (weights.best - boxes["score"] / lengths) / (weights.best + weights.worst)
-    return np.clip(share, LEAST_DIVERGENCE, 0.5)
+    fraction = (weights.best - boxes["score"] / lengths) / (weights.best + weights.worst)
+    return np.clip(fraction, LEAST_DIVERGENCE, 0.5)
 
 
 def odds_of_a_point(batch: Batch, divergences: Array) -> Array:
-    """How much likelier a point of score makes a place: one mismatch fewer, shared among its points."""
+    """How much likelier a point of score makes a locus: one mismatch fewer, shared among its points."""
     if not batch.settings.scoring.is_dna:
         return np.full(len(divergences), PROTEIN_ODDS)
     weights = batch.problem.weights

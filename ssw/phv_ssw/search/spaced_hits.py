@@ -71,11 +71,11 @@ def choose_seeds(index: SeedIndex, keys: Array, counts: Array, budget: int) -> i
         commonest, total = commonest * 3 // 4, 0
         for seed in range(len(keys)):
             total += counts[seed] if counts[seed] <= commonest else 0
-    share = 0 if total else budget // max(1, len(keys))  # where all are common, take a few hits of each
+    quota = 0 if total else budget // max(1, len(keys))  # where all are common, take a few hits of each
     used = 0
     for seed in range(len(keys)):
         if counts[seed] > commonest:
-            counts[seed] = min(counts[seed], share)
+            counts[seed] = min(counts[seed], quota)
         else:
             used += 1
     return used

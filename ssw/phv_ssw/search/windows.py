@@ -7,12 +7,12 @@ from phv_ssw.exact.boxes import Array, new_boxes
 from phv_ssw.search.clusters import Seeder, find_clusters
 
 ROUNDS = (1, 4, 16, 64)  # how many windows a query may have had aligned after each round
-RIVAL_DIFFERENCES = 3  # a place with this many more differences than the best still lowers its mapping quality
-UNLUCKY_SHARE = 0.25  # of the seeds that an alignment should keep, the least that it is taken to keep
+COMPETITOR_DIFFERENCES = 3  # a locus with this many more differences than the best still lowers its mapping quality
+UNLUCKY_FRACTION = 0.25  # of the seeds that an alignment should keep, the least that it is taken to keep
 
 
-def promising_places(batch: Batch, seeder: Seeder, each_target: bool) -> Array:
-    """Boxes, with their ends found, that should hold each query's best place (in each target) and its rivals."""
+def promising_loci(batch: Batch, seeder: Seeder, each_target: bool) -> Array:
+    """Boxes, with their ends found, that should hold each query's best locus (in each target) and its competitors."""
     clusters, hits = find_clusters(seeder, batch.seeded())
     clusters, targets = split_at_targets(clusters, batch.problem.targets.offsets, hits.span)
     contests = batch.reads_of(clusters)
@@ -20,18 +20,18 @@ def promising_places(batch: Batch, seeder: Seeder, each_target: bool) -> Array:
         contests = np.unique(contests * len(batch.targets.texts) + targets, return_inverse=True)[1]
     ranks = rank_by_votes(contests, clusters["votes"])
 
-    places, best_scores = [], np.zeros(contests.max(initial=0) + 1, np.int64)
+    loci, best_scores = [], np.zeros(contests.max(initial=0) + 1, np.int64)
     waiting = np.flatnonzero(ranks < ROUNDS[-1])
     for limit in ROUNDS:
         now, waiting = waiting[ranks[waiting] < limit], waiting[ranks[waiting] >= limit]
         boxes = window_boxes(batch, clusters[now], targets[now])
         batch.find_ends(boxes)
-        places.append(boxes)
+        loci.append(boxes)
         np.maximum.at(best_scores, contests[now], boxes["score"])
         queries = clusters["query"][waiting]
-        kept = share_of_bases_kept(batch, queries, best_scores[contests[waiting]]) ** hits.weights[queries]
-        waiting = waiting[clusters["votes"][waiting] >= UNLUCKY_SHARE * kept * hits.seeds_used[queries]]
-    return np.concatenate(places)
+        kept = fraction_of_bases_kept(batch, queries, best_scores[contests[waiting]]) ** hits.weights[queries]
+        waiting = waiting[clusters["votes"][waiting] >= UNLUCKY_FRACTION * kept * hits.seeds_used[queries]]
+    return np.concatenate(loci)
 
 
 def split_at_targets(clusters: Array, offsets: Array, span: int) -> tuple[Array, Array]:
@@ -49,7 +49,7 @@ def spread_ranges(firsts: Array, counts: Array) -> Array:
 
 
 def rank_by_votes(contests: Array, votes: Array) -> Array:
-    """Each cluster's place, from 0, among those of its contest."""
+    """Each cluster's rank, from 0, among those of its contest."""
     order = np.argsort(contests * (votes.max(initial=0) + 1) - votes, kind="stable")
     sizes = np.bincount(contests)
     ranks = np.empty_like(order)
@@ -66,8 +66,10 @@ def window_boxes(batch: Batch, clusters: Array, targets: Array) -> Array:
     return boxes
 
 
-def share_of_bases_kept(batch: Batch, queries: Array, best_scores: Array) -> Array:
-    """What share of a query's bases would match in the poorest alignment that still matters."""
+def fraction_of_bases_kept(batch: Batch, queries: Array, best_scores: Array) -> Array:
+    """What fraction of a query's bases would match in the poorest alignment that still matters."""
     lengths = batch.lengths[queries]
-    differences = (lengths * batch.problem.weights.best - best_scores) / batch.cost_of_a_difference + RIVAL_DIFFERENCES
+    differences = (
+        lengths * batch.problem.weights.best - best_scores
+    ) / batch.cost_of_a_difference + COMPETITOR_DIFFERENCES
     return np.maximum(0, 1 - differences / lengths)

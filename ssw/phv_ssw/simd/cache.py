@@ -57,9 +57,9 @@ def served_cpu() -> Cpu:
 
 
 def checksum(entry: Path, payload: bytes | memoryview) -> bytes:
-    """It covers the names too, so that an entry in the wrong place counts as damaged."""
-    place = zlib.crc32(os.fsencode("/".join(entry.parts[-3:])))
-    return zlib.crc32(payload, place).to_bytes(CHECKSUM_BYTES)
+    """It covers the names too, so that an entry in the wrong folder counts as damaged."""
+    names = zlib.crc32(os.fsencode("/".join(entry.parts[-3:])))
+    return zlib.crc32(payload, names).to_bytes(CHECKSUM_BYTES)
 
 
 def read_entry(entry: Path) -> Any:
