@@ -13,7 +13,7 @@ import pysam
 from phv.base.errors import PhvError
 from phv.io.alignments.sources import Source
 from phv.io.files import allow_open_files, corrupt
-from phv.io.htslib import forbid_reference_search, quietly, run_tool
+from phv.io.htslib import quietly, run_tool
 from phv.io.output import MAX_TABIX_LENGTH, Output
 from phv.io.reference import Reference
 from phv.io.regions import Region
@@ -75,7 +75,6 @@ class Copy:
     def __init__(self, source: Source, sample_of: SampleOf, reference: Reference, path: Path) -> None:
         self.source, self.sample_of, self.path = source, sample_of, path
         self.done, self.last, self.is_sorted = set[str](), -1, True
-        forbid_reference_search()
         allow_open_files(5)
         with quietly(), unchanged(source.data, source.index):
             self.reads = pysam.AlignmentFile(
