@@ -4,13 +4,13 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import NamedTuple
 
-from phv.base.error_model import ErrorModel
 from phv.base.records import GivenSite, Record
 from phv.base.settings import Settings
 from phv.base.tile import Tile
 from phv.calling.given import Found, given_records
 from phv.calling.minors import minor_records
 from phv.calling.refine import refine
+from phv.error_model.model import ErrorModel
 from phv.genotyping.families import genotype_model
 from phv.genotyping.locus import Locus
 from phv.genotyping.mixed import with_mixtures

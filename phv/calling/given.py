@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.edits import Edit, spell
-from phv.base.error_model import ErrorModel
 from phv.base.records import GivenSite, Record
 from phv.base.settings import PASS_QUALITY, Settings
 from phv.base.tile import Tile
 from phv.calling.given_regions import in_layers, place_sites
 from phv.candidates.haplotypes import Candidates, joined_sequences, made_of, substitutions_apart
+from phv.error_model.model import ErrorModel
 from phv.genotyping.families import genotype_model
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods, genotype_likelihoods
 from phv.genotyping.genotypes import most_haplotypes

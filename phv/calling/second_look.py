@@ -4,7 +4,8 @@ import numpy as np
 
 from phv.base.arrays import Bytes, Table
 from phv.base.edits import Edit, spell
-from phv.base.error_model import LONGER, SHORTER, ErrorModel, Priors
+from phv.base.motifs import LONGER, SHORTER
+from phv.base.priors import Priors
 from phv.base.reads import Reads
 from phv.base.repeats import context_of, unit_of
 from phv.base.settings import Settings
@@ -14,11 +15,12 @@ from phv.calling.caller import call_tile
 from phv.candidates.haplotypes import Haplotype, made_of
 from phv.candidates.variant_priors import variant_prior
 from phv.error_model.counts import ERROR, PLACE
+from phv.error_model.model import ErrorModel
 from phv.error_model.refit import CalledPlace
 from phv.genotyping.genotype_likelihoods import genotype_likelihoods
 from phv.likelihoods.region_reads import RegionReads
 from phv.likelihoods.sample_reads import SampleReads
-from phv.scan.pileup import MISMATCH
+from phv.reads.pileup import MISMATCH
 from phv_ssw.simd.jit import kernel
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from phv.base.arrays import Bytes, Flags, Floats, Ints, N
 from phv.base.edits import Edit
-from phv.base.error_model import Priors
+from phv.base.priors import Priors
 from phv.candidates.variant_priors import find_variants
 from phv.hmm.lanes import UNSHIFTED, Shifts
 from phv_ssw.simd.jit import inline

@@ -13,11 +13,12 @@ import numpy as np
 
 from phv.base.arrays import Bytes, Floats, Ints, N, Singles
 from phv.base.edits import Edit, spell
-from phv.base.error_model import LONGER, NO_MOTIF, SHORTER, ErrorModel
+from phv.base.motifs import LONGER, NO_MOTIF, SHORTER
 from phv.base.repeats import PLAIN, context_of, find_repeats, gap_extent, unit_of
 from phv.candidates.haplotypes import Haplotype
 from phv.candidates.variant_priors import gap_prior
 from phv.candidates.viterbi_edits import CHANGE, Findings, follow_paths
+from phv.error_model.model import ErrorModel
 from phv.hmm.baum_welch import train
 from phv.hmm.lanes import Batches, Shifts
 from phv.hmm.profile import DD, DM, EMIT, MD, MI, starting_profile

@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from phv.base.arrays import Bytes, Floats, Ints, N
 from phv.base.edits import Edit
-from phv.base.error_model import LONGER, SHORTER, Priors, snp_prior
+from phv.base.motifs import LONGER, SHORTER
+from phv.base.priors import Priors, snp_prior
 from phv.base.repeats import PLAIN, context_of, gap_extent, unit_of
 from phv.base.spread import gap_class, substitution_class
 from phv_ssw.simd.jit import hot_kernel, inline, subroutine

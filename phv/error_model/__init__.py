@@ -1,1 +1,1 @@
-"""Learning a read set's error model. Internal."""
+"""The error model of a read set, and its learning. Internal."""

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phv.base.arrays import Bytes, Ints, N, Table
-from phv.base.error_model import LONGER, MOTIFS, SHORTER, end_bin, grade_of, motif_at, motif_of, run_around
+from phv.base.motifs import LONGER, MOTIFS, SHORTER, end_bin, grade_of, motif_at, motif_of, run_around
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.base.repeats import CONTEXTS, COPIES, MAX_UNIT, PLAIN, find_repeats
 from phv.base.spread import NEAR_END, gap_class, substitution_class
 from phv.reads.cigars import cigar_of, unpack_operation
-from phv.scan.pileup import MISMATCH, Pileup, depth_near_ends, pile_up, read_of, strand_depth
+from phv.reads.pileup import MISMATCH, Pileup, depth_near_ends, pile_up, read_of, strand_depth
 from phv_ssw.simd.jit import inline, kernel
 
 CONFIDENT_MAPQ, SURE_SHARE = 45, 0.75  # or, for a mapper that states less, this share of its highest

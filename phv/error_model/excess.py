@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import Bytes, Flags, Floats, Ints, N, Singles
-from phv.base.error_model import LONGER, SHORTER, ErrorModel
+from phv.base.motifs import LONGER, SHORTER
 from phv.base.reads import Reads
 from phv.base.repeats import PLAIN, find_repeats
 from phv.base.shares import GRID, LOGS_WITHOUT, MINOR_SHARES, STEP, Excess, explanations, on_both
 from phv.base.spread import CLASSES, SUBSTITUTION_CLASSES, gap_class, substitution_class
 from phv.error_model.mixture import by_class
+from phv.error_model.model import ErrorModel
+from phv.reads.pileup import Pileup, depth_over, pile_up
 from phv.scan.minor_signal import list_changes
-from phv.scan.pileup import Pileup, depth_over, pile_up
 from phv_ssw.simd.jit import kernel
 
 ROUNDS = 25

@@ -9,15 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import Floats, Table
-from phv.base.error_model import END_BINS, GRADES, LONGER, MOTIFS, SHORTER, ErrorModel
+from phv.base.motifs import END_BINS, GRADES, LONGER, MOTIFS, SHORTER
 from phv.error_model.counts import STRIDE, Counts
 from phv.error_model.gap_rates import fit_extensions, fit_gap_odds, fit_gaps, tally
 from phv.error_model.mismatch_rates import MismatchRates, exposure_of, fit_mismatches, fit_read_rate_shape, with_totals
 from phv.error_model.mixture import USUAL_MIXTURE, Mixture, fit_mixture, foretold_mixture
+from phv.error_model.model import ErrorModel
 from phv.error_model.place_likelihoods import place_likelihoods
 from phv.error_model.shapes import HOM, heterozygotes_of
 from phv.error_model.shrinkage import PRIOR_ERRORS, shrunk
-from phv.scan.pileup import MISMATCH
+from phv.reads.pileup import MISMATCH
 
 ROUNDS, MIXTURE_ROUNDS = 3, 15
 HIGHEST_MAPQ = 60.0

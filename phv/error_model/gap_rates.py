@@ -3,9 +3,10 @@
 import numpy as np
 
 from phv.base.arrays import Floats, Ints
-from phv.base.error_model import GRADES, MAX_STUTTER, MOTIFS, QUALITY_BINS, RUN_CLASSES, RUN_LENGTHS
+from phv.base.motifs import GRADES, MOTIFS, QUALITY_BINS, RUN_CLASSES, RUN_LENGTHS
 from phv.base.repeats import CONTEXTS, COPIES, MAX_UNIT, MIN_OVERLAP
 from phv.error_model.counts import CELLS
+from phv.error_model.model import MAX_STUTTER
 from phv.error_model.shrinkage import PRIOR_ERRORS, nested_odds, shrunk, tilted, weighted_counts
 
 # Priors, from short reads.

@@ -5,14 +5,14 @@ from itertools import compress
 import numpy as np
 
 from phv.base.arrays import Bytes, Ints
-from phv.base.error_model import NOISY, ErrorModel
 from phv.base.reads import Reads
 from phv.error_model.counts import EMPTY, count_errors, merge
 from phv.error_model.fit import fit
+from phv.error_model.model import NOISY, ErrorModel
 from phv.error_model.refit import PlaceCaller, Window, refit
 from phv.error_model.shrinkage import PRIOR_ERRORS
+from phv.reads.pileup import MISMATCH
 from phv.reads.trim import trim_ends
-from phv.scan.pileup import MISMATCH
 
 ENOUGH_BASES = 10_000_000  # in ordinary windows
 MAX_BASES = 15_000_000  # in all, which bounds the memory

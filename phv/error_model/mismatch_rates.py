@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import Floats, Table
-from phv.base.error_model import END_BINS, MOTIFS, QUALITIES
+from phv.base.motifs import END_BINS, MOTIFS, QUALITIES
 from phv.error_model.counts import STRIDE, Counts
 from phv.error_model.shrinkage import PRIOR_ERRORS, nested_odds, shrunk, weighted_counts
 

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import Floats, Table
-from phv.base.error_model import HOM_PER_HET, ErrorModel, Priors, snp_prior
+from phv.base.priors import HOM_PER_HET, Priors, snp_prior
 from phv.base.repeats import CONTEXTS, COPIES, PLAIN
 from phv.base.spread import CLASSES, RUN_LEVELS, SUBSTITUTION_CLASSES, Spread
+from phv.error_model.model import ErrorModel
 from phv.error_model.shapes import (
     ARTEFACT_SHAPES,
     AT_ENDS,
@@ -27,7 +28,7 @@ from phv.error_model.shapes import (
     heterozygotes_of,
 )
 from phv.error_model.shrinkage import shrunk
-from phv.scan.pileup import MISMATCH
+from phv.reads.pileup import MISMATCH
 from phv_ssw.simd.jit import kernel
 
 # Priors, from human genomes, and what they are worth.

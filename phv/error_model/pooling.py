@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phv.base.error_model import ErrorModel, Priors
+from phv.base.priors import Priors
+from phv.error_model.model import ErrorModel
 
 POOL_WORTH = 200_000  # bases: a read set with so many is half its own, and half like the others
 SHALLOW_WORTH = 0.1  # of a base where errors cannot be told from variants

@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import Bytes, Flags, Floats, Table
-from phv.base.error_model import ErrorModel
 from phv.base.reads import Reads
 from phv.base.repeats import PLAIN
 from phv.error_model.counts import Counts, joined
 from phv.error_model.fit import MIXTURE_ROUNDS, ROUNDS, Fit, loosened
 from phv.error_model.mixture import fit_mixture, foretold_mixture, snp_priors
+from phv.error_model.model import ErrorModel
 from phv.error_model.place_likelihoods import place_likelihoods
 from phv.error_model.shapes import CLEAN, HET, HOM, heterozygotes_of
 from phv.error_model.shrinkage import tilted
-from phv.scan.pileup import MISMATCH
+from phv.reads.pileup import MISMATCH
 
 ENOUGH_CALLS = 400
 HIDING_BASES = 2.5

@@ -13,7 +13,7 @@ from phv.genotyping.genotype_likelihoods import genotype_likelihoods
 from phv.genotyping.locus import Locus
 from phv.genotyping.population import population
 from phv.likelihoods.region_reads import RegionReads
-from phv.scan.pileup import MISMATCH, pile_up
+from phv.reads.pileup import MISMATCH, pile_up
 
 NEAR = 10  # bases; reads do not all leave the reference at the same one
 MIN_READS, MIN_FRACTION = 3, 0.1  # fewer ends are found anywhere

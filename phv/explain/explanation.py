@@ -8,12 +8,13 @@ import numpy as np
 
 from phv.base.arrays import LETTERS, Bytes, Ints, N, Singles, decode
 from phv.base.edits import Edit
-from phv.base.error_model import LONGER, SHORTER, ErrorModel
+from phv.base.motifs import LONGER, SHORTER
 from phv.base.records import Record
 from phv.base.settings import PASS_QUALITY, Settings
 from phv.base.tile import Tile
 from phv.calling.caller import call_tile
 from phv.candidates.haplotypes import Haplotype
+from phv.error_model.model import ErrorModel
 from phv.explain.competitors import lost_to_artefacts, trimmed_ends, unexplained_ends
 from phv.explain.realigned import Placement, in_sequence, mapped_positions, place_segments
 from phv.genotyping.locus import Genotyped, Locus
@@ -23,11 +24,11 @@ from phv.hmm.lanes import UNSHIFTED, Batches
 from phv.hmm.profile import starting_profile
 from phv.likelihoods.region_reads import RegionReads
 from phv.likelihoods.sample_reads import SampleReads
+from phv.reads.pileup import MISMATCH, pile_up
 from phv.records.records import site_records
 from phv.records.sites import anchor
 from phv.records.support import INFORMATIVE
 from phv.scan.active_regions import FLANK
-from phv.scan.pileup import MISMATCH, pile_up
 from phv_ssw.simd.jit import kernel
 
 CONTEXT = 20  # bases shown to each side of a position that has no active region

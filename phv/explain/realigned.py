@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phv.base.arrays import Bytes, Floats, Ints
-from phv.base.error_model import ErrorModel
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.calling.caller import Calling
 from phv.candidates.haplotypes import Haplotype
+from phv.error_model.model import ErrorModel
 from phv.genotyping.locus import Locus
 from phv.hmm.lanes import BEGIN, LANES, Batches, Shifts
 from phv.hmm.profile import starting_profile

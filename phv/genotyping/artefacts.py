@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phv.base.arrays import Floats, Ints, Table
-from phv.base.error_model import LONGER
+from phv.base.motifs import LONGER
 from phv.base.repeats import PLAIN
 from phv.base.spread import END_SHARE, NEAR_END, SHARES, gap_class
 from phv.candidates.haplotypes import Candidates

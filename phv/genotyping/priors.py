@@ -3,7 +3,7 @@
 import numpy as np
 
 from phv.base.arrays import Floats
-from phv.base.error_model import HOM_PER_HET
+from phv.base.priors import HOM_PER_HET
 from phv.candidates.haplotypes import Candidates
 from phv.genotyping.genotypes import Genotypes
 from phv_ssw.simd.jit import hot_kernel, kernel

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phv.base.arrays import Singles
-from phv.base.error_model import LONGER, SHORTER
+from phv.base.motifs import LONGER, SHORTER
 from phv.base.repeats import MAX_UNIT
 from phv.hmm.lanes import BEGIN, END, GAP_ODDS, LANES, Band, live_cells, load, splat
 from phv.hmm.profile import DD, DM, EMIT, II, IM, INSERT_EMIT, MD, MI, MM, Profile

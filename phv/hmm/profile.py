@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import Bytes, Ints, N, Singles, Table
-from phv.base.error_model import LONGER, MAX_STUTTER, SHORTER, ErrorModel, gap_chance, run_motif
+from phv.base.motifs import LONGER, SHORTER, run_motif
 from phv.base.repeats import PLAIN
+from phv.error_model.model import MAX_STUTTER, ErrorModel, gap_chance
 from phv_ssw.simd.jit import inline, subroutine
 
 # The parameters of a column: what M and I emit, then the transitions out of M, I and D.

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from phv.base.arrays import N, Singles, Table
-from phv.base.error_model import LONGER, SHORTER, ErrorModel, end_bin, grade_of, motif_at, run_around
+from phv.base.motifs import LONGER, SHORTER, end_bin, grade_of, motif_at, run_around
 from phv.base.reads import Reads
+from phv.error_model.model import ErrorModel
 from phv.hmm.lanes import BEGIN, END, FIELDS, GAP_ODDS, LANES, Batches
-from phv.scan.pileup import Read, read_of
+from phv.reads.pileup import Read, read_of
 from phv.scan.read_notes import BREAKPOINT
 from phv_ssw.simd.jit import hot_kernel, inline
 

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from phv.base.arrays import Bytes, Floats, encode
-from phv.base.error_model import END_BINS, GRADES, MOTIFS, NO_MOTIF, QUALITIES, ErrorModel
 from phv.base.errors import PhvError
+from phv.base.motifs import END_BINS, GRADES, MOTIFS, NO_MOTIF, QUALITIES
 from phv.base.reads import Reads
 from phv.base.repeats import CONTEXTS, PLAIN
 from phv.error_model.mixture import USUAL_MIXTURE
+from phv.error_model.model import ErrorModel
 from phv.hmm.lanes import MARGIN, UNSHIFTED
 from phv.likelihoods.layout import lay_out
 from phv.likelihoods.read_likelihoods import segment_log_odds

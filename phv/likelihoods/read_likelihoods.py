@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import Bytes, Floats, Ints, Table
-from phv.base.error_model import ErrorModel
 from phv.base.repeats import find_repeats
 from phv.base.spread import Spread
 from phv.candidates.haplotypes import Haplotype
+from phv.error_model.model import ErrorModel
 from phv.hmm.forward import forward, log_odds_of, new_matrix
 from phv.hmm.lanes import LANES, Batches, lay_band, widest_band
 from phv.hmm.profile import haplotype_profile

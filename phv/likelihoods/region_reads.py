@@ -5,16 +5,17 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from phv.base.arrays import Bytes, Table, words_of
-from phv.base.error_model import ErrorModel, Priors
+from phv.base.priors import Priors
 from phv.base.reads import Reads
 from phv.base.tile import Tile
+from phv.error_model.model import ErrorModel
 from phv.error_model.pooling import shared_priors
 from phv.likelihoods.fragments import collapse_mates
 from phv.likelihoods.segments import cut_segments
+from phv.reads.pileup import CLIPPED_HEAD
 from phv.scan.active_regions import FLANK, ActiveRegion
 from phv.scan.breakpoints import Breakpoint
 from phv.scan.clipped_ends import WORD
-from phv.scan.pileup import CLIPPED_HEAD
 from phv.scan.read_notes import BREAKPOINT, SHARED_CLIP
 from phv.scan.scanning import Scan
 

@@ -7,8 +7,8 @@ import numpy as np
 from phv.base.arrays import Ints, Table
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.reads.cigars import cigar_of, unpack_operation
+from phv.reads.pileup import filled_table
 from phv.scan.active_regions import CALLABLE_FLANK, FLANK, ActiveRegion
-from phv.scan.pileup import filled_table
 from phv.scan.read_notes import CLIPPED_MISMAPPING, MIN_MISMAPPING_CLIP
 from phv_ssw.simd.jit import inline, kernel
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Generic, NamedTuple
 
-from phv.base.error_model import ErrorModel
 from phv.base.records import Record
 from phv.base.settings import Settings
 from phv.base.tile import Tile
 from phv.calling.caller import call_tile
+from phv.error_model.model import ErrorModel
 from phv.explain.realigned import realigned_reads
 from phv.explain.realigned_sam import sam_lines
 from phv.parallel.chunks import Chunk, Run

@@ -5,16 +5,17 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from phv.base.arrays import LETTERS, Bytes, Floats, Ints, N
-from phv.base.error_model import LONGER, SHORTER, ErrorModel
 from phv.base.logspace import PHRED
+from phv.base.motifs import LONGER, SHORTER
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.base.records import UNSEEN, Call, Record
 from phv.base.settings import GQ_BANDS
 from phv.base.tile import Tile
+from phv.error_model.model import ErrorModel
 from phv.likelihoods.read_likelihoods import MISMAPPED
 from phv.reads.cigars import cigar_of, unpack_operation
+from phv.reads.pileup import Pileup, depth_over, pile_up
 from phv.records.calls import MAX_GENOTYPE_QUALITY
-from phv.scan.pileup import Pileup, depth_over, pile_up
 from phv.scan.signal import CHANNELS, GAPS, pool_events, surprise_of
 from phv_ssw.simd.jit import kernel, subroutine
 

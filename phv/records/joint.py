@@ -9,10 +9,10 @@ import numpy as np
 
 from phv.base.arrays import Bytes, Ints, encode
 from phv.base.edits import Edit
-from phv.base.error_model import Priors
 from phv.base.errors import PhvError
 from phv.base.genomic import Entry, Genomic
 from phv.base.pedigree import Family, Pedigree
+from phv.base.priors import Priors
 from phv.base.records import Record
 from phv.base.repeats import PLAIN
 from phv.base.settings import MIN_QUALITY

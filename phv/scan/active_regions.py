@@ -9,7 +9,7 @@ import numpy as np
 
 from phv.base.arrays import Flags, Ints, Table
 from phv.base.edits import Edit
-from phv.scan.pileup import MISMATCH
+from phv.reads.pileup import MISMATCH
 from phv_ssw.simd.jit import kernel
 
 FLANK = 10  # quiet bases that anchor a read on each side of an active region

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from phv.base.arrays import N, words_of
 from phv.base.edits import Edit
+from phv.reads.pileup import CLIPPED_TAIL
 from phv.scan.clipped_ends import SCATTER, WORD, ClippedEnd
-from phv.scan.pileup import CLIPPED_TAIL
 
 RETURNING_WORD = 12  # one that is found near its position in the reference seldom is so by chance
 MIN_AGREED = 24  # words; fewer may be of a short insertion, and have had no room to come back

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import N, Table, words_of
-from phv.base.error_model import ErrorModel
 from phv.base.reads import Reads
-from phv.scan.pileup import CLIPPED_TAIL
+from phv.error_model.model import ErrorModel
+from phv.reads.pileup import CLIPPED_TAIL
 
 MAX_ASSEMBLED = 40
 MAX_GUIDE_ERROR = 0.1  # a base that errs so often is no guide to a new allele

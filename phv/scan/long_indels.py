@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 from phv.base.arrays import Bytes, N, Table
 from phv.base.edits import Edit
-from phv.base.error_model import LONGER, SHORTER, ErrorModel
+from phv.base.motifs import LONGER, SHORTER
 from phv.base.reads import Reads
 from phv.base.settings import Settings
+from phv.error_model.model import ErrorModel
+from phv.reads.pileup import MISMATCH
 from phv.scan.assemble import assemble
 from phv.scan.breakpoints import Breakpoint, breakpoint_of
 from phv.scan.clipped_ends import (
@@ -21,7 +23,6 @@ from phv.scan.clipped_ends import (
     have_shared_word,
     without_adapters,
 )
-from phv.scan.pileup import MISMATCH
 from phv.scan.realign_clips import realign
 
 LONG_GAP = 8  # training finds shorter gaps by itself, but for those at the edge of a contig

@@ -7,13 +7,14 @@ import numpy as np
 
 from phv.base.arrays import Bytes, Flags, Floats, Ints, Singles, Table
 from phv.base.edits import Edit
-from phv.base.error_model import ErrorModel, Priors, snp_prior
+from phv.base.priors import Priors, snp_prior
 from phv.base.reads import Reads
 from phv.base.repeats import PLAIN
 from phv.base.shares import GRID, LOGS_WITHOUT, add_read, explanations
 from phv.base.spread import SUBSTITUTION_CLASSES, gap_class, substitution_class
+from phv.error_model.model import ErrorModel
+from phv.reads.pileup import MISMATCH, Pileup, strand_depth
 from phv.scan.long_indels import spelt_gaps
-from phv.scan.pileup import MISMATCH, Pileup, strand_depth
 from phv.scan.signal import GAPS, LONG_GAPS, surprise_of
 from phv_ssw.simd.jit import inline, kernel, subroutine
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from phv.base.arrays import Bytes, Flags, Table
-from phv.base.error_model import ErrorModel
 from phv.base.reads import Reads
+from phv.error_model.model import ErrorModel
+from phv.reads.pileup import CLIPPED_HEAD, CLIPPED_TAIL, MISMATCH
 from phv.reads.trim import clips_of
 from phv.scan.breakpoints import Breakpoint
-from phv.scan.pileup import CLIPPED_HEAD, CLIPPED_TAIL, MISMATCH
 from phv_ssw.simd.jit import kernel, subroutine
 
 NOTE = np.dtype(

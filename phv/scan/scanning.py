@@ -7,16 +7,16 @@ import numpy as np
 
 from phv.base.arrays import Bytes, Flags, Ints, Table
 from phv.base.edits import Edit
-from phv.base.error_model import ErrorModel
 from phv.base.reads import Reads
 from phv.base.repeats import find_repeats
 from phv.base.settings import Settings
 from phv.base.tile import Tile
+from phv.error_model.model import ErrorModel
+from phv.reads.pileup import MISMATCH, pile_up
 from phv.scan.active_regions import ActiveRegion, find_regions, mark_events, mark_long_indels
 from phv.scan.breakpoints import Breakpoint
 from phv.scan.long_indels import LONG_GAP, find_long_indels
 from phv.scan.minor_signal import find_minors, shared_clipped_ends
-from phv.scan.pileup import MISMATCH, pile_up
 from phv.scan.read_notes import clip_kinds_of, take_notes
 from phv.scan.signal import find_signal, mark_error_prone_repeats
 

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from phv.base.arrays import Flags, Ints, Singles
-from phv.base.error_model import LONGER, SHORTER, ErrorModel, gap_chance
+from phv.base.motifs import LONGER, SHORTER
 from phv.base.repeats import PLAIN
-from phv.scan.pileup import MISMATCH, Pileup, depth_over
+from phv.error_model.model import ErrorModel, gap_chance
+from phv.reads.pileup import MISMATCH, Pileup, depth_over
 from phv_ssw.simd.jit import inline, kernel, subroutine
 
 # Events at one position are pooled in channels: 4 bases, 2 directions of gap, the same for gaps of

@@ -4,10 +4,10 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import nullcontext
 from functools import cached_property, partial
 
-from phv.base.error_model import ErrorModel
 from phv.base.options import Options
 from phv.base.records import Record
 from phv.base.settings import Settings
+from phv.error_model.model import ErrorModel
 from phv.error_model.pooling import Learnt, shared_priors
 from phv.explain.realigned_sam import sam_header
 from phv.io.alignments.realigned_bam import RealignedBam

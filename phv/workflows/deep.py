@@ -8,11 +8,11 @@ from math import ceil
 import numpy as np
 
 from phv.base.arrays import Ints
-from phv.base.error_model import ErrorModel
 from phv.base.repeats import COPIES, PLAIN
 from phv.base.shares import Excess
 from phv.error_model.excess import Places, fit_excess, survey
 from phv.error_model.learner import Learner
+from phv.error_model.model import ErrorModel
 from phv.reads.downsample import MAX_DEPTH
 from phv.reads.trim import trim_tile
 from phv.tiles.dataset import Dataset

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, Generic, NamedTuple
 
 from phv.base.arrays import decode
-from phv.base.error_model import Priors
 from phv.base.options import JointOptions
+from phv.base.priors import Priors
 from phv.base.records import Record
 from phv.error_model.mixture import USUAL_PRIORS
 from phv.error_model.pooling import mean_of

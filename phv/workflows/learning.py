@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 
-from phv.base.error_model import ErrorModel
 from phv.base.errors import PhvError
 from phv.base.tile import ReadSet
 from phv.calling.second_look import call_places
 from phv.error_model.learner import Learner
+from phv.error_model.model import ErrorModel
 from phv.error_model.pooling import Learnt, pooled
 from phv.parallel.runners import Runner
 from phv.reads.downsample import MAX_DEPTH

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any
 
-from phv.base.error_model import LONGER, SHORTER
+from phv.base.motifs import LONGER, SHORTER
 from phv.base.repeats import PLAIN
 from phv.base.tile import ReadSet
 from phv.base.version import __version__

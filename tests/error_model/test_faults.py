@@ -12,7 +12,8 @@ from kit.simulation import other_base, random_bases, sequence_reads
 from kit.tiles import CONTIG, flatten, learn, make_tile
 from kit.truth import snps_at
 from phv.base.arrays import encode
-from phv.base.error_model import END_DISTANCES, HOM_PER_HET, RUN_CLASSES, SHORTER
+from phv.base.motifs import END_DISTANCES, RUN_CLASSES, SHORTER
+from phv.base.priors import HOM_PER_HET
 from phv.error_model.learner import Learner
 from phv.error_model.mixture import PRIOR_GENOTYPES
 

@@ -9,7 +9,7 @@ from kit.sequencers import Sequencer
 from kit.simulation import Variant, other_base, random_bases, scatter_variants
 from kit.tiles import CONTIG, flatten, learn, make_tile
 from phv.base.arrays import encode
-from phv.base.error_model import LONGER, SHORTER
+from phv.base.motifs import LONGER, SHORTER
 from phv.base.repeats import PLAIN, find_repeats
 from phv.error_model.learner import Learner
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phv.base.error_model import LONGER, SHORTER
+from phv.base.motifs import LONGER, SHORTER
 from phv.hmm.lanes import BEGIN, END, GAP_ODDS
 from phv.hmm.profile import DD, DM, EMIT, II, IM, INSERT_EMIT, MD, MI, MM
 

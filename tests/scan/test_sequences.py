@@ -10,11 +10,11 @@ from kit.odd_reads import odd_read, odd_sequence
 from kit.simulation import Read, other_base, random_bases
 from kit.tiles import flatten, operations_of
 from phv.base.arrays import decode, encode
-from phv.base.error_model import LONGER, SHORTER
+from phv.base.motifs import LONGER, SHORTER
 from phv.base.repeats import COPIES, MAX_UNIT, MIN_OVERLAP, find_repeats
 from phv.candidates.variant_priors import find_variants
 from phv.error_model.learner import Learner
-from phv.scan.pileup import CLIPPED_HEAD, CLIPPED_TAIL, MISMATCH, pile_up
+from phv.reads.pileup import CLIPPED_HEAD, CLIPPED_TAIL, MISMATCH, pile_up
 
 SEEDS = pytest.mark.parametrize("seed", range(10))
 PRIORS = Learner().model().priors

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pysam
 
-from phv.base.error_model import Priors
 from phv.base.errors import PhvError
+from phv.base.priors import Priors
 from phv.io.alignments.sources import find_index
 from phv.io.bgzf import is_bgzf
 from phv.io.files import GZIP_MAGIC, Scratch, corrupt, first_bytes, last_bytes, seekable, shown, sniff, truncated

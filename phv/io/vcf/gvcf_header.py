@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phv.base.error_model import Priors
 from phv.base.errors import PhvError
+from phv.base.priors import Priors
 from phv.base.repeats import CONTEXTS
 from phv.base.settings import GQ_BANDS
 

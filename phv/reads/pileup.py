@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phv.base.arrays import Bytes, N, Table
-from phv.base.error_model import LONGER, SHORTER, end_bin, grade_of, motif_at, run_around, run_motif
+from phv.base.motifs import LONGER, SHORTER, end_bin, grade_of, motif_at, run_around, run_motif
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.base.repeats import PLAIN, context_of, gap_extent, unit_of
 from phv.reads.cigars import cigar_of, unpack_operation
