@@ -21,17 +21,22 @@ MIN_WINDOWS = 8  # so that outliers can be recognised
 WRONG_REFERENCE = 0.5  # the fraction of bases that mismatch; unrelated sequences give 0.75
 MAX_DEPTH_RATIO = 3.0  # to the usual window's, beyond which a repeat has collapsed
 MIN_MAPQ_RATIO = 0.7
+RARE_WINDOWS = 0.01
 CONFIDENT_QUANTILE = 0.9
 MAX_MISMATCH_FRACTION = 0.9  # of noisy reads' errors; with fewer gaps, the mapper's alignments need no second look
 TELLING_DEPTH = 3.0  # fewer reads cannot tell an error from a variant
 
 
 def ordinary(windows: list[Window]) -> list[Window]:
-    """Low-depth windows do not set the usual depth, or those off an exome's targets would shut the targets out."""
+    """Low-depth windows do not set the usual depth, or those off an exome's targets would shut the targets out.
+
+    But a rare deep window among them is a repeat, since the targets of a small panel come without the rest.
+    """
     deep = [each.depth for each in windows if each.depth >= TELLING_DEPTH]
     if not deep:
         return windows
-    highest = MAX_DEPTH_RATIO * np.quantile(deep, 0.5, method="lower")
+    is_rare = len(deep) < RARE_WINDOWS * len(windows)
+    highest = MAX_DEPTH_RATIO * (TELLING_DEPTH if is_rare else np.quantile(deep, 0.5, method="lower"))
     mapqs = np.array([each.mapqs.mean() for each in windows])
     is_confident = mapqs >= MIN_MAPQ_RATIO * np.median(mapqs)
     return [each for each in compress(windows, is_confident) if each.depth <= highest] or windows
