@@ -9,9 +9,11 @@ import numpy as np
 
 from phv.base.arrays import Flags
 from phv.base.tile import Tile
+from phv.io.alignments.unpack import unpack
 from phv.tiles.grid import LONG_READ_GRID, Grid
+from phv.tiles.targets import find_targets, is_thin, window_at
 from phv.tiles.tile_costs import tile_bytes
-from phv.tiles.tile_reader import TileReader
+from phv.tiles.tile_reader import NO_READS, TileReader
 
 WINDOW, LONG_READ_WINDOW = 16_384, 32_768  # an index finds no smaller ones
 BASES_PER_VISIT, WINDOWS_PER_VISIT = 300_000, 256
@@ -65,16 +67,50 @@ def next_read(reader: TileReader, file: int, contig: str, position: int) -> int:
     return 1 << 62
 
 
+def bases_in(window: Tile) -> int:
+    return sum(len(reads.bases) for reads in window.reads)
+
+
 def sample_windows(reader: TileReader) -> Iterator[Tile]:
     """Small tiles that have reads, without halos so that no base counts twice.
 
-    Where reads are sparse, a visit goes on to the next windows, since a jump in a CRAM costs the decoding of thousands.
+    Once half of them are thin, they may be off target, and any targets take the place of the rest.
     """
     size = LONG_READ_WINDOW if reader.dataset.grid == LONG_READ_GRID else min(WINDOW, reader.dataset.grid.size)
-    grid, seen = Grid(size, halo=0), set[tuple[str, int]]()
+    grid, given, thin = Grid(size, halo=0), set[tuple[str, int]](), 0
+    windows = even_windows(reader, grid)
+    for window in windows:
+        thin += is_thin(window)
+        if 2 * thin > len(given):
+            with TileReader(reader.dataset) as other:  # since `reader` is in the middle of a run
+                yield from targets_first(other, grid, given, chain([window], windows))
+            return
+        given.add((window.contig, window.start // size))
+        yield window
 
-    def bases_in(window: Tile) -> int:
-        return sum(len(reads.bases) for reads in window.reads)
+
+def targets_first(reader: TileReader, grid: Grid, given: set[tuple[str, int]], rest: Iterator[Tile]) -> Iterator[Tile]:
+    """The targets not yet given. Then the rest, for the read sets that have no reads on any target."""
+    targets, is_served = find_targets(reader, grid), np.zeros(len(reader.dataset.read_sets), np.bool_)
+    for contig, number in hashed_order({contig: number + 1 for contig, number in sorted(targets)}):
+        if (contig, number) in targets:
+            window = window_at(reader, grid, contig, number)
+            is_served |= [len(reads.bases) > 0 for reads in window.reads]
+            if (contig, number) not in given:
+                yield window
+    if not is_served.all():
+        nothing = unpack(NO_READS, 0)
+        for window in rest:  # even those that end up empty, which count towards the caller's limit
+            reads = (nothing if done else own for own, done in zip(window.reads, is_served, strict=True))
+            yield window._replace(reads=tuple(reads))
+
+
+def even_windows(reader: TileReader, grid: Grid) -> Iterator[Tile]:
+    """Every window that has reads, whatever its depth.
+
+    Where reads are sparse, a visit goes on to the next windows, since a jump in a CRAM costs the decoding of thousands.
+    """
+    seen = set[tuple[str, int]]()
 
     def visit(contig: str, number: int) -> Iterable[Tile] | None:
         if (contig, number * grid.size) in seen:
