@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from phv.base.options import LIMITS, ConsensusOptions
+from phv.base.options import HIGHEST_FRACTION, LIMITS, LOWEST_FRACTION, ConsensusOptions
 
 
 def number_option(*flags: str, help: str) -> Any:
@@ -73,4 +73,12 @@ worker_options = together(
     number_option("-t", "--threads", help="Cores to use."),
     click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address."),
     click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors."),
+)
+
+
+min_fraction_option = click.option(
+    "--min-fraction",
+    type=float,
+    metavar="F",
+    help=f"Report minor alleles down to this allele fraction.  [{LOWEST_FRACTION} to {HIGHEST_FRACTION}]",
 )

@@ -15,6 +15,7 @@ class Priors(NamedTuple):
     snp: float  # at a base
     indel: Floats  # by context: in a tandem repeat, or at a base for PLAIN
     hom_per_het: float
+    clustering: float = 1.0  # how much likelier a substitution is beside another variant of its haplotype
 
 
 @inline

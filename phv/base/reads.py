@@ -17,6 +17,8 @@ class Reads(NamedTuple):
     start: Ints
     end: Ints
     reverse: Flags
+    is_f2r1: Flags  # the orientation of its pair: whether the first read is, or would be, on the reverse strand
+    is_discordant: Flags  # paired, but not properly
     mapq: Bytes
     fragment: Ints  # shared by mates and supplementary records: the index of the first of them
     base_offsets: Ints  # read i has bases[base_offsets[i] : base_offsets[i + 1]], soft clips included

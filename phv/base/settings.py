@@ -1,10 +1,15 @@
 """What can be chosen about calling itself."""
 
 from dataclasses import dataclass
+from math import ceil
 
 MAX_INDEL = 500  # an active region, with its flanks, must fit in the halo of a tile
 MIN_QUALITY = 1.0  # a site that is variant one time in five; less likely ones are not written
 PASS_QUALITY = 4.0  # a little over even odds, since a wrong genotype is both a false and a missed call
+MIN_MIXED_FRACTION = 0.25  # of a haploid sample's rarer allele; with less, the other has a clear majority
+MAX_DEPTH = 250  # to which a read set is downsampled
+ALLELE_READS = 100  # that a minor allele of the lowest fraction keeps, which gives that fraction to a tenth
+DEEPEST = 30_000
 GQ_BANDS = (1, 10, 20, 30, 40, 50, 60)  # a reference block ends where GQ crosses one of these
 
 
@@ -22,6 +27,10 @@ class Settings:
     assembly: bool = True
     artefacts: bool = True
     phasing: bool = True
+
+    @property
+    def max_depth(self) -> int:
+        return min(max(ceil(ALLELE_READS / (self.min_fraction or 1)), MAX_DEPTH), DEEPEST)
 
     @property
     def max_gap(self) -> int:

@@ -1,11 +1,13 @@
 """A tile: the stretch of a contig that is called in one go, with all that calling it needs."""
 
+from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
 from phv.base.arrays import Bytes
 from phv.base.pedigree import Pedigree
 from phv.base.reads import Reads
+from phv.base.records import GivenSite
 
 
 class ReadSet(NamedTuple):
@@ -29,6 +31,7 @@ class Tile(NamedTuple):
     ploidies: tuple[int, ...]  # for each sample
     names: tuple[list[str], ...] = ()  # of each read set's reads, if they were asked for
     pedigree: Pedigree | None = None
+    given: Sequence[GivenSite] = ()  # sites to genotype, in order; some may lie outside
 
     @property
     def called_read_sets(self) -> list[int]:

@@ -17,16 +17,19 @@ MAX_GENOTYPE_FITS = 25_000  # genotypes times fragments, in one round
 class Budget:
     """Counted in haplotypes whose likelihoods are computed. Each read set adds to it, since each trains by itself."""
 
-    def __init__(self, region: RegionReads, samples: Collection[int]) -> None:
+    def __init__(self, region: RegionReads, samples: Collection[int], scale: float) -> None:
+        """`scale` is how many times deeper than usual the reads may be."""
         read_sets = [each for sample in samples for each in region.samples[sample]]
         deepest = max(read_sets, key=lambda each: len(each.segments))
         rows = min(len(region.reference), len(deepest.reads.bases) // len(deepest.reads.start) + 1)
         width = 4 * MARGIN + 2 * max([0, *(abs(each.growth) for each in region.region.long_indels)])
-        likelihoods = min(MAX_CELLS * LANES // (rows * width), MAX_LIKELIHOODS)
+        likelihoods = int(scale * min(MAX_CELLS * LANES // (rows * width), MAX_LIKELIHOODS))
         self.left = max(likelihoods // len(deepest.segments), TRAINING) * len(read_sets)
         self.reserve, self.is_spent = 2 * TRAINING * len(read_sets), False
         # As many haplotypes as can be genotyped together.
-        affordable = max(isqrt(2 * MAX_GENOTYPE_FITS // len(deepest.fragments)), FINALISTS) * len(read_sets)
+        affordable = max(isqrt(int(2 * scale * MAX_GENOTYPE_FITS) // len(deepest.fragments)), FINALISTS) * len(
+            read_sets
+        )
         self.shortlist = min(affordable, most_haplotypes(max(region.ploidies[sample] for sample in region.samples)))
 
     def release_reserve(self) -> None:

@@ -6,7 +6,6 @@ Each is set into the haplotypes that the sample was found to have, so that its n
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice, product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,14 +13,13 @@ from phv.base.edits import Edit, spell
 from phv.base.records import GivenSite, Record
 from phv.base.settings import PASS_QUALITY, Settings
 from phv.base.tile import Tile
+from phv.calling.caller import Calling
 from phv.calling.given_regions import in_layers, place_sites
 from phv.candidates.haplotypes import Candidates, joined_sequences, made_of, substitutions_apart
-from phv.error_model.model import ErrorModel
 from phv.genotyping.families import genotype_model
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods, genotype_likelihoods
 from phv.genotyping.genotypes import most_haplotypes
 from phv.genotyping.locus import Genotyped, Locus
-from phv.genotyping.mixed import with_mixture
 from phv.likelihoods.read_likelihoods import Evidence
 from phv.likelihoods.region_reads import RegionReads, gather_reads
 from phv.likelihoods.sample_reads import SampleReads
@@ -29,17 +27,8 @@ from phv.phasing.within_tile import FragmentPhases, given_phase, is_confident_ho
 from phv.records.calls import SampleCall, call_site
 from phv.records.records import make_record
 from phv.records.sites import Site
-from phv.scan.scanning import Scan
 
 KNOWN_PRIOR = 0.02  # an allele that someone has seen is far likelier than one that nobody has
-
-
-class Found(NamedTuple):
-    """What the tile's reads show by themselves."""
-
-    scan: Scan
-    loci: list[Locus]
-    phases: FragmentPhases
 
 
 def surroundings(variants: Sequence[Edit], edits: list[Edit], reference: bytes) -> tuple[Edit, ...]:
@@ -75,7 +64,11 @@ def genotype_site(
         heterozygosity=region.priors,
     )
     evidence = sample.evidence(haplotypes)
-    return evidence, genotype_likelihoods(evidence, candidates, sample.ploidy, artefacts), alleles
+    return (
+        evidence,
+        genotype_likelihoods(evidence, candidates, sample.ploidy, artefacts, len(region.samples) > 1),
+        alleles,
+    )
 
 
 class Neighbourhood:
@@ -122,8 +115,6 @@ class Neighbourhood:
         start, calls = site.position - 1 - tile.origin - origin, {}
         for sample, posterior in genotype_model(tile.pedigree)(likelihoods).items():
             genotyped = self.phased(sample, Genotyped(evidence[sample], posterior), len(tile.reference) + number)
-            if self.samples[sample].ploidy == 1:
-                genotyped = with_mixture(genotyped, self.region.samples[sample], self.settings.artefacts)
             calls[sample] = call_site(Site(start, list(site.alleles), alleles[sample]), genotyped, origin)
         return calls
 
@@ -137,18 +128,17 @@ def given_record(site: GivenSite, calls: dict[int, SampleCall], is_bounded: bool
     )
 
 
-def given_records(
-    given: Sequence[GivenSite], tile: Tile, models: Sequence[ErrorModel], settings: Settings, found: Found
-) -> Iterator[Record]:
-    """One record for each of the sites that lie in the tile."""
+def write_given(calling: Calling) -> Iterator[Record]:
+    """One record for each of the given sites that lie in the tile."""
+    tile, models, settings, given = calling.tile, calling.models, calling.settings, calling.tile.given
     first, stop = (bisect_right(given, edge, key=lambda site: site.position) for edge in (tile.start, tile.end))
-    sites, active, loci = given[first:stop], found.scan.regions, {locus.region: locus for locus in found.loci}
+    sites, active, loci = given[first:stop], calling.scan.regions, {locus.region: locus for locus in calling.loci}
     placed, records = place_sites(sites, tile, active, settings.max_indel), {}
     for layer in in_layers(placed):
-        scan = found.scan._replace(regions=[placing.region(active) for placing in layer])
+        scan = calling.scan._replace(regions=[placing.region(active) for placing in layer])
         for placing, region in zip(layer, gather_reads(tile, models, scan, settings.max_gap), strict=True):
             near = [loci[number] for number in placing.active if number in loci]
-            neighbourhood = Neighbourhood(region, near, found.phases, settings)
+            neighbourhood = Neighbourhood(region, near, calling.phases, settings)
             for number, edits in placed[placing].items():
                 calls = neighbourhood.calls(number, sites[number], edits, tile) if region.samples else {}
                 records[number] = given_record(sites[number], calls, any(each.is_bounded for each in near), tile)

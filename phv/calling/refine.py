@@ -6,12 +6,13 @@ Refinement ends when the best genotype holds.
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import chain, product
 
 import numpy as np
 
 from phv.base.arrays import Ints, Singles
 from phv.base.edits import Edit, spell
-from phv.base.settings import Settings
+from phv.base.settings import MAX_DEPTH, Settings
 from phv.calling.budget import TRAINING, Budget
 from phv.candidates.haplotypes import Haplotype, Haplotypes, crossed
 from phv.candidates.propose import propose, stutters
@@ -32,6 +33,8 @@ MIN_SUPPORT = 6  # on each haplotype, with which a substitution needs no trying
 MIN_MISFIT_FRACTION = 0.3  # if fewer of one copy's reads differ from their haplotype, training has nothing to find
 MIN_SHARED_LOG_ODDS = -4.0  # log odds of a variant in the samples with signal, which the others will not make up for
 MIN_PRIVATE_GAIN = 5.0  # in the log likelihood of one sample, for which its haplotype is kept in any cohort
+CLEAR = 10.0  # the odds at which a read prefers a haplotype
+LINKED_FRACTION = 0.2  # of the rarer minor haplotype's reads; if so many prefer another too, the two are crossed
 VERY_LONG_GAP = 20  # training would sooner explain the reads that have one by other changes
 
 
@@ -57,7 +60,7 @@ def refine(number: int, region: RegionReads, settings: Settings, model: Genotype
         return None
     if len(samples) == 1 and len(locus.haplotypes) <= FINALISTS:
         return locus
-    return refinement.genotype(finalists(locus), samples, model)
+    return refinement.genotype(finalists(locus), samples, model, len(samples) > 1)
 
 
 class Refinement:
@@ -69,8 +72,10 @@ class Refinement:
         start, end = region.region.interval
         interval = start - self.origin, end - self.origin
         self.haplotypes = haplotypes = Haplotypes(region.reference, interval, region.priors, settings.max_gap)
-        self.budget = Budget(region, samples)
+        self.budget = Budget(region, samples, settings.max_depth / MAX_DEPTH)
+        self.minors = region.minors
         self.offer(spell(haplotypes[0].sequence, [indel.moved(-self.origin)]) for indel in region.region.long_indels)
+        self.offer(spell(haplotypes[0].sequence, [edit]) for edit in region.minors)
         self.budget.release_reserve()
         # Reads that carry a long gap would train nonsense into the reference, so they are assigned to haplotypes first.
         if not (settings.refinement and any(high - low >= VERY_LONG_GAP for *_, (low, high, _) in haplotypes)):
@@ -88,19 +93,23 @@ class Refinement:
             is_plain = known <= FINALISTS and all(
                 each.shifts == UNSHIFTED and len(each.variants) <= MAX_PLAIN for each in self.haplotypes
             )
-            locus = self.genotype(self.shortlist(), self.samples, lone_samples)
+            locus = self.genotype(self.shortlist(), self.samples, lone_samples, False)
             for number, genotyped in locus.samples.items():
                 self.advance(self.samples[number], locus.haplotypes, genotyped, is_plain)
             if len(self.haplotypes) == known:
                 break
         return locus
 
-    def genotype(self, haplotypes: list[Haplotype], samples: dict[int, SampleReads], model: GenotypeModel) -> Locus:
+    def genotype(
+        self, haplotypes: list[Haplotype], samples: dict[int, SampleReads], model: GenotypeModel, is_shared: bool
+    ) -> Locus:
         candidates = self.haplotypes.candidates(haplotypes)
         evidence = {number: sample.evidence(haplotypes) for number, sample in samples.items()}
         posteriors = model(
             {
-                number: genotype_likelihoods(evidence[number], candidates, sample.ploidy, self.settings.artefacts)
+                number: genotype_likelihoods(
+                    evidence[number], candidates, sample.ploidy, self.settings.artefacts, is_shared
+                )
                 for number, sample in samples.items()
             }
         )
@@ -120,6 +129,10 @@ class Refinement:
                 else:
                     self.stutter(sample, haplotype)
         near = self.recombinations(list(best.values()), haplotypes, genotyped.evidence, members)
+        if shown := [haplotypes[each] for each in genotyped.posterior.converted]:
+            near = chain(near, apart_from_errors(list(best.values()), shown))
+        if self.minors:
+            near = chain(near, self.minor_recombinations(haplotypes, genotyped))
         self.offer(spell(self.haplotypes[0].sequence, variants) for variants in near)
 
     def recombinations(
@@ -138,7 +151,21 @@ class Refinement:
                 yield from ({*haplotype.variants} ^ {variant} for haplotype in best)
         # Reads that prefer a haplotype outside the genotype may want only a part of it.
         if variants and len(candidates) > 2 and (wanted := most_wanted(evidence, members)) > 0:
-            yield from (crossed(haplotype, candidates[wanted]) for haplotype in best)
+            yield from (crossed(haplotype.variants, candidates[wanted].variants) for haplotype in best)
+
+    def minor_recombinations(self, haplotypes: list[Haplotype], genotyped: Genotyped) -> Iterator[Iterable[Edit]]:
+        """Each possible minor allele on the haplotypes called, and on the minor ones whose reads show it too."""
+        fits, called = genotyped.evidence.likelihoods, sorted(set(genotyped.called))
+        for host in (haplotypes[member] for member in called if member):
+            yield from (crossed(host.variants, [edit]) for edit in self.minors)
+            yield from ({*host.variants} - {variant} for variant in host.variants)
+        prefers = (fits > CLEAR * fits[called].max(axis=0)).astype(np.float32)
+        for minor in genotyped.posterior.minors():
+            both = prefers @ prefers[minor]
+            for other in np.flatnonzero(
+                both >= np.maximum(LINKED_FRACTION * np.minimum(prefers.sum(axis=1), both[minor]), 2)
+            ):
+                yield crossed(haplotypes[minor].variants, haplotypes[other].variants)
 
     def interval_on(self, backbone: Haplotype) -> tuple[int, int]:
         start, end = self.haplotypes.interval
@@ -173,6 +200,13 @@ class Refinement:
         return [haplotypes[index] for index in sorted(chosen)]
 
 
+def apart_from_errors(best: list[Haplotype], errors: list[Haplotype]) -> Iterator[Iterable[Edit]]:
+    """Several changes that are taken for one error may hold a variant, so each is tried by itself."""
+    for error, host in product(errors, best):
+        if len(own := {*error.variants} - {*host.variants}) > 1:
+            yield from (crossed(host.variants, [variant]) for variant in sorted(own))
+
+
 def finalists(locus: Locus) -> list[Haplotype]:
     """The reference, every haplotype that is called, and those whose best genotypes fall least behind."""
     if len(locus.haplotypes) <= FINALISTS:
@@ -180,6 +214,7 @@ def finalists(locus: Locus) -> list[Haplotype]:
     leads = np.full(len(locus.haplotypes), -np.inf)
     for _, posterior, *_ in locus.samples.values():
         np.maximum.at(leads, posterior.members, (posterior.log_joint - posterior.log_joint[posterior.called])[:, None])
+        leads[posterior.minors() + posterior.converted] = 0
     leads[0] = 1
     ranked = np.argsort(-leads, kind="stable")[: max(FINALISTS, np.count_nonzero(leads >= 0))]
     return [locus.haplotypes[index] for index in sorted(ranked)]

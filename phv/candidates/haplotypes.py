@@ -9,9 +9,9 @@ import numpy as np
 from phv.base.arrays import Bytes, Flags, Floats, Ints, N
 from phv.base.edits import Edit
 from phv.base.priors import Priors
-from phv.candidates.variant_priors import find_variants
+from phv.candidates.variant_priors import find_variants, shared_ends, variant_prior
 from phv.hmm.lanes import UNSHIFTED, Shifts
-from phv_ssw.simd.jit import inline
+from phv_ssw.simd.jit import hot_kernel, inline, macro
 
 MAX_SLIDE = 5  # out of the callable interval, for a gap in a repeat; the reads cannot genotype one that slides further
 
@@ -32,11 +32,41 @@ class Candidates(NamedTuple):
     priors: Floats  # by variant
     indel_starts: Ints  # by variant; -1 for one that is no plain indel
     heterozygosity: Priors
+    rarities: Floats = np.empty(0)  # by variant: its prior over that of the commonest of its class
+    classes: Ints = np.empty(0, np.int64)
 
 
 @inline
 def growth_of(candidates: Candidates, haplotype: int) -> int:
     return candidates.offsets[haplotype + 1] - candidates.offsets[haplotype] - candidates.offsets[1]
+
+
+@macro
+def sequence_of(candidates: Candidates, haplotype: int) -> Bytes:
+    return candidates.bases[candidates.offsets[haplotype] : candidates.offsets[haplotype + 1]]
+
+
+@hot_kernel
+def allow_two_events(candidates: Candidates) -> None:
+    """An alignment knows no repeats, so it may spell two stutters as rarer variants. Raise the prior of the rarest."""
+    carries, priors = candidates.carries, candidates.priors
+    for source in range(len(carries)):
+        if carries[source].sum() == 1 and growth_of(candidates, source):
+            first, old = np.argmax(carries[source]), sequence_of(candidates, source)
+            for target in range(1, len(carries)):
+                if not carries[target, first]:
+                    new, product, rarest = sequence_of(candidates, target), 1.0, np.argmax(carries[target])
+                    for variant, prior in enumerate(priors):
+                        if carries[target, variant]:
+                            product, rarest = product * prior, variant if prior < priors[rarest] else rarest
+                    prefix, suffix = shared_ends(old, new)
+                    second = variant_prior(
+                        candidates.heterozygosity, old, prefix, len(old) - suffix, new[prefix : len(new) - suffix]
+                    )[0]
+                    if candidates.indel_starts[rarest] < 0 or carries[target].sum() > 1:
+                        priors[rarest] *= max(
+                            min(priors[first] * second / product, candidates.heterozygosity.snp / priors[rarest]), 1.0
+                        )
 
 
 def joined_sequences(haplotypes: Sequence[Haplotype]) -> tuple[Bytes, Ints]:
@@ -50,12 +80,14 @@ def made_of(sequence: bytes, edits: list[Edit]) -> Haplotype:
     return Haplotype(sequence, codes, tuple(sorted(edits)), (int(shifts.min()), int(shifts.max()), int(shifts[-1])))
 
 
-def crossed(host: Haplotype, donor: Haplotype) -> list[Edit]:
-    """The donor's variants, and those of the host that touch none of them."""
-    apart = (
-        own for own in host.variants if all(own.end < start or end < own.start for start, end, _ in donor.variants)
-    )
-    return [*donor.variants, *apart]
+def crossed(host: Sequence[Edit], donor: Sequence[Edit]) -> list[Edit]:
+    """The donor's variants, and those of the host that touch none of them. Substitutions may lie side by side."""
+
+    def touch(one: Edit, other: Edit) -> bool:
+        margin = bool(one.growth or other.growth)
+        return one.start < other.end + margin and other.start < one.end + margin
+
+    return [*donor, *(own for own in host if not any(touch(own, variant) for variant in donor))]
 
 
 def substitutions_apart(variants: Iterable[Edit], reference: bytes) -> Iterator[Edit]:
@@ -75,7 +107,7 @@ class Haplotypes(list[Haplotype]):
         super().__init__([Haplotype(reference.tobytes(), reference, (), UNSHIFTED)])
         self.interval, self.priors, self.max_gap = interval, priors, max_gap
         self.offered = {self[0].sequence}
-        self.variant_priors: dict[Edit, float] = {}
+        self.variant_priors: dict[Edit, list[float]] = {}
 
     def offer(self, sequences: Iterable[bytes], affords: Callable[[int], bool]) -> None:
         """Add the new haplotypes. One that changes an N, has too long a gap or leaves the interval is rejected."""
@@ -113,10 +145,13 @@ class Haplotypes(list[Haplotype]):
         carries = np.zeros((len(members), len(variants)), np.bool_)
         for cell in cells:
             carries[cell] = True
-        return Candidates(
-            *joined_sequences(members),
-            carries,
-            np.array([self.variant_priors[variant] for variant in variants]),
-            np.array([start if start == end or not bases else -1 for start, end, bases in variants], np.int64),
-            self.priors,
+        priors, rarities, classes = np.array([self.variant_priors[each] for each in variants]).reshape(-1, 3).T.copy()
+        indel_starts = np.array(
+            [start if start == end or not bases else -1 for start, end, bases in variants], np.int64
         )
+        candidates = Candidates(
+            *joined_sequences(members), carries, priors, indel_starts, self.priors, rarities, classes.astype(np.int64)
+        )
+        if len(variants) > 1:
+            allow_two_events(candidates)
+        return candidates

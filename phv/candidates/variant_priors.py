@@ -8,12 +8,12 @@ from phv.base.edits import Edit
 from phv.base.motifs import LONGER, SHORTER
 from phv.base.priors import Priors, snp_prior
 from phv.base.repeats import PLAIN, context_of, gap_extent, unit_of
-from phv.base.spread import gap_class, substitution_class
+from phv.error_model.site_model import gap_class, substitution_class
 from phv_ssw.simd.jit import hot_kernel, inline, subroutine
 
 # Alignment costs, in about tenths of minus the log prior.
 SAME, CHANGED, INSERTED, DELETED, ANY = range(5)
-FIRST_COST = (0, 70, 110, 100)  # by kind of step
+FIRST_COST = (0, 45, 110, 100)  # by kind of step
 FURTHER_COST = (0, 35, 14, 2)
 UNREACHED = 1 << 28
 Costs = NDArray[np.int32]  # by cell, and by the kind of step that reached it
@@ -129,15 +129,8 @@ def shared_ends(old: Bytes, new: Bytes) -> tuple[int, int]:
 
 
 @hot_kernel
-def change_prior(priors: Priors, old: Bytes, new: Bytes) -> tuple[float, float, int, int]:
-    """As `variant_prior`, for all that two haplotypes differ in, taken as one variant."""
-    prefix, suffix = shared_ends(old, new)
-    return variant_prior(priors, old, prefix, len(old) - suffix, new[prefix : len(new) - suffix])
-
-
-@hot_kernel
 def find_variants(reference: Bytes, haplotype: Bytes, priors: Priors) -> tuple[Ints, Floats, int]:
-    """The left-aligned variants as changed stretches, last first; their priors; and how far right they reach."""
+    """The left-aligned variants as changed stretches, last first; their prior, rarity and class; and their reach."""
     prefix, suffix = shared_ends(reference, haplotype)
     # A gap beside a substitution is two variants, if it can slide away.
     longer, size = reference if len(reference) > len(haplotype) else haplotype, abs(len(reference) - len(haplotype))
@@ -146,7 +139,7 @@ def find_variants(reference: Bytes, haplotype: Bytes, priors: Priors) -> tuple[I
     stretches = changed_stretches(
         reference[prefix : len(reference) - suffix], haplotype[prefix : len(haplotype) - suffix]
     )
-    chances, reach = np.empty(len(stretches)), 0
+    chances, reach = np.empty((len(stretches), 3)), 0
     for index, stretch in enumerate(stretches):
         start, end, first, stop = stretch[0] + prefix, stretch[1] + prefix, stretch[2] + prefix, stretch[3] + prefix
         if index == len(stretches) - 1 and (start == end or first == stop):  # the common prefix hid room to slide
@@ -155,6 +148,7 @@ def find_variants(reference: Bytes, haplotype: Bytes, priors: Priors) -> tuple[I
             )
             start, end, first, stop = start - slide, end - slide, first - slide, stop - slide
         stretch[0], stretch[1], stretch[2], stretch[3] = start, end, first, stop
-        chances[index], _, _, right = variant_prior(priors, reference, start, end, haplotype[first:stop])
+        prior, commonest, change_class, right = variant_prior(priors, reference, start, end, haplotype[first:stop])
+        chances[index, 0], chances[index, 1], chances[index, 2] = prior, min(prior / commonest, 1.0), change_class
         reach = max(reach, right)
     return stretches, chances, reach

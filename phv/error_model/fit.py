@@ -1,121 +1,84 @@
 """Learn a read set's error model together with its genotypes, by expectation-maximisation.
 
-Each round fits the rates to the events that are taken for errors, and then asks of each place whether those rates, an
-artefact or a variant explain it. Every estimate is shrunk towards a prior, which rules where data is short.
+Each round fits the rates to the events that are taken for errors, and then asks of each site whether those rates, a
+site error or an allele explain it. Every estimate is shrunk towards a prior, which rules where data is short.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from phv.base.arrays import Floats, Table
 from phv.base.motifs import END_BINS, GRADES, LONGER, MOTIFS, SHORTER
+from phv.error_model.allele_fit import USUAL_PRIORS
 from phv.error_model.counts import STRIDE, Counts
-from phv.error_model.gap_rates import fit_extensions, fit_gap_odds, fit_gaps, tally
+from phv.error_model.gap_rates import fit_extensions, fit_gap_odds, fit_gaps, fit_lost_units, tally
 from phv.error_model.mismatch_rates import MismatchRates, exposure_of, fit_mismatches, fit_read_rate_shape, with_totals
-from phv.error_model.mixture import USUAL_MIXTURE, Mixture, fit_mixture, foretold_mixture
 from phv.error_model.model import ErrorModel
-from phv.error_model.place_likelihoods import place_likelihoods
-from phv.error_model.shapes import HOM, heterozygotes_of
 from phv.error_model.shrinkage import PRIOR_ERRORS, shrunk
+from phv.error_model.site_fit import USUAL_SITES, Fit, fit_sites, to_start_from, usual_sites
+from phv.error_model.site_likelihoods import COLUMNS, mapped_likelihoods
+from phv.error_model.site_model import REVERSE
 from phv.reads.pileup import MISMATCH
 
-ROUNDS, MIXTURE_ROUNDS = 3, 15
-HIGHEST_MAPQ = 60.0
+ROUNDS, SITE_ROUNDS = 3, 12
 CLIP_RATE = 2e-4  # a prior, from short reads
-# By kind of event: a place with such a share starts as variant, or in a rare context it would explain itself as error.
-SUSPICIOUS_SHARES = np.array([0.35, 0.35, 0.2])
-FIRST_ARTEFACTS = 1e-4  # EM cannot raise a weight that starts at nothing
-HIDDEN_SNP, HIDDEN_INDEL = 0.005, 0.05  # the share of a variant's accurate reads in which the mapper does not show it
+# By kind: a site with such a fraction starts as variant, or in a rare context it would explain itself as error.
+SUSPICIOUS_FRACTIONS = np.array([0.35, 0.35, 0.2])
 
 
-class Fit(NamedTuple):
-    model: ErrorModel
-    mixture: Mixture
-    likelihoods: Floats  # by place and explanation
-
-
-class Rates(NamedTuple):
-    model: ErrorModel  # with the usual mixture
-    mismatches: MismatchRates
-    gaps: Floats  # by direction and cell
-
-
-class Fitter:
+class RateFitter:
     """Holds what every round needs of the counts."""
 
     def __init__(self, counts: Counts) -> None:
-        self.counts, self.bases, errors = counts, counts.aligned_bases, counts.errors
-        self.is_gap = errors["kind"] < MISMATCH
-        self.gaps, self.mismatches = errors.compress(self.is_gap), errors.compress(~self.is_gap)
-        placed = np.flatnonzero(errors["place"] >= 0)
-        self.placed = placed[np.argsort(errors["place"][placed], kind="stable")]
+        self.counts, (self.sites, self.changes, self.gap_trials) = counts, counts.listed
+        self.is_gap = self.changes["kind"] < MISMATCH
+        self.gaps, self.mismatches = self.changes.compress(self.is_gap), self.changes.compress(~self.is_gap)
         self.exposure, weights = exposure_of(counts.bases), STRIDE / counts.bases["run"]
         grades = counts.bases["grades"]
         self.runs = np.array([np.bincount(grades[:, way], weights, GRADES) for way in (LONGER, SHORTER)], float)
+        self.before: MismatchRates | None = None
 
-    def unsuspicious(self) -> Floats:
-        places = self.counts.places
-        events = np.bincount(self.counts.errors["place"][self.placed], minlength=len(places))
-        return (events < np.maximum(SUSPICIOUS_SHARES[places["kind"]] * places["depths"].sum(axis=1), 2)).astype(float)
+    def suspicious(self) -> Floats:
+        events = np.bincount(self.changes["site"] + 1, minlength=len(self.sites) + 1)[1:]
+        depths = self.sites["depths"][:, : REVERSE + 1].sum(axis=1)
+        return (events >= np.maximum(SUSPICIOUS_FRACTIONS[self.sites["kind"]] * depths, 2)).astype(float)
 
-    def sound_trials(self, sound: Floats) -> Floats:
-        """By direction and cell, the reads over places that are not variant."""
-        is_gap = self.counts.places["kind"] < MISMATCH
-        gaps = self.counts.places.compress(is_gap)
-        lost = ((1 - sound[is_gap]) * gaps["weight"])[:, None] * gaps["depths"]
-        variant = tally(np.repeat(gaps["kind"], 2), gaps["cells"].ravel(), lost.ravel())
-        return np.maximum(self.counts.gap_trials[0] - variant, 0)
+    def trials_without(self, is_allele: Floats) -> Floats:
+        """By direction and cell, the reads over the sites that have no allele."""
+        is_gap = self.sites["kind"] < MISMATCH
+        gaps = self.sites.compress(is_gap)
+        lost = (is_allele[is_gap] * gaps["weight"])[:, None] * gaps["depths"][:, : REVERSE + 1]
+        return np.maximum(
+            self.gap_trials[0] - tally(np.repeat(gaps["kind"], 2), gaps["cells"].ravel(), lost.ravel()), 0
+        )
 
-    def rates(self, sound: Floats, before: MismatchRates | None) -> Rates:
-        """Given each place's chance of not being variant."""
-        counts, gaps, is_error = self.counts, self.gaps, np.append(sound, 1.0)[self.counts.errors["place"]]
+    def rates(self, is_allele: Floats) -> ErrorModel:
+        """With the usual site model, given each site's chance of having an allele."""
+        counts, gaps, is_error = self.counts, self.gaps, 1 - np.append(is_allele, 0.0)[self.changes["site"]]
         of_gaps, of_mismatches = is_error[self.is_gap], is_error[~self.is_gap]
-        mismatches = fit_mismatches(self.mismatches, of_mismatches, self.exposure, before)
+        self.before = mismatches = fit_mismatches(self.mismatches, of_mismatches, self.exposure, self.before)
         opened = tally(gaps["kind"], gaps["cell"], of_gaps)
-        gap, motif_odds, by_cell = fit_gaps(opened, self.sound_trials(sound), counts.gap_trials[1])
-        model = ErrorModel(
+        gap, motif_odds = fit_gaps(opened, self.trials_without(is_allele), self.gap_trials[1])
+        extend = fit_extensions(tally(gaps["kind"], gaps["cell"], of_gaps * (gaps["units"] > 1)), opened)
+        return ErrorModel(
             mismatch=mismatches.by_quality,
             substitution=with_totals(mismatches.by_motif.reshape(4, 4, 4, 4)).reshape(MOTIFS, 4),
             damage=with_totals(mismatches.by_end.reshape(END_BINS, 4, 4)),
             read_rate_shape=1.0,
             gap=gap,
             motif_odds=motif_odds,
-            extend=fit_extensions(tally(gaps["kind"], gaps["cell"], of_gaps * (gaps["steps"] > 1)), opened),
+            extend=extend,
+            lost_units=fit_lost_units(gaps, of_gaps, extend[SHORTER]),
             gap_odds=fit_gap_odds(tally(gaps["kind"], gaps["grade"], of_gaps, GRADES), self.runs),
             copy_fraction=copy_fraction_of(gaps),
-            clip_rate=float(shrunk(np.array(counts.clipped_ends), np.array(self.bases), CLIP_RATE)),
-            confident_mapq=HIGHEST_MAPQ,
-            mean_mismatch=float(of_mismatches.sum() / max(self.bases, 1)),
-            spread=USUAL_MIXTURE.spread(),
-            priors=USUAL_MIXTURE.priors,
+            clip_rate=float(shrunk(np.array(counts.clipped_ends), np.array(counts.aligned_bases), CLIP_RATE)),
+            mean_mismatch=float(of_mismatches.sum() / max(counts.aligned_bases, 1)),
+            sites=USUAL_SITES,
+            priors=USUAL_PRIORS,
         )
-        return Rates(model, mismatches, by_cell)
 
-    def likelihoods(self, rates: Rates, ploidy: int) -> Floats:
-        places, gaps, errors = self.counts.places, self.gaps, self.counts.errors.take(self.placed)
-        chances = np.empty(len(self.is_gap))
-        chances[~self.is_gap] = np.add(*rates.mismatches.parts(self.mismatches))
-        chances[self.is_gap] = (
-            rates.gaps[gaps["kind"], gaps["cell"]] * rates.model.gap_odds[gaps["kind"], gaps["grade"]]
-        )
-        hidden = hidden_ratios(places, rates.gaps, rates.model.noise)
-        shown = np.maximum(1 - hidden[errors["place"], errors["reverse"]], 0.5)
-        ratios = np.where(errors["is_doubted"], 1.0, shown / np.minimum(chances[self.placed], 0.9))
-        return place_likelihoods(places, errors, ratios, hidden, heterozygotes_of(ploidy, rates.model.is_noisy))
-
-    def read_rate_shape(self, sound: Floats, rates: MismatchRates) -> float:
-        is_error = np.append(sound, 1.0)[self.mismatches["place"]]
-        return fit_read_rate_shape(self.counts, self.mismatches, is_error, rates.by_quality)
-
-
-def hidden_ratios(places: Table, gap_rates: Floats, noise: float) -> Floats:
-    """By place and strand, how much likelier a read that shows no change is with the change than without."""
-    is_gap, ratios = places["kind"] < MISMATCH, np.full((len(places), 2), HIDDEN_SNP + noise)
-    directions, cells = places["kind"][is_gap, None], places["cells"][is_gap]
-    own, opposite = gap_rates[directions, cells], gap_rates[1 - directions, cells]
-    ratios[is_gap] = (HIDDEN_INDEL + noise + opposite) / (1 - own)
-    return np.minimum(ratios, 0.9)
+    def read_rate_shape(self, is_allele: Floats, model: ErrorModel) -> float:
+        is_error = 1 - np.append(is_allele, 0.0)[self.mismatches["site"]]
+        return fit_read_rate_shape(self.counts, self.mismatches, is_error, model.mismatch)
 
 
 def copy_fraction_of(gaps: Table) -> float:
@@ -125,19 +88,15 @@ def copy_fraction_of(gaps: Table) -> float:
     return float(np.clip((3 * looks_copied - 1) / 2, 0.05, 0.9))
 
 
-def loosened(mixture: Mixture) -> Mixture:
-    return mixture._replace(artefacts=mixture.artefacts + FIRST_ARTEFACTS)
-
-
-def fit(counts: Counts, ploidy: int) -> Fit:
-    fitter = Fitter(counts)
-    sound, likelihoods = fitter.unsuspicious(), np.empty((0, HOM + 1))
-    rates = fitter.rates(sound, None)
-    mixture = loosened(foretold_mixture(rates.model)) if len(sound) else USUAL_MIXTURE
-    for _ in range(ROUNDS if len(sound) else 0):
-        likelihoods = fitter.likelihoods(rates, ploidy)
-        mixture, sound = fit_mixture(counts.places, likelihoods, mixture, rates.model, ploidy, MIXTURE_ROUNDS, False)
-        rates = fitter.rates(sound, rates.mismatches)
-    read_rate_shape = fitter.read_rate_shape(sound, rates.mismatches)
-    model = rates.model._replace(read_rate_shape=read_rate_shape, spread=mixture.spread(), priors=mixture.priors)
-    return Fit(model, mixture, likelihoods)
+def fit(counts: Counts, ploidy: int, min_fraction: float | None) -> Fit:
+    fitter = RateFitter(counts)
+    model = fitter.rates(fitter.suspicious())
+    sites = usual_sites(model.mean_mismatch, model.gap, ploidy, min_fraction)
+    if not len(fitter.sites):
+        return Fit(model._replace(sites=sites), np.empty((0, COLUMNS), np.float32), np.empty(0))
+    model = model._replace(sites=to_start_from(sites))
+    for _ in range(ROUNDS):
+        likelihoods = mapped_likelihoods(counts.listed, model, ploidy)
+        fitted = fit_sites(fitter.sites, likelihoods, model, ploidy, min_fraction, SITE_ROUNDS)
+        model = fitter.rates(fitted.is_allele)._replace(sites=fitted.model.sites, priors=fitted.model.priors)
+    return fitted._replace(model=model._replace(read_rate_shape=fitter.read_rate_shape(fitted.is_allele, model)))

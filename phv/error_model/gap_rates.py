@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from phv.base.arrays import Floats, Ints
-from phv.base.motifs import GRADES, MOTIFS, QUALITY_BINS, RUN_CLASSES, RUN_LENGTHS
+from phv.base.arrays import Floats, Ints, Table
+from phv.base.motifs import GRADES, MOTIFS, QUALITY_BINS, RUN_CLASSES, RUN_LENGTHS, SHORTER
 from phv.base.repeats import CONTEXTS, COPIES, MAX_UNIT, MIN_OVERLAP
-from phv.error_model.counts import CELLS
-from phv.error_model.model import MAX_STUTTER
-from phv.error_model.shrinkage import PRIOR_ERRORS, nested_odds, shrunk, tilted, weighted_counts
+from phv.error_model.shrinkage import PRIOR_ERRORS, nested_odds, shrunk, weighted_counts
+from phv.error_model.sites import CELLS
 
 # Priors, from short reads.
 GAP_RATE = 1e-4
 GAP_EXTENSION = 0.2
 
-MAX_GAP_RATE = 0.7
+MAX_GAP_RATE = 0.95
+PRIOR_LENGTHS = 30.0  # deletions
 MAX_EXTENSION = 0.85
 LOWEST_GAP_ODDS = 0.03
 PRIOR_SITES = 4.0  # sites differ, so that the many reads of a few say little of their motif
@@ -50,19 +50,44 @@ def along_repeats(events: Floats, trials: Floats, plain: float, growth: float, h
     return np.minimum(np.exp(np.log(rates) @ SMOOTHING).reshape(2, CONTEXTS), highest)
 
 
-def fit_gaps(errors: Floats, trials: Floats, sites: Floats) -> tuple[Floats, Floats, Floats]:
-    """From counts by direction and cell: the rates by context, the odds of each motif, and the rates by cell."""
+def fit_gaps(errors: Floats, trials: Floats, sites: Floats) -> tuple[Floats, Floats]:
+    """From counts by direction and cell: the rates by context, and the odds of each motif."""
     gap = along_repeats(by_context(errors), by_context(trials), GAP_RATE, growth=2, highest=MAX_GAP_RATE)
     rates, motif_odds = gap[:, CELL_CONTEXTS], np.ones((2, RUN_CLASSES * MOTIFS + 1))
     for seen, tried, rate, odds in zip(errors, trials, rates, motif_odds, strict=True):
         worths = (PRIOR_ERRORS + PRIOR_SITES * rate * tried / np.maximum(sites, 1))[:RUN_CELLS]
         odds[RUN_MOTIF] = nested_odds(seen[:RUN_CELLS], tried[:RUN_CELLS], rate[:RUN_CELLS], LEVELS, worths)
-        rate[:RUN_CELLS] = tilted(rate[:RUN_CELLS], odds[RUN_MOTIF])
-    return gap, motif_odds, rates / np.maximum(rates.sum(axis=0) / MAX_STUTTER, 1)
+    return gap, motif_odds
 
 
 def fit_extensions(extended: Floats, opened: Floats) -> Floats:
     return along_repeats(by_context(extended), by_context(opened), GAP_EXTENSION, growth=0, highest=MAX_EXTENSION)
+
+
+def geometric_units(extend: Floats) -> Floats:
+    return (1 - extend[:, None]) * extend[:, None] ** np.arange(COPIES)
+
+
+def fit_lost_units(gaps: Table, weights: Floats, extend: Floats) -> Floats:
+    """By context, the chance that a deletion takes 1, 2 or more units.
+
+    A polymerase loses as many from any repeat, while some sequencers leave as many of any. So a repeat's prior is that
+    of one a copy shorter, both as it is and with one more unit lost.
+    """
+    cells = CELL_CONTEXTS[gaps["cell"]] * COPIES + gaps["units"] - 1
+    seen = weighted_counts(cells, weights * (gaps["kind"] == SHORTER), CONTEXTS * COPIES).reshape(MAX_UNIT, COPIES, -1)
+    chances, shifted = geometric_units(extend).reshape(seen.shape), np.full((MAX_UNIT, 1), 0.1)
+    for copies in range(3, COPIES):
+        same = 0.9 * chances[:, copies - 1] + 0.1 * chances[:, copies]
+        more = np.pad(same[:, :-1], ((0, 0), (1, 0)))
+        for _ in range(5):
+            prior = (1 - shifted) * same + shifted * more + 1e-30
+            total = seen[:, copies].sum(axis=1, keepdims=True)
+            shifted = (
+                (seen[:, copies] * shifted * more / prior).sum(axis=1, keepdims=True) + PRIOR_ERRORS * shifted
+            ) / (total + PRIOR_ERRORS)
+        chances[:, copies] = (seen[:, copies] + PRIOR_LENGTHS * prior) / (total + PRIOR_LENGTHS)
+    return chances.reshape(CONTEXTS, COPIES)
 
 
 def tally(directions: Ints, bins: Ints, weights: Floats, size: int = CELLS) -> Floats:

@@ -7,11 +7,10 @@ import numpy as np
 from phv.base.arrays import Floats
 from phv.base.priors import Priors
 from phv.base.repeats import PLAIN
-from phv.base.shares import NO_EXCESS, Excess
-from phv.base.spread import Spread
+from phv.error_model.site_model import SiteModel
 from phv_ssw.simd.jit import inline
 
-MAX_STUTTER = 0.9  # in both directions together, so that a tandem repeat can still be read correctly
+MAX_STUTTER = 0.97  # in both directions together, so that a tandem repeat can still be read correctly
 
 
 NOISY = 0.008  # errors at a base, from which a mapper's alignments misstate both errors and variants
@@ -26,14 +25,13 @@ class ErrorModel(NamedTuple):
     gap: Floats  # by direction and context: the chance of a gap in a tandem repeat, or at a base for PLAIN
     motif_odds: Floats  # by direction and run motif: how much likelier a gap is there
     extend: Floats  # by direction and context: the chance that a gap goes on for another unit
+    lost_units: Floats  # by context: the chance that a stutter loses 1, 2 or more units
     gap_odds: Floats  # by direction and grade: how much likelier that grade is at a gap than elsewhere
     copy_fraction: float  # of inserted bases, those that repeat the base before
     clip_rate: float  # the chance, at a base, that the rest of the read is junk
-    confident_mapq: float  # the MAPQ that the mapper gives a uniquely mapped read
     mean_mismatch: float
-    spread: Spread
+    sites: SiteModel
     priors: Priors
-    excess: Excess = NO_EXCESS  # learnt only where minor alleles are wanted
 
     @property
     def noise(self) -> float:
@@ -43,6 +41,11 @@ class ErrorModel(NamedTuple):
     @property
     def is_noisy(self) -> bool:
         return self.noise >= NOISY
+
+    @property
+    def hides_variants(self) -> bool:
+        """Whether errors, and gaps among them, are so common that a mapper spells many variants as errors."""
+        return self.is_noisy and self.gap[:, PLAIN].sum() > self.noise / 10
 
     def describe(self) -> str:
         insertion, deletion = self.gap[:, PLAIN]
@@ -57,3 +60,10 @@ def gap_chance(model: ErrorModel, direction: int, context: int, motif: int) -> f
     rate = model.gap[direction, context]
     tilted = rate * model.motif_odds[direction, motif]
     return tilted / (1 - rate + tilted)
+
+
+@inline
+def mismatch_chance(model: ErrorModel, quality: int, cell: int, read_end: int) -> float:
+    """`cell` is 4 times the motif that was read, and the true base."""
+    motif, true = cell >> 2, cell & 3
+    return model.mismatch[quality] * model.substitution[motif, true] + model.damage[read_end, motif >> 2 & 3, true]

@@ -18,6 +18,7 @@ class Learnt(NamedTuple):
     model: ErrorModel
     bases: int
     is_shallow: bool
+    second_strain: float | None = None  # its fraction
 
     @property
     def worth(self) -> float:

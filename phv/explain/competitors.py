@@ -24,7 +24,7 @@ def lost_to_artefacts(locus: Locus) -> list[Edit]:
     plain = population(
         {
             sample: genotype_likelihoods(
-                each.evidence, each.posterior.likelihoods.candidates, len(each.called), artefacts=False
+                each.evidence, each.posterior.likelihoods.candidates, len(each.called), converts=False
             )
             for sample, each in locus.samples.items()
         }

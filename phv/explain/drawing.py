@@ -8,6 +8,7 @@ import numpy as np
 from phv.base.arrays import LETTERS, Bytes, Ints, decode
 from phv.explain.explanation import Explanation, SampleStory, ShownRead
 from phv.explain.realigned import CLIPPED, INSERTED
+from phv.explain.terms import TERMS
 from phv.io.vcf.lines import format_record, printable
 
 MAX_READS = 15  # of each haplotype
@@ -65,8 +66,10 @@ def draw_sample(explanation: Explanation, story: SampleStory) -> Iterator[str]:
         yield "\n  Haplotype  Fragments  Posterior  Changes"
         for name, changes, support, posterior in story.candidates:
             yield f"  {name:<9}  {support:>9}  {posterior:>9.3g}  {changes}".rstrip()
-        yield "\n  Genotype  Posterior"
-        yield from (f"  {name:<8}  {posterior:>9.3g}" for name, posterior in story.genotypes)
+        yield "\n  Genotype  Posterior  " + "  ".join(TERMS)
+        for name, posterior, terms, conversions in story.genotypes:
+            cells = (f"{term:>z{len(title)}.0f}" for term, title in zip(terms, TERMS, strict=True))
+            yield "  ".join([f"  {name:<8}  {posterior:>9.3g}", *cells, "; ".join(conversions)]).rstrip()
     if story.reads:
         yield ""
         yield from draw_reads(explanation, story)

@@ -13,10 +13,12 @@ from phv.base.records import Record
 from phv.base.settings import PASS_QUALITY, Settings
 from phv.base.tile import Tile
 from phv.calling.caller import call_tile
+from phv.calling.writers import Writer, write
 from phv.candidates.haplotypes import Haplotype
 from phv.error_model.model import ErrorModel
 from phv.explain.competitors import lost_to_artefacts, trimmed_ends, unexplained_ends
 from phv.explain.realigned import Placement, in_sequence, mapped_positions, place_segments
+from phv.explain.terms import GenotypeTerms, likeliest_genotypes, name_of
 from phv.genotyping.locus import Genotyped, Locus
 from phv.genotyping.responsibilities import mapping_weights
 from phv.hmm.baum_welch import train
@@ -25,14 +27,12 @@ from phv.hmm.profile import starting_profile
 from phv.likelihoods.region_reads import RegionReads
 from phv.likelihoods.sample_reads import SampleReads
 from phv.reads.pileup import MISMATCH, pile_up
-from phv.records.records import site_records
 from phv.records.sites import anchor
 from phv.records.support import INFORMATIVE
 from phv.scan.active_regions import FLANK
 from phv_ssw.simd.jit import kernel
 
 CONTEXT = 20  # bases shown to each side of a position that has no active region
-GENOTYPES_SHOWN = 4
 UNDECIDED = "either haplotype"
 NEARBY = "Not called here. Once realigned, the reads are explained by the call nearby."
 
@@ -58,7 +58,7 @@ class SampleStory(NamedTuple):
     pileup: str
     reads: list[ShownRead]
     candidates: list[Candidate]
-    genotypes: list[tuple[str, float]]
+    genotypes: list[GenotypeTerms]
     counts: Singles | None  # the expected counts of the profile trained on the reference, for each base shown
 
 
@@ -102,13 +102,9 @@ def describe_pileup(tile: Tile, read_sets: list[int], position: int) -> str:
     return f"{depth} reads as mapped{differences}"
 
 
-def name_of(index: int) -> str:
-    return f"H{index}" if index else "REF"
-
-
 def posterior_tables(
     haplotypes: list[Haplotype], genotyped: Genotyped, origin: int
-) -> tuple[list[Candidate], list[tuple[str, float]]]:
+) -> tuple[list[Candidate], list[GenotypeTerms]]:
     log_joint, members = genotyped.posterior.log_joint, genotyped.posterior.members
     posteriors, fits = np.exp(log_joint - np.logaddexp.reduce(log_joint)), genotyped.evidence.likelihoods
     candidates = []
@@ -119,8 +115,7 @@ def posterior_tables(
         candidates.append(
             Candidate(name_of(index), changes, int(np.sum(fits[index] > INFORMATIVE * competitor)), posterior)
         )
-    likeliest = np.argsort(-posteriors, kind="stable")[:GENOTYPES_SHOWN]
-    return candidates, [("/".join(map(name_of, members[row])), posteriors[row]) for row in likeliest]
+    return candidates, likeliest_genotypes(genotyped)
 
 
 def shown_reads(tile: Tile, read_sets: list[int], window: range, placed: list[Placement] | None) -> list[ShownRead]:
@@ -217,7 +212,12 @@ def give_verdict(
 
 
 def explain_position(
-    tile: Tile, models: Sequence[ErrorModel], settings: Settings, position: int, samples: Mapping[int, str]
+    tile: Tile,
+    models: Sequence[ErrorModel],
+    settings: Settings,
+    writer: Writer,
+    position: int,
+    samples: Mapping[int, str],
 ) -> Explanation:
     """Call a tile as usual, keeping what was found around a position on its contig, counted from 0."""
     position -= tile.origin
@@ -229,13 +229,15 @@ def explain_position(
             region, extent = each, (each.region.start - FLANK, each.region.end + FLANK)
             locus = next((locus for locus in calling.loci if locus.region == number), None)
     window = range(max(extent[0], 0), min(extent[1], len(tile.reference)))
-    own = {record.position for record in site_records(locus, tile, settings.max_indel)} if locus else set()
-    records = [record for record in calling.records if record.position in own]
+    own = write(calling._replace(loci=[locus] if locus else []), writer).records
+    records = [
+        record for record in write(calling, writer).records if any(record.position == each.position for each in own)
+    ]
 
     stories = []
     for sample, name in samples.items():
         if read_sets := [number for number in tile.called_read_sets if tile.read_sets[number].sample == sample]:
-            tables: tuple[list[Candidate], list[tuple[str, float]]] = ([], [])
+            tables: tuple[list[Candidate], list[GenotypeTerms]] = ([], [])
             counts, placed = None, None
             if region and sample in region.samples:
                 counts = profile_counts(region, sample, window, settings.training_rounds)

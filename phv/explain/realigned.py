@@ -16,6 +16,7 @@ from phv.hmm.profile import starting_profile
 from phv.hmm.viterbi import OFF_PATH, viterbi
 from phv.likelihoods.layout import lay_out
 from phv.likelihoods.region_reads import ReadSetSegments, RegionReads
+from phv.phasing.phase_sets import Positions
 from phv.phasing.within_tile import MIN_TAG_LOG_ODDS, NO_SET
 from phv.records.support import INFORMATIVE
 from phv_ssw.simd.jit import kernel
@@ -107,19 +108,19 @@ class RealignedRead(NamedTuple):
     tags: tuple[int, int] | None  # HP and PS, by the phased genotypes
 
 
-def set_names(calling: Calling) -> dict[tuple[int, int], int]:
+def set_names(calling: Calling, phased_positions: Positions) -> dict[tuple[int, int], int]:
     """By sample and set, as in the records; or, for a set that has none in the tile, where its first locus begins."""
     names: dict[tuple[int, int], int] = {}
     for locus in calling.loci:
         for sample, each in locus.samples.items():
             if each.phase_set is not None:
                 names.setdefault((sample, each.phase_set), calling.tile.origin + locus.origin + 1)
-    return names | {key: positions[0] for key, positions in calling.phased_positions.items()}
+    return names | {key: positions[0] for key, positions in phased_positions.items()}
 
 
-def realigned_reads(calling: Calling) -> Iterator[RealignedRead]:
+def realigned_reads(calling: Calling, phased_positions: Positions) -> Iterator[RealignedRead]:
     """Every read of the tile. It leaves the mapper's path only over loci at which its sample has a variant."""
-    tile, names = calling.tile, set_names(calling)
+    tile, names = calling.tile, set_names(calling, phased_positions)
     patches: dict[tuple[int, int], list[Placement]] = {}
     for locus in calling.loci:
         for sample in (sample for sample, each in locus.samples.items() if each.posterior.called):

@@ -14,8 +14,8 @@ from phv.candidates.haplotypes import Candidates
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods
 from phv.genotyping.genotypes import all_genotypes
 from phv.genotyping.mendel import MUTATION_RATE, Birth, Descent, birth_of, mutation_chances, state_of_alleles, summed
-from phv.genotyping.population import population
-from phv.genotyping.posterior import GenotypeModel, Posterior, posterior_of
+from phv.genotyping.population import population, share_alleles_and_errors
+from phv.genotyping.posterior import ALONE, GenotypeModel, Posterior
 
 SWEEPS = 2  # up a family and down again
 LEAST = -150.0  # the log of the smallest weight, against the greatest
@@ -59,9 +59,11 @@ class Person:
     def weights_without(self, mating: Mating) -> Floats:
         return weights_of(self.prior + self.fit + sum(own for other, own in self.messages.items() if other != mating))
 
-    def posterior(self) -> Posterior:
-        log_priors = (self.prior + sum(self.messages.values()))[self.states] + np.log(self.within)
-        return posterior_of(self.own, log_priors, self.birth and Descent(*self.birth, self.states, self.haplotypes))
+    def log_priors(self) -> Floats:
+        return (self.prior + sum(self.messages.values()))[self.states] + np.log(self.within)
+
+    def descent(self) -> Descent | None:
+        return self.birth and Descent(*self.birth, self.states, self.haplotypes)
 
 
 def pass_beliefs(mating: Mating, people: Mapping[int, Person], ploidies: Sequence[int], mutations: Floats) -> None:
@@ -93,18 +95,28 @@ def families(pedigree: Pedigree, samples: Mapping[int, GenotypeLikelihoods]) -> 
     candidates = next(iter(samples.values())).candidates
     present = [family for family in pedigree.families if not samples.keys().isdisjoint(members_of(family))]
     children = {child for family in present for mating in family for child in mating.children}
-    everyone = dict(samples)
+    # Relatives share their site errors as any samples do. What the others show of them joins each one's likelihoods.
+    cohort, log_errors = share_alleles_and_errors(samples)
+    everyone = {person: GenotypeLikelihoods(*own[:2], own.logs + log_errors[person]) for person, own in samples.items()}
     for person in (person for family in present for person in members_of(family) if person not in samples):
         genotypes = all_genotypes(len(candidates.carries), pedigree.ploidies[person])
         everyone[person] = GenotypeLikelihoods(candidates, genotypes, np.zeros(len(genotypes.members)))
-    posteriors = population(
+    founders = population(
         {person: own for person, own in everyone.items() if person not in children and pedigree.ploidies[person]}
     )
+    posteriors = dict(founders)
     rates = MUTATION_RATE * np.minimum(candidates.priors / candidates.heterozygosity.snp, MAX_RATE_RATIO)
     mutations = mutation_chances(candidates.carries[distinct_alleles(candidates)[0]], rates)
     for family in present:
-        people = {person: Person(everyone[person], posteriors.get(person)) for person in members_of(family)}
+        people = {person: Person(everyone[person], founders.get(person)) for person in members_of(family)}
         for mating in (family[::-1] + family) * SWEEPS if len(family) > 1 else family:
             pass_beliefs(mating, people, pedigree.ploidies, mutations)
-        posteriors |= {number: person.posterior() for number, person in people.items() if number in samples}
-    return {sample: posteriors[sample] for sample in samples}
+        for number in samples.keys() & people.keys():
+            before = founders.get(number) or cohort[number]._replace(absence=ALONE)
+            posteriors[number] = before._replace(
+                log_priors=people[number].log_priors(), descent=people[number].descent()
+            )
+    return {
+        sample: posteriors[sample].given(own, posteriors[sample].log_priors + log_errors[sample])
+        for sample, own in samples.items()
+    }

@@ -1,182 +1,170 @@
-"""The likelihood of a sample's fragments under each genotype."""
+"""The likelihood of a sample's fragments under each genotype, summed over balances, site errors and minor alleles."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from phv.base.arrays import Floats, Ints, Table
+from phv.base.arrays import Floats, Ints, Singles, Table
 from phv.base.logspace import log_add, log_product
-from phv.base.spread import BALANCES
 from phv.candidates.haplotypes import Candidates, growth_of
-from phv.genotyping.artefacts import PATTERNS, Rivalry, Scratch, contains, log_artefacts
+from phv.error_model.rate_curves import MINOR
+from phv.error_model.site_model import BALANCES
+from phv.genotyping.conversions import CONVERSION, Workspace, deepest_read_set, log_conversions, new_workspace
 from phv.genotyping.genotypes import Genotypes, candidate_genotypes
-from phv.genotyping.priors import log_priors, lone_copy_priors
+from phv.genotyping.priors import log_priors
 from phv.likelihoods.read_likelihoods import Evidence
 from phv_ssw.simd.jit import hot_kernel, inline, subroutine
 
 UNPHASED = np.empty((1, 0))
-FINALISTS = 8  # less likely haplotypes change no figure that is reported, and a rough comparison does for more
-MAX_MOVES = 4  # from the best genotype to a better
-MAX_LOG_ODDS_BEHIND = 15.0  # a genotype so far behind, and no likelier beforehand, is not saved by an artefact
+FINALISTS = 8  # less likely haplotypes change no figure that is reported
+MAX_EXAMINED = 12  # genotypes whose conversions are summed
+DISCOUNT = 0.25  # of a lead in log likelihood, what may be left once conversions explain the reads
 MAX_EXPOSURE = 12.0  # amplicons do not start at random, so depth must not make this term decisive
 
 
 class GenotypeLikelihoods(NamedTuple):
-    """All that a genotype model needs of one sample at one locus."""
+    """All that a genotype model needs of one sample at one locus. One from a gVCF has the first three alone."""
 
     candidates: Candidates
     genotypes: Genotypes
     logs: Floats  # by genotype
+    rows: Ints | None = None  # by genotype, its row in the next two
+    conversions: Table | None = None  # by row and target
+    shapes: Singles | None = None  # by row and target: the prior of each shape of error, and its relative likelihood
+    platform: int = 0
 
 
 @inline
-def mix(evidence: Evidence, rows: range, members: Ints, origins: Floats, balance: float, mixed: Floats) -> float:
-    """Each fragment's likelihood under a genotype, and their log product.
-
-    In a diploid, `origins` are the fragments' chances of being from the first copy, if that has half the reads.
-    """
-    fits, own = evidence.likelihoods[:, rows.start : rows.stop], mixed[rows.start : rows.stop]
-    first, last = evidence.likelihoods[members[0], rows.start :], evidence.likelihoods[members[-1], rows.start :]
-    if len(members) <= 2 and len(origins):
-        chances = origins[rows.start :]
-        for row in range(len(own)):
-            one, other = chances[row] * (1 - balance), (1 - chances[row]) * balance
-            own[row] = (one * first[row] + other * last[row]) / (one + other)
-    elif len(members) <= 2:
-        for row in range(len(own)):
-            own[row] = (1 - balance) * first[row] + balance * last[row]
-    else:
-        for row in range(len(own)):
-            total = 0.0
-            for member in members:
-                total += fits[member, row]
-            own[row] = total * (1 / len(members))
-    return log_product(own)
+def first_part(origins: Floats, row: int, balance: float) -> float:
+    """A fragment's chance of being from a diploid's first copy. `origins` give it for copies with equal reads."""
+    if not len(origins):
+        return 1 - balance
+    first = origins[row] * (1 - balance)
+    return first / (first + (1 - origins[row]) * balance)
 
 
 @inline
-def mix_unevenly(evidence: Evidence, read_set: int, members: Ints, origins: Floats, mixed: Floats) -> float:
-    """As `mix`, summed over the balances that a heterozygote may have. `mixed` is for the likeliest."""
-    rows = range(evidence.borders[read_set], evidence.borders[read_set + 1])
-    total, best, likeliest = -np.inf, -np.inf, 0.5
-    for index, balance in enumerate(BALANCES):
-        joint = mix(evidence, rows, members, origins, balance, mixed) + np.log(
-            evidence.spread.balances[read_set, index]
-        )
-        total, best, likeliest = log_add(total, joint), max(best, joint), balance if joint > best else likeliest
-    mix(evidence, rows, members, origins, likeliest, mixed)
-    return total
+def log_heterozygote(fits: Floats, members: Ints, origins: Floats, balance: float, mixed: Floats) -> float:
+    first, second = fits[members[0]], fits[members[1]]
+    for row in range(len(mixed)):
+        mixed[row] = second[row] + first_part(origins, row, balance) * (first[row] - second[row])
+    return log_product(mixed)
 
 
 @inline
-def start_density(fragments: Table) -> float:
-    total = 0.0
-    for fragment in fragments:
-        total += 1 / fragment.starts
-    return total / len(fragments)
-
-
-@inline
-def log_exposure(scratch: Scratch, candidates: Candidates, members: Ints) -> float:
-    """A longer genotype offers reads more places to start, so each place is less likely."""
-    growth = 0
+def log_even(fits: Floats, members: Ints, mixed: Floats) -> float:
+    for row in range(len(mixed)):
+        mixed[row] = 0.0
     for member in members:
-        growth += growth_of(candidates, member)
+        for row in range(len(mixed)):
+            mixed[row] += fits[member, row] * (1 / len(members))
+    return log_product(mixed)
+
+
+@inline
+def log_unconverted(evidence: Evidence, members: Ints, origins: Floats, work: Workspace) -> float:
+    """Summed over a heterozygote's balances and the ways to turn it. `work` is left at the likeliest."""
+    fits = evidence.likelihoods
+    for haplotype in range(len(fits)):
+        work.is_present[haplotype] = False
+        for row in range(fits.shape[1]):
+            work.parts[haplotype, row] = 0.0
+    for member in members:
+        work.is_present[member] = True
+    if len(members) != 2 or members[0] == members[1]:
+        for member in members:
+            for row in range(fits.shape[1]):
+                work.parts[member, row] += 1 / len(members)
+        return log_even(fits, members, work.mixed)
+    total, best, likeliest = -np.inf, -np.inf, (0, 0.5)
+    for index, chance in enumerate(evidence.sites.balances[deepest_read_set(evidence)]):
+        for way in range(len(origins)):
+            joint = log_heterozygote(fits, members, origins[way], BALANCES[index], work.mixed) + np.log(chance)
+            total = log_add(total, joint)
+            if joint > best:
+                best, likeliest = joint, (way, BALANCES[index])
+    way, balance = likeliest
+    log_heterozygote(fits, members, origins[way], balance, work.mixed)
+    for row in range(fits.shape[1]):
+        work.parts[members[0], row] = first_part(origins[way], row, balance)
+        work.parts[members[1], row] = 1 - work.parts[members[0], row]
+    return total - np.log(len(origins))
+
+
+@inline
+def log_exposure(growth: float, fragments: Table) -> float:
+    """A longer sequence offers reads more positions to start at, so each is less likely."""
     if not growth:
         return 0.0
-    exposure = -len(scratch.mixed) * np.log1p(growth / len(members) * scratch.start_density)
+    density = 0.0
+    for fragment in fragments:
+        density += 1 / fragment.starts
+    exposure = -len(fragments) * np.log1p(max(growth * density / len(fragments), -0.99))
     return MAX_EXPOSURE * np.tanh(exposure / MAX_EXPOSURE)
 
 
 @subroutine
-def log_likelihood(
-    evidence: Evidence, members: Ints, rivals: Ints, origins: Floats, candidates: Candidates, scratch: Scratch
-) -> float:
-    """With no rivals, artefacts are not allowed for."""
-    is_heterozygous = len(members) == 2 and members[0] != members[1]
-    ways, total = len(origins) if is_heterozygous else 1, -np.inf
-    exposure = log_exposure(scratch, candidates, members)
-    loss = log_exposure(scratch, candidates, rivals) - exposure if len(rivals) else 0.0
-    rivalry = Rivalry(members, rivals, np.exp(min(loss, 0.0)))
-    for way in range(ways):
-        own = 0.0
-        for read_set in range(len(evidence.borders) - 1):
-            if is_heterozygous and len(rivals):
-                own += mix_unevenly(evidence, read_set, members, origins[way], scratch.mixed)
-            else:
-                rows = range(evidence.borders[read_set], evidence.borders[read_set + 1])
-                own += mix(evidence, rows, members, origins[way], 0.5, scratch.mixed)
-            if len(rivals):
-                own += log_artefacts(evidence, read_set, candidates, rivalry, scratch)
-        total = log_add(total, own)
-    return total - np.log(ways) + exposure
-
-
-@inline
-def is_within(members: Ints, best: Ints) -> bool:
-    found = True
-    for member in members:
-        found &= contains(best, member)
-    return found
-
-
-@inline
-def is_near(members: Ints, best: Ints) -> bool:
-    """Whether a genotype brings in at most one haplotype."""
-    new = -1
-    for member in members:
-        if not contains(best, member):
-            if new >= 0 and member != new:
-                return False
-            new = member
-    return True
+def choose_genotypes(
+    evidence: Evidence, genotypes: Genotypes, candidates: Candidates, logs: Floats, mixed: Floats
+) -> Ints:
+    """A row for the best, with and without a discount on their reads. The others get -1, and their `logs`."""
+    rows = np.arange(len(logs))
+    if len(logs) <= MAX_EXAMINED:
+        return rows
+    priors, scores = log_priors(genotypes, candidates), np.empty(len(logs))
+    rows[1:].fill(-1)
+    for genotype, members in enumerate(genotypes.members):
+        growth = 0
+        for member in members:
+            growth += growth_of(candidates, member)
+        logs[genotype] = log_even(evidence.likelihoods, members, mixed) + log_exposure(
+            growth / len(members), evidence.fragments
+        )
+    for row in range(1, MAX_EXAMINED):
+        for genotype, prior in enumerate(priors):
+            scores[genotype] = (
+                prior + logs[genotype] * (1.0 if row % 2 else DISCOUNT) if rows[genotype] < 0 else -np.inf
+            )
+        rows[np.argmax(scores)] = row
+    return rows
 
 
 @hot_kernel
 def genotype_logs(
-    evidence: Evidence, genotypes: Genotypes, origins: Floats, candidates: Candidates, artefacts: bool
-) -> Floats:
-    """The log likelihood of each genotype.
-
-    A locus may have any number of artefacts, but those that two genotypes share do not bear on the choice between
-    them. So each is compared with the best alone, allowing that either's haplotypes are artefacts of the other.
-    """
-    products, product_logs = np.empty((2, PATTERNS)), np.zeros((2, PATTERNS))
-    scratch = Scratch(np.empty(len(evidence.fragments)), products, product_logs, start_density(evidence.fragments))
-    plain = np.empty(len(genotypes.members))
-    for genotype in range(len(plain)):
-        members = genotypes.members[genotype]
-        plain[genotype] = log_likelihood(evidence, members, members[:0], origins, candidates, scratch)
-    if not artefacts:
-        return plain
-    priors = log_priors(genotypes, candidates, lone_copy_priors(candidates, genotypes.members.shape[1]))
-    logs, best = np.empty(len(plain)), np.argmax(plain + priors)
-    reach = MAX_LOG_ODDS_BEHIND if len(candidates.carries) <= FINALISTS else MAX_LOG_ODDS_BEHIND / 3
-    for _ in range(MAX_MOVES):
-        rivals = genotypes.members[best]
-        alone = log_likelihood(evidence, rivals, rivals, origins, candidates, scratch)
-        for genotype in range(len(plain)):
-            members = genotypes.members[genotype]
-            lead, prior_lead = plain[genotype] - plain[best], priors[genotype] - priors[best]
-            may_win = lead + prior_lead > -reach or (prior_lead > -1 and is_near(members, rivals))
-            if genotype != best and (may_win or genotype == 0):
-                lead = log_likelihood(evidence, members, rivals, origins, candidates, scratch)
-                if is_within(members, rivals):
-                    lead -= alone
-                else:
-                    lead -= log_likelihood(evidence, rivals, members, origins, candidates, scratch)
-            logs[genotype] = alone + lead
-        best, before = np.argmax(logs + priors), best
-        if best == before:
-            break
-    return logs
+    evidence: Evidence, genotypes: Genotypes, origins: Floats, candidates: Candidates, converts: bool, is_shared: bool
+) -> tuple[Floats, Ints, Table, Singles]:
+    work, logs = new_workspace(evidence, candidates), np.empty(len(genotypes.members))
+    rows = choose_genotypes(evidence, genotypes, candidates, logs, work.mixed)
+    # The last row is blank, for the genotypes that are not examined.
+    results: Table = np.empty((min(len(logs), MAX_EXAMINED) + 1, len(work.parts)), CONVERSION)
+    shapes = np.empty((len(results), len(work.parts), 2, MINOR * is_shared), np.float32)
+    for index in np.ndindex(results.shape):
+        result: Any = results[index]
+        result.source, result.minor_odds, result.error_odds, result.fraction = -1, 0.0, 0.0, 0.0
+    for genotype, row in enumerate(rows):
+        if row >= 0:
+            logs[genotype], growth = log_unconverted(evidence, genotypes.members[genotype], origins, work), 0.0
+            if converts:
+                logs[genotype] += log_conversions(evidence, candidates, work, results[row], shapes[row])
+            for haplotype, result in enumerate(results[row]):
+                for part in work.parts[haplotype, : len(work.mixed) * work.is_present[haplotype]]:
+                    result.fraction += part / len(work.mixed)
+                growth += result.fraction * growth_of(candidates, haplotype)
+            logs[genotype] += log_exposure(growth, evidence.fragments)
+    return logs, rows, results, shapes
 
 
 def genotype_likelihoods(
-    evidence: Evidence, candidates: Candidates, ploidy: int, artefacts: bool, origins: Floats = UNPHASED
+    evidence: Evidence,
+    candidates: Candidates,
+    ploidy: int,
+    converts: bool,
+    is_shared: bool = False,
+    origins: Floats = UNPHASED,
 ) -> GenotypeLikelihoods:
     """`origins` are the fragments' haplotype probabilities, with a row for each way that the locus can be turned."""
     genotypes = candidate_genotypes(evidence.likelihoods, ploidy)
+    logs, rows, conversions, shapes = genotype_logs(evidence, genotypes, origins, candidates, converts, is_shared)
     return GenotypeLikelihoods(
-        candidates, genotypes, genotype_logs(evidence, genotypes, origins, candidates, artefacts)
+        candidates, genotypes, logs, rows, conversions, shapes if is_shared else None, evidence.platform
     )

@@ -21,7 +21,6 @@ class Genotyped(NamedTuple):
     phase_set: int | None = None
     swapped: bool = False  # whether the second haplotype called is the first of its phase set
     phase_log_odds: Floats = NO_ODDS  # what this locus says of each fragment's being from the first haplotype
-    mixture: Posterior | None = None  # over pairs of haplotypes, for a haploid sample that may be mixed
 
     @property
     def called(self) -> list[int]:

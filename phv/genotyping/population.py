@@ -1,22 +1,30 @@
-"""The genotype model in which samples share allele frequencies: each one's prior is what the other samples show."""
+"""The genotype model for a cohort, whose samples share each allele's frequency and the shape of its site error.
 
-from collections.abc import Mapping
+The sum over both stands outside the product over samples. It is exact for a locus with one allele.
+"""
+
+from collections.abc import Mapping, Sequence
 from functools import cache
+from operator import attrgetter
 
 import numpy as np
 
-from phv.base.arrays import Floats
+from phv.base.arrays import Flags, Floats, Ints, Singles, Table
+from phv.candidates.haplotypes import Candidates
+from phv.error_model.rate_curves import CLEAN, MINOR
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods
-from phv.genotyping.posterior import Posterior, lone_samples, posterior_of
-from phv.genotyping.priors import log_priors, lone_copy_priors
+from phv.genotyping.posterior import Absence, Posterior, lone_posterior, lone_samples
+from phv.genotyping.priors import event_prior, log_copies
+from phv_ssw.simd.jit import hot_kernel, inline
 
-# Allele frequencies, evenly spaced in log odds, and the neutral density 1/f over them.
+# Allele frequencies: none, then even steps in log odds; and the neutral density 1/f over them.
 STEP = 0.5
-FREQUENCIES = 1 / (1 + np.exp(-np.arange(-10, 8, STEP)))
+FREQUENCIES = np.array([0.0, *(1 / (1 + np.exp(-np.arange(-10, 8, STEP))))])
 NEUTRAL = (1 - FREQUENCIES) * STEP
 
-# Real populations have grown, and hold more private variants than a neutral one. No company takes more of their prior.
+# Real populations have grown, and hold more private variants than a neutral one. No cohort takes more of their prior.
 PRIVATE_FRACTION = 1 / 30
+OWN_ERRORS = 0.05  # the chance that a sample's error at a site is unrelated to the others'
 
 
 @cache
@@ -26,47 +34,170 @@ def arrangement_chances(ploidy: int) -> Floats:
     return FREQUENCIES**copies * (1 - FREQUENCIES) ** (ploidy - copies)
 
 
+def linked_variants(posteriors: Sequence[Posterior]) -> Flags:
+    """By allele, its variants. Those that are on the same called haplotypes are one allele, so as to count once."""
+    carries = posteriors[0].likelihoods.candidates.carries
+    if carries.shape[1] < 2:
+        return np.eye(carries.shape[1], dtype=np.bool_)
+    carriers = [each for each in posteriors if each.called] or [max(posteriors, key=attrgetter("variant_log_odds"))]
+    rows = [
+        own for each in carriers for own in each.likelihoods.candidates.carries[each.members[each.likeliest_variant]]
+    ]
+    leaders: dict[bytes | int, int] = {}
+    columns = enumerate(np.transpose(rows))
+    alleles = [leaders.setdefault(own.tobytes() if own.any() else variant, len(leaders)) for variant, own in columns]
+    return np.equal.outer(range(len(leaders)), alleles)
+
+
+@hot_kernel
+def allele_priors(candidates: Candidates, alleles: Flags, ploidy: int) -> tuple[Floats, Floats]:
+    """Each allele's heterozygosity; and by k, the log prior that k given copies of a lone sample carry it."""
+    heterozygosities, by_copies = np.empty(len(alleles)), np.zeros((len(alleles), ploidy + 1))
+    for allele, variants in enumerate(alleles):
+        heterozygosities[allele] = event_prior(candidates, np.zeros_like(variants), variants) + 1e-100
+        for copies in range(1, ploidy + 1):
+            by_copies[allele, copies] = np.log(heterozygosities[allele]) + log_copies(candidates, copies, ploidy)
+    return heterozygosities, by_copies
+
+
+@inline
+def brings_in(carries: Flags, source: int, target: int, variants: Flags) -> bool:
+    """Whether a conversion adds these variants, and takes none away."""
+    does = True
+    for variant, is_own in enumerate(variants):
+        does &= np.int64(carries[target, variant]) - np.int64(carries[source, variant]) >= is_own
+    return does
+
+
+@hot_kernel
+def fill_errors(
+    candidates: Candidates,
+    alleles: Flags,
+    rows: Ints,
+    conversions: Table,
+    shapes: Singles,
+    relative: Floats,
+    priors: Floats,
+    is_first: Flags,
+) -> None:
+    """By allele, genotype and shared shape, a sample's relative likelihood. Adds its priors of the shapes.
+
+    An allele's error is the likeliest conversion that brings it in. `is_first` marks one allele of each conversion.
+    """
+    carries, targets = candidates.carries, np.empty(len(alleles), np.int64)
+    for genotype, row in enumerate(rows):
+        for allele, variants in enumerate(alleles):
+            target, best = -1, -1.0
+            for other, conversion in enumerate(conversions[row]):
+                source, odds = conversion.source, conversion.error_odds
+                if source >= 0 and odds > best and brings_in(carries, source, other, variants):
+                    target, best = other, odds
+            targets[allele] = target
+            for earlier in targets[:allele]:
+                is_first[allele, genotype] &= earlier != target
+            if target >= 0:
+                # What else the conversion brings in is no part of the shared error, as it is none of the allele.
+                rest = event_prior(candidates, carries[conversions[row, target].source], carries[target])
+                rest = min(max(rest / event_prior(candidates, carries[0], variants), 1e-30), 1.0)
+                for shape in range(MINOR):
+                    factor = 1.0 if shape == CLEAN else rest
+                    relative[allele, genotype, shape] = (
+                        OWN_ERRORS + (1 - OWN_ERRORS) * shapes[row, target, 1, shape] * factor
+                    )
+                    priors[allele, shape] += shapes[row, target, 0, shape] / factor * (genotype == 0)
+
+
 class Group:
-    """Samples that have the same genotypes to choose from, so that one pass over arrays serves them all."""
+    """Samples of one platform with the same genotypes to choose from, so that one pass over arrays serves them all.
 
-    def __init__(self, samples: dict[int, GenotypeLikelihoods]) -> None:
-        self.samples = samples
-        self.candidates, self.genotypes, _ = next(iter(samples.values()))
-        self.ploidy = self.genotypes.members.shape[1]
-        copies = self.candidates.carries[self.genotypes.members].sum(axis=1)
-        self.has_copies = (copies[..., None] == np.arange(self.ploidy + 1)).astype(float)  # by genotype, variant and k
-        self.lone = lone_copy_priors(self.candidates, self.ploidy)
+    The axes are s for sample, a for allele, g for genotype, k for copies, f for frequency and e for shape of error.
+    """
 
-    def frequency_likelihoods(self) -> Floats:
-        """By sample, variant and frequency, the log likelihood of the reads over that at frequency 0."""
-        joint = np.array([each.logs for each in self.samples.values()])
-        joint += log_priors(self.genotypes, self.candidates, self.lone)
+    def __init__(self, lone: dict[int, Posterior], alleles: Flags) -> None:
+        self.lone, first = lone, next(iter(lone.values())).likelihoods
+        members, self.platform, self.ploidy = first.genotypes.members, first.platform, first.genotypes.members.shape[1]
+        self.orderings = first.genotypes.log_orderings
+        self.carriers = np.logical_and.reduce(first.candidates.carries[:, None] >= alleles, axis=2)
+        self.copies = self.carriers[members].sum(axis=1).T  # a, g
+        self.heterozygosities, self.by_copies = allele_priors(first.candidates, alleles, self.ploidy)
+        shapes = 1 if first.shapes is None else MINOR
+        self.relative = np.ones((len(lone), len(alleles), len(members), shapes))
+        self.shape_priors = np.full((len(alleles), shapes), 1e-100)
+        self.shape_priors[:, -1] = 1e-9  # no error, for an allele that no conversion brings in
+        self.is_first = np.ones(self.relative.shape[:3], np.bool_)
+        for relative, is_first, (own, *_) in zip(self.relative, self.is_first, lone.values(), strict=True):
+            if own.rows is not None and own.conversions is not None and own.shapes is not None:
+                outputs = relative, self.shape_priors, is_first
+                fill_errors(own.candidates, alleles, own.rows, own.conversions, own.shapes, *outputs)
+        joint = np.array([each.log_joint for each in lone.values()])
         posteriors = np.exp(np.maximum(joint - joint.max(axis=1, keepdims=True), -200))
-        likelihoods = np.tensordot(posteriors, self.has_copies, 1) / np.exp(self.lone)
-        return np.log(likelihoods @ arrangement_chances(self.ploidy) / likelihoods[..., :1])
+        has_copies = self.copies[:, None] == np.arange(self.ploidy + 1)[:, None]  # a, k, g
+        self.given_copies = (has_copies / np.exp(self.by_copies)[..., None] * posteriors[:, None, None]) @ self.relative
+        self.given_frequency = arrangement_chances(self.ploidy).T @ self.given_copies  # s, a, f, e
 
-    def log_priors(self, others: Floats, sample_count: int) -> Floats:
-        """By sample and genotype, given the frequency likelihoods of all the other samples."""
-        peak = np.maximum(others.max(axis=2, keepdims=True), 0)
-        density = self.candidates.priors[:, None] * NEUTRAL * np.exp(others - peak)
-        chances = density @ arrangement_chances(self.ploidy).T + 1e-300
-        # The allele is absent, or so rare that none of these samples has it.
-        chances[..., 0] += np.exp(-peak[..., 0]) / (1 + self.candidates.priors * np.log(sample_count * self.ploidy))
-        by_copies = np.maximum(np.log(chances / chances[..., :1]), self.lone + np.log(PRIVATE_FRACTION))
-        common = log_priors(self.genotypes, self.candidates, np.zeros_like(self.lone))
-        return common + np.tensordot(by_copies, self.has_copies, ((1, 2), (1, 2)))
+    def given_others(self, shared: Floats) -> tuple[Floats, Floats]:
+        """By s and g, the log prior and the gain by shared errors, from the posterior by a, f and e.
+
+        Each sample's own reads are taken out of that, so that none count twice.
+        """
+        others = arrangement_chances(self.ploidy) @ (shared / self.given_frequency) + 1e-300  # s, a, k, e
+        chances = others.sum(axis=3)
+        each_allele = np.arange(len(self.copies))[:, None]
+        errors = np.einsum("sage,sage->sag", (others / chances[..., None])[:, each_allele, self.copies], self.relative)
+        log_errors = (np.log(errors) * self.is_first).sum(axis=1)
+        chances = np.maximum(chances, chances[..., :1] * np.exp(self.by_copies) * PRIVATE_FRACTION)
+        own = np.log(chances / chances.sum(axis=2, keepdims=True))[:, each_allele, self.copies]
+        lone_priors, orderings = next(iter(self.lone.values())).log_priors, self.orderings
+        linked = lone_priors - orderings - self.by_copies[each_allele, self.copies].sum(axis=0)
+        # Alleles that often come together are no commoner together than the rarest of them.
+        return orderings + np.minimum(own.sum(axis=1) + linked, own.min(axis=1)), log_errors
+
+
+def log_sum(logs: Floats) -> Floats:
+    """Over the last axis, which is kept."""
+    peak = logs.max(axis=-1, keepdims=True)
+    return peak + np.log(np.exp(logs - peak).sum(axis=-1, keepdims=True))
+
+
+def grouped(samples: Mapping[int, GenotypeLikelihoods]) -> list[Group]:
+    alike: dict[tuple[int, int, int], dict[int, Posterior]] = {}
+    for sample, own in samples.items():
+        group = alike.setdefault((id(own.candidates), id(own.genotypes), own.platform), {})
+        group[sample] = lone_posterior(own, next(iter(group.values())).log_priors if group else None)
+    alleles = linked_variants([each for group in alike.values() for each in group.values()])
+    return [Group(each, alleles) for each in alike.values()]
+
+
+def share_alleles_and_errors(
+    samples: Mapping[int, GenotypeLikelihoods],
+) -> tuple[dict[int, Posterior], dict[int, Floats]]:
+    """Each sample's posterior; and by genotype, what its log likelihood gains by the errors that the others show."""
+    groups = grouped(samples)
+    copies, heterozygosities = sum(each.ploidy * len(each.lone) for each in groups), groups[0].heterozygosities
+    priors = heterozygosities[:, None] * NEUTRAL
+    priors[:, 0] = 1 / (1 + heterozygosities * np.log(copies))
+    present, absent = np.log(priors), np.log(priors) + np.log1p(-FREQUENCIES) * copies
+    given_frequency = {}  # by platform, the log posterior of each shape of error
+    for platform in {each.platform for each in groups}:
+        own = [each for each in groups if each.platform == platform]
+        shapes = np.log(sum(each.shape_priors for each in own))
+        shapes -= log_sum(shapes)
+        joint = shapes[:, None] + sum(np.log(each.given_frequency).sum(axis=0) for each in own)
+        given_frequency[platform] = joint - (total := log_sum(joint))
+        present += total[..., 0]
+        absent += log_sum(shapes + sum(np.log(each.given_copies[:, :, 0]).sum(axis=0) for each in own))
+    total = log_sum(present)
+    log_absent, posteriors, log_errors = np.minimum(log_sum(absent) - total, 0)[:, 0], {}, {}
+    for group in groups:
+        shared = np.exp(np.maximum((present - total)[..., None] + given_frequency[group.platform], -600))
+        absence = Absence(group.carriers, log_absent)
+        for (sample, lone), prior, errors in zip(group.lone.items(), *group.given_others(shared), strict=True):
+            posteriors[sample], log_errors[sample] = (
+                lone._replace(absence=absence).given(lone.likelihoods, prior + errors),
+                errors,
+            )
+    return {sample: posteriors[sample] for sample in samples}, log_errors
 
 
 def population(samples: Mapping[int, GenotypeLikelihoods]) -> dict[int, Posterior]:
-    """A sample's own reads are left out of its prior, so they do not count twice."""
-    if len(samples) < 2:
-        return lone_samples(samples)
-    alike: dict[tuple[int, int], dict[int, GenotypeLikelihoods]] = {}
-    for sample, own in samples.items():
-        alike.setdefault((id(own.candidates), id(own.genotypes)), {})[sample] = own
-    groups = [Group(each) for each in alike.values()]
-    evidence = [group.frequency_likelihoods() for group in groups]
-    total, priors = sum(each.sum(axis=0) for each in evidence), dict[int, Floats]()
-    for group, own_evidence in zip(groups, evidence, strict=True):
-        priors.update(zip(group.samples, group.log_priors(total - own_evidence, len(samples)), strict=True))
-    return {sample: posterior_of(own, priors[sample]) for sample, own in samples.items()}
+    return lone_samples(samples) if len(samples) < 2 else share_alleles_and_errors(samples)[0]

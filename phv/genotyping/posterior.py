@@ -3,21 +3,36 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from phv.base.arrays import Floats, Ints
+import numpy as np
+
+from phv.base.arrays import Flags, Floats, Ints
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods
 from phv.genotyping.mendel import Descent
 from phv.genotyping.priors import lone_log_priors
 
 MIN_SUSPECTED_LOG_ODDS = -3.0  # a genotype further behind cannot reach the lowest QUAL that is written
+MIN_CONVERTED = 0.25  # of the reads, for an error to be worth a closer look
+
+
+class Absence(NamedTuple):
+    """What a whole cohort says of each allele: a variant, or several that only occur together."""
+
+    carriers: Flags  # by haplotype and allele
+    logs: Floats  # the posterior that no sample has it
+
+
+ALONE = Absence(np.empty((0, 0), np.bool_), np.empty(0))
 
 
 class Posterior(NamedTuple):
     """Over the genotypes of one sample at one locus."""
 
     likelihoods: GenotypeLikelihoods
-    log_priors: Floats
+    lone_log_priors: Floats
+    log_priors: Floats  # with all that other samples say, of its genotype and of its site errors
     log_joint: Floats
     called: int
+    absence: Absence = ALONE
     descent: Descent | None = None  # if it has parents
 
     @property
@@ -31,26 +46,53 @@ class Posterior(NamedTuple):
         return self.log_joint[1:].max() - self.log_joint[0]
 
     @property
+    def likeliest_variant(self) -> int:
+        """The likeliest genotype but the reference's."""
+        return self.called or 1 + int(self.log_joint[1:].argmax())
+
+    @property
     def suspected(self) -> list[int]:
         """The haplotypes of the likeliest other genotype, if it is likely enough to be written."""
         if not self.called and self.variant_log_odds < MIN_SUSPECTED_LOG_ODDS:
             return []
-        return self.members[self.called or 1 + self.log_joint[1:].argmax()].tolist()
+        return self.members[self.likeliest_variant].tolist()
+
+    def minors(self, min_fraction: float = 0.0) -> list[int]:
+        """The haplotypes that are likely minor alleles beside the genotype called."""
+        own = self.likelihoods
+        if own.conversions is None or own.rows is None:
+            return []
+        conversions = enumerate(own.conversions[own.rows[self.called]].tolist())
+        return [target for target, (_, odds, _, fraction) in conversions if odds > 1 and fraction > min_fraction]
+
+    @property
+    def converted(self) -> list[int]:
+        """The haplotypes that many reads show beside the genotype called, the commonest first."""
+        own = self.likelihoods
+        assert own.conversions is not None and own.rows is not None
+        fractions = own.conversions["fraction"][own.rows[self.called]].tolist()
+        members = self.members[self.called].tolist()
+        shown = (each for each, fraction in enumerate(fractions) if fraction > MIN_CONVERTED and each not in members)
+        return sorted(shown, key=fractions.__getitem__, reverse=True)
+
+    def given(self, likelihoods: GenotypeLikelihoods, log_priors: Floats) -> "Posterior":
+        log_joint = likelihoods.logs + log_priors
+        return Posterior(likelihoods, self.lone_log_priors, log_priors, log_joint, int(log_joint.argmax()), *self[5:])
 
 
 GenotypeModel = Callable[[Mapping[int, GenotypeLikelihoods]], dict[int, Posterior]]  # by sample
 
 
-def posterior_of(likelihoods: GenotypeLikelihoods, log_priors: Floats, descent: Descent | None = None) -> Posterior:
+def lone_posterior(likelihoods: GenotypeLikelihoods, log_priors: Floats | None = None) -> Posterior:
+    if log_priors is None:
+        log_priors = lone_log_priors(likelihoods.genotypes, likelihoods.candidates)
     log_joint = likelihoods.logs + log_priors
-    return Posterior(likelihoods, log_priors, log_joint, int(log_joint.argmax()), descent)
+    return Posterior(likelihoods, log_priors, log_priors, log_joint, int(log_joint.argmax()))
 
 
 def lone_samples(samples: Mapping[int, GenotypeLikelihoods]) -> dict[int, Posterior]:
     """The genotype model in which no sample tells of another."""
-    return {
-        sample: posterior_of(own, lone_log_priors(own.genotypes, own.candidates)) for sample, own in samples.items()
-    }
+    return {sample: lone_posterior(own) for sample, own in samples.items()}
 
 
 def listed_haplotypes(posteriors: Sequence[Posterior]) -> list[int]:

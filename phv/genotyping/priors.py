@@ -1,52 +1,85 @@
-"""The priors of genotypes."""
+"""The priors of one sample's genotypes. They count events: close changes on one haplotype often arose together."""
 
 import numpy as np
 
-from phv.base.arrays import Floats
+from phv.base.arrays import Flags, Floats, Ints
 from phv.base.priors import HOM_PER_HET
 from phv.candidates.haplotypes import Candidates
 from phv.genotyping.genotypes import Genotypes
-from phv_ssw.simd.jit import hot_kernel, kernel
+from phv_ssw.simd.jit import hot_kernel, inline, subroutine
 
 MIN_REPEAT_HETEROZYGOSITY = 1e-4  # a smaller prior tells of a rare length or spelling, and nothing more of the site
+DIVERGENCE = 0.01  # the rate of substitutions that each further variant of a cluster tells of
+MAX_LINKED_PRIOR = 0.1
 
 
-@kernel
-def lone_copy_priors(candidates: Candidates, ploidy: int) -> Floats:
-    """By variant and k, the log prior that k given copies of a sample carry it, over that of none.
+@inline
+def linked_prior(candidates: Candidates, variant: int, others: int) -> float:
+    """Of a variant on a haplotype that has so many others close by."""
+    prior, priors = candidates.priors[variant], candidates.heterozygosity
+    if candidates.indel_starts[variant] >= 0 or not others:
+        return prior
+    rate = max(priors.snp * priors.clustering, (others - 1) * DIVERGENCE)
+    return max(prior, min(prior * rate / priors.snp, MAX_LINKED_PRIOR))
+
+
+@inline
+def event_prior(candidates: Candidates, before: Flags, after: Flags) -> float:
+    """Of the variants in which two haplotypes differ. Indels come first, so that their order does not matter."""
+    product, others = 1.0, 0
+    for variant, start in enumerate(candidates.indel_starts):
+        others += start >= 0 and before[variant] != after[variant]
+    for variant, start in enumerate(candidates.indel_starts):
+        if before[variant] != after[variant]:
+            product, others = product * linked_prior(candidates, variant, others), others + (start < 0)
+    return product
+
+
+@inline
+def log_copies(candidates: Candidates, copies: int, ploidy: int) -> float:
+    """That so many given copies carry an allele, over its heterozygosity.
 
     In a neutral population, k copies in any arrangement have the chance θ / k. An inbred sample has more homozygotes.
     """
-    table = np.zeros((len(candidates.priors), ploidy + 1))
-    for variant, prior in enumerate(candidates.priors):
-        arrangements = 1.0
-        for copies in range(1, ploidy + 1):
-            arrangements *= (ploidy - copies + 1) / copies
-            table[variant, copies] = np.log(prior / copies / arrangements)
-        table[variant, ploidy] += np.log(candidates.heterozygosity.hom_per_het / HOM_PER_HET) if ploidy == 2 else 0.0
-    return table
+    chance = candidates.heterozygosity.hom_per_het / HOM_PER_HET if copies == ploidy == 2 else 1.0
+    for step in range(copies):
+        chance *= (step + 1) / (ploidy - step)
+    return np.log(chance / copies)
 
 
-@kernel
-def log_priors(genotypes: Genotypes, candidates: Candidates, copy_priors: Floats) -> Floats:
-    result, copies = genotypes.log_orderings.copy(), np.empty(len(copy_priors), np.int64)
+@inline
+def log_genotype_prior(candidates: Candidates, members: Ints, carriers: Ints) -> float:
+    """Of one ordering of a genotype. `carriers` is room for a bit set of the copies that have each variant."""
+    starts, total = candidates.indel_starts, 0.0
+    for variant in range(len(carriers)):
+        carriers[variant] = 0
+        for copy, member in enumerate(members):
+            carriers[variant] |= candidates.carries[member, variant] << copy
+    for variant, own in enumerate(carriers):
+        is_first, others, copies, rival = True, 0, 0, 0.0
+        for other in range(len(carriers) if own else 0):
+            if carriers[other] == own and other != variant:
+                is_first, others = is_first and other > variant, others + (other < variant or starts[other] >= 0)
+            if carriers[other] and other < variant and starts[other] == starts[variant] >= 0:
+                rival = max(rival, candidates.priors[other])
+        for member in members:
+            copies += candidates.carries[member, variant]
+        if own:
+            total += np.log(linked_prior(candidates, variant, others))
+            total += log_copies(candidates, copies, len(members)) if is_first else 0.0
+        if rival:  # tandem repeats differ in mutation rate, and one that has mutated once is likely a fast one
+            total -= 0.5 * np.log(4 * max(rival, candidates.priors[variant], MIN_REPEAT_HETEROZYGOSITY))
+    return total
+
+
+@subroutine
+def log_priors(genotypes: Genotypes, candidates: Candidates) -> Floats:
+    result, carriers = genotypes.log_orderings.copy(), np.empty(len(candidates.priors), np.int64)
     for genotype, members in enumerate(genotypes.members):
-        for variant, start in enumerate(candidates.indel_starts):
-            copies[variant] = 0
-            for member in members:
-                copies[variant] += candidates.carries[member, variant]
-            result[genotype] += copy_priors[variant, copies[variant]]
-            for other in range(variant if copies[variant] and start >= 0 else 0):
-                if copies[other] and candidates.indel_starts[other] == start:
-                    # Tandem repeats differ in mutation rate, and one that has mutated once is likely a fast one.
-                    heterozygosity = max(
-                        candidates.priors[variant], candidates.priors[other], MIN_REPEAT_HETEROZYGOSITY
-                    )
-                    result[genotype] -= 0.5 * np.log(4 * heterozygosity)
-                    break
+        result[genotype] += log_genotype_prior(candidates, members, carriers)
     return result
 
 
 @hot_kernel
 def lone_log_priors(genotypes: Genotypes, candidates: Candidates) -> Floats:
-    return log_priors(genotypes, candidates, lone_copy_priors(candidates, genotypes.members.shape[1]))
+    return log_priors(genotypes, candidates)

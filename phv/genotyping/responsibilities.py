@@ -3,7 +3,8 @@
 import numpy as np
 
 from phv.base.arrays import Floats, Ints, Singles, Table
-from phv.likelihoods.read_likelihoods import MISMAPPED, Evidence
+from phv.error_model.mismapping import MISMAPPED
+from phv.likelihoods.read_likelihoods import Evidence
 from phv_ssw.simd.jit import hot_kernel
 
 WELL_MAPPED = (1 - MISMAPPED).astype(np.float32)

@@ -88,9 +88,9 @@ def stuttered(
         longer = emitted + splat(row, FLOOR)
     store(extra, 0, longer * splat(row, stutter.longer_still) + load(cells, (cell, M)) * longer_odds)
     shorter = splat(row, 0)
-    for copies in range(min(stutter.copies, cell // stutter.unit), 0, -1):
-        shorter = shorter * splat(row, stutter.shorter_still) + load(cells, (cell - copies * stutter.unit, M))
-    return longer * splat(row, stutter.longer) + shorter * shorter_odds * splat(row, stutter.shorter)
+    for lost in range(min(stutter.copies, cell // stutter.unit)):
+        shorter += load(cells, (cell - (lost + 1) * stutter.unit, M)) * splat(row, stutter.shorter[lost])
+    return longer * splat(row, stutter.longer) + shorter * shorter_odds
 
 
 @inline

@@ -6,7 +6,7 @@ import numpy as np
 
 from phv.base.arrays import Bytes, Ints, N, Singles, Table
 from phv.base.motifs import LONGER, SHORTER, run_motif
-from phv.base.repeats import PLAIN
+from phv.base.repeats import COPIES, PLAIN
 from phv.error_model.model import MAX_STUTTER, ErrorModel, gap_chance
 from phv_ssw.simd.jit import inline, subroutine
 
@@ -23,8 +23,7 @@ STUTTER = np.dtype(
         ("copies", np.int32),
         ("longer", np.float32),  # the chance of one more unit, and of each after that
         ("longer_still", np.float32),
-        ("shorter", np.float32),
-        ("shorter_still", np.float32),
+        ("shorter", np.float32, COPIES),  # the chance of losing 1, 2 or more units
     ]
 )
 NEGLIGIBLE = 0.1  # of a gap's chance, when ordinary gaps account for the rest
@@ -107,9 +106,10 @@ def haplotype_profile(haplotype: Bytes, repeats: Ints, model: ErrorModel, revers
             longer, shorter = longer / excess, shorter / excess
             columns[end, MM] *= 1 - longer - shorter
             stutter, count = stutters[count], count + 1
-            stutter.end, stutter.unit, stutter.copies = end, unit, (end - start) // unit
-            stutter.longer_still, stutter.shorter_still = model.extend[LONGER, context], model.extend[SHORTER, context]
+            stutter.end, stutter.unit, stutter.copies = end, unit, min((end - start) // unit, COPIES)
+            stutter.longer_still = model.extend[LONGER, context]
             # A stutter leaves by the column's D state, but does not pay for that state's transition.
             stutter.longer = longer * (1 - stutter.longer_still) / columns[end, DM]
-            stutter.shorter = shorter * (1 - stutter.shorter_still) / columns[end, DM]
+            for lost in range(stutter.copies):
+                stutter.shorter[lost] = max(shorter * model.lost_units[context, lost] / columns[end, DM], 1e-12)
     return Profile(columns, stutters[:count])

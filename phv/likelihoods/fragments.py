@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from phv.base.arrays import Ints, Table
+from phv.base.arrays import Floats, Ints, Table
+from phv.error_model.site_model import groups_of
 from phv_ssw.simd.jit import kernel
 
 # Its extent takes in all its segments. The rest is that of the segment farthest from its read's end.
@@ -11,20 +12,21 @@ FRAGMENT = np.dtype(
         ("number", np.int32),  # in the tile
         ("start", np.int32),
         ("end", np.int32),
-        ("to_end", np.int32),
         ("read_start", np.int32),
         ("read_end", np.int32),
         ("starts", np.int32),
-        ("mismapping", np.float32),
+        ("stray", np.float32),  # its chance of being from anywhere else
         ("mapq", np.int16),
         ("reverse", np.int8),
-        ("has_both_strands", np.bool_),
+        ("groups", np.uint8),  # the bit set of those that a site error may befall
     ]
 )
 
 
 @kernel
-def collapse_mates(segments: Table, borders: Ints, fragment_of_read: Ints, first_number: int) -> tuple[Table, Ints]:
+def collapse_mates(
+    segments: Table, borders: Ints, fragment_of_read: Ints, strays: Floats, first_number: int
+) -> tuple[Table, Ints]:
     """The fragments of all regions and the borders between regions. Each segment is told its fragment's row."""
     fragments, fragment_borders = np.empty(len(segments), FRAGMENT), np.zeros(len(borders), np.int64)
     leaders, count = np.full(len(fragment_of_read), -1, np.int64), 0
@@ -39,18 +41,16 @@ def collapse_mates(segments: Table, borders: Ints, fragment_of_read: Ints, first
             if leader.fragment < 0:
                 fragment = fragments[count]
                 fragment.number = first_number + fragment_of_read[leader.read]
-                fragment.start, fragment.end, fragment.to_end = leader.start, leader.end, leader.to_end
+                fragment.start, fragment.end = leader.start, leader.end
                 fragment.starts, fragment.mapq, fragment.reverse = leader.starts, leader.mapq, leader.reverse
-                fragment.mismapping, fragment.read_start, fragment.read_end = (
-                    leader.mismapping,
-                    leader.read_start,
-                    leader.read_end,
-                )
-                fragment.has_both_strands = False
+                fragment.read_start, fragment.read_end = leader.read_start, leader.read_end
+                fragment.stray = strays[leader.read]
+                fragment.groups = groups_of(leader.reverse, leader.is_f2r1, leader.to_end)
                 leader.fragment, count = count - fragment_borders[region], count + 1
             segment.fragment = leader.fragment
             fragment = fragments[fragment_borders[region] + segment.fragment]
             fragment.start, fragment.end = min(fragment.start, segment.start), max(fragment.end, segment.end)
-            fragment.has_both_strands |= segment.reverse != fragment.reverse
+            if segment.reverse != fragment.reverse:  # what both mates show is no one strand's error, so deal them out
+                fragment.groups = groups_of(segment.fragment & 1, leader.is_f2r1, leader.to_end)
         fragment_borders[region + 1] = count
     return fragments[:count], fragment_borders

@@ -8,9 +8,10 @@ from phv.base.arrays import Bytes, Floats, encode
 from phv.base.errors import PhvError
 from phv.base.motifs import END_BINS, GRADES, MOTIFS, NO_MOTIF, QUALITIES
 from phv.base.reads import Reads
-from phv.base.repeats import CONTEXTS, PLAIN
-from phv.error_model.mixture import USUAL_MIXTURE
+from phv.base.repeats import CONTEXTS, COPIES, PLAIN
+from phv.error_model.allele_fit import USUAL_PRIORS
 from phv.error_model.model import ErrorModel
+from phv.error_model.site_fit import USUAL_SITES
 from phv.hmm.lanes import MARGIN, UNSHIFTED
 from phv.likelihoods.layout import lay_out
 from phv.likelihoods.read_likelihoods import segment_log_odds
@@ -86,6 +87,8 @@ def flattened(sequences: list[Bytes], qualities: Sequence[Sequence[int]] | int) 
         start=unmapped,
         end=unmapped,
         reverse=unmapped.astype(np.bool_),
+        is_f2r1=unmapped.astype(np.bool_),
+        is_discordant=unmapped.astype(np.bool_),
         mapq=unmapped.astype(np.uint8),
         fragment=unmapped,
         base_offsets=np.cumsum([0, *sizes]),
@@ -108,11 +111,11 @@ def plain_model(gap_open: float, gap_extend: float) -> ErrorModel:
         gap=gap,
         motif_odds=np.ones((2, NO_MOTIF + 1)),
         extend=np.full((2, CONTEXTS), float(gap_extend)),
+        lost_units=np.zeros((CONTEXTS, COPIES)),
         gap_odds=np.ones((2, GRADES)),
         copy_fraction=0.25,
         clip_rate=0.0,
-        confident_mapq=0.0,
         mean_mismatch=0.0,
-        spread=USUAL_MIXTURE.spread(),
-        priors=USUAL_MIXTURE.priors,
+        sites=USUAL_SITES,
+        priors=USUAL_PRIORS,
     )

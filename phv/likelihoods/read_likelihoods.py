@@ -7,17 +7,15 @@ import numpy as np
 
 from phv.base.arrays import Bytes, Floats, Ints, Table
 from phv.base.repeats import find_repeats
-from phv.base.spread import Spread
 from phv.candidates.haplotypes import Haplotype
+from phv.error_model.mismapping import with_mismapping
 from phv.error_model.model import ErrorModel
+from phv.error_model.site_model import SiteModel
 from phv.hmm.forward import forward, log_odds_of, new_matrix
 from phv.hmm.lanes import LANES, Batches, lay_band, widest_band
 from phv.hmm.profile import haplotype_profile
 from phv_ssw.simd.jit import hot_kernel
 
-# The mismapping probability of a read, by MAPQ. It has a floor, whatever the mapper states.
-MISMAPPED = np.minimum(10 ** (-np.arange(256) / 10) + 1e-4, 1.0)
-MISMAPPED_LIKENESS = 0.15  # such a read is from a similar locus, so its fit still says something: this power of it
 WORST_FIT = -300.0
 
 
@@ -27,7 +25,8 @@ class Evidence(NamedTuple):
     likelihoods: Floats  # by haplotype and fragment; the best is 1
     fragments: Table
     borders: Ints  # between the fragments of one read set and the next
-    spread: Spread
+    sites: SiteModel
+    platform: int = 0  # of its deepest read set. Samples of one platform share their site errors.
 
 
 def pack(haplotypes: Sequence[Haplotype]) -> tuple[Bytes, Ints]:
@@ -70,10 +69,10 @@ def fragment_likelihoods(log_odds: Floats, segments: Table, fragments: Table) ->
                 likelihoods[haplotype, segment.fragment], log_odds[haplotype, index] - best
             )
     for row, fragment in enumerate(fragments):
-        best, mismapped = -np.inf, MISMAPPED[fragment.mapq]
+        best = -np.inf
         for haplotype in haplotypes:
             best = max(best, likelihoods[haplotype, row])
         for haplotype in haplotypes:
             fit = max(likelihoods[haplotype, row] - best, WORST_FIT)
-            likelihoods[haplotype, row] = (1 - mismapped) * np.exp(fit) + mismapped * np.exp(fit * MISMAPPED_LIKENESS)
+            likelihoods[haplotype, row] = with_mismapping(fit, fragment.mapq, fragment.stray)
     return likelihoods

@@ -1,13 +1,17 @@
 """Each active region with the reads that lie over it: all that its refinement needs."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 from phv.base.arrays import Bytes, Table, words_of
+from phv.base.edits import Edit
 from phv.base.priors import Priors
 from phv.base.reads import Reads
 from phv.base.tile import Tile
+from phv.error_model.mismapping import stray_chances
 from phv.error_model.model import ErrorModel
 from phv.error_model.pooling import shared_priors
 from phv.likelihoods.fragments import collapse_mates
@@ -31,6 +35,7 @@ class ReadSetSegments(NamedTuple):
     segments: Table
     fragments: Table
     has_signal: bool
+    platform: int
 
 
 class RegionReads(NamedTuple):
@@ -40,6 +45,7 @@ class RegionReads(NamedTuple):
     priors: Priors
     ploidies: tuple[int, ...]
     samples: dict[int, list[ReadSetSegments]]  # those that have reads here
+    minors: list[Edit]  # changes that may be minor alleles, from `origin`
 
 
 def admit_breakpoints(segments: Table, region: ActiveRegion, breakpoints: Sequence[Breakpoint]) -> None:
@@ -56,14 +62,19 @@ def gather_reads(tile: Tile, models: Sequence[ErrorModel], scan: Scan, max_gap: 
     for region in scan.regions:
         reach = FLANK + PADDING + max([0, *(abs(indel.growth) for indel in region.long_indels)])
         origin = max(region.start - reach, 0)
+        first, stop = (bisect_left(scan.minors, edge, key=attrgetter("start")) for edge in (region.start, region.end))
+        minors = [edit.moved(-origin) for edit in scan.minors[first:stop]]
         gathered.append(
-            RegionReads(region, origin, tile.reference[origin : region.end + reach], priors, tile.ploidies, {})
+            RegionReads(region, origin, tile.reference[origin : region.end + reach], priors, tile.ploidies, {}, minors)
         )
-    first_fragments = tile.first_fragments
+    first_fragments, kinds = tile.first_fragments, [read_set.kind for read_set in tile.read_sets]
     for number, (notes, breakpoints) in scan.read_sets.items() if gathered else ():
         reads, sample = tile.reads[number], tile.read_sets[number].sample
+        platform = kinds.index(tile.read_sets[number].kind)
         segments, borders = cut_segments(reads, notes, scan.regions, max_gap)
-        fragments, fragment_borders = collapse_mates(segments, borders, reads.fragment, first_fragments[number])
+        fragments, fragment_borders = collapse_mates(
+            segments, borders, reads.fragment, stray_chances(reads), first_fragments[number]
+        )
         for each, own, rows in zip(
             gathered, pairwise(borders.tolist()), pairwise(fragment_borders.tolist()), strict=True
         ):
@@ -73,7 +84,13 @@ def gather_reads(tile: Tile, models: Sequence[ErrorModel], scan: Scan, max_gap: 
                 has_signal = b"\1" in scan.marks[number, each.region.start : each.region.end].tobytes()
                 each.samples.setdefault(sample, []).append(
                     ReadSetSegments(
-                        number, reads, models[number], segments[slice(*own)], fragments[slice(*rows)], has_signal
+                        number,
+                        reads,
+                        models[number],
+                        segments[slice(*own)],
+                        fragments[slice(*rows)],
+                        has_signal,
+                        platform,
                     )
                 )
     return gathered

@@ -7,8 +7,8 @@ from itertools import accumulate
 import numpy as np
 
 from phv.base.arrays import Floats, Table
-from phv.base.spread import Spread
 from phv.candidates.haplotypes import Haplotype
+from phv.error_model.site_model import SiteModel
 from phv.hmm.lanes import Batches
 from phv.likelihoods.layout import lay_out
 from phv.likelihoods.read_likelihoods import Evidence, fragment_likelihoods, pack, segment_log_odds
@@ -20,8 +20,9 @@ class SampleReads:
         self.read_sets, self.ploidy, self.origin = region.samples[sample], region.ploidies[sample], region.origin
         self.segments, self.fragments = joined(self.read_sets)
         self.borders = np.array([*accumulate((len(each.fragments) for each in self.read_sets), initial=0)])
-        spreads = [each.model.spread for each in self.read_sets]
-        self.spread = spreads[0] if len(spreads) == 1 else Spread(*map(np.concatenate, zip(*spreads, strict=True)))
+        sites = [each.model.sites for each in self.read_sets]
+        self.sites = sites[0] if len(sites) == 1 else SiteModel(*map(np.concatenate, zip(*sites, strict=True)))
+        self.platform = max(self.read_sets, key=lambda each: len(each.fragments)).platform
         self.log_odds: dict[bytes, Floats] = {}
 
     @cached_property
@@ -41,7 +42,7 @@ class SampleReads:
         if len(new) < len(haplotypes):
             log_odds = np.array([self.log_odds[each.sequence] for each in haplotypes])
         likelihoods = fragment_likelihoods(log_odds, self.segments, self.fragments)
-        return Evidence(likelihoods, self.fragments, self.borders, self.spread)
+        return Evidence(likelihoods, self.fragments, self.borders, self.sites, self.platform)
 
 
 def joined(read_sets: Sequence[ReadSetSegments]) -> tuple[Table, Table]:

@@ -9,7 +9,6 @@ from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.reads.cigars import cigar_of, unpack_operation
 from phv.reads.pileup import filled_table
 from phv.scan.active_regions import CALLABLE_FLANK, FLANK, ActiveRegion
-from phv.scan.read_notes import CLIPPED_MISMAPPING, MIN_MISMAPPING_CLIP
 from phv_ssw.simd.jit import inline, kernel
 
 MIN_DRIFT = 12  # errors can add up to less, and then a band must have all its room
@@ -34,9 +33,9 @@ SEGMENT = np.dtype(
         ("starts", np.int32),  # the positions at which a read of its length would touch the active region
         ("clip_kind", np.int16, 2),
         ("error_scale", np.float32),
-        ("mismapping", np.float32),
         ("mapq", np.int16),
-        ("reverse", np.int16),
+        ("reverse", np.int8),
+        ("is_f2r1", np.int8),
     ]
 )
 
@@ -102,7 +101,7 @@ def cut_stretch(
             segment, positions, stretch, reads.base_offsets[read + 1] - reads.base_offsets[read], regions[region]
         )
         segment.region, segment.read = region, read
-        segment.mapq, segment.reverse = reads.mapq[read], reads.reverse[read]
+        segment.mapq, segment.reverse, segment.is_f2r1 = reads.mapq[read], reads.reverse[read], reads.is_f2r1[read]
         count += min(segment.stop, stretch.aligned_stop) > max(segment.first, stretch.aligned_first)
     return count
 
@@ -153,14 +152,7 @@ def copy_notes(segments: Table, reads: Reads, notes: Table) -> None:
         segment.tail = min(max(segment.stop - length + note.tail, 0), size)
         segment.drift *= not (segment.head or segment.tail)
         segment.clip_kind[0], segment.clip_kind[1] = note.clip_kind[0], note.clip_kind[1]
-        # A clipped end here may be caused by this locus's own variant.
-        is_clipped_elsewhere = (
-            max(note.head * (not segment.head), note.tail * (not segment.tail)) >= MIN_MISMAPPING_CLIP
-        )
-        segment.error_scale, segment.mismapping = (
-            note.error_scale,
-            max(note.mismapping, CLIPPED_MISMAPPING * is_clipped_elsewhere),
-        )
+        segment.error_scale = note.error_scale
 
 
 def cut_segments(reads: Reads, notes: Table, regions: list[ActiveRegion], max_gap: int) -> tuple[Table, Ints]:

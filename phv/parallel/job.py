@@ -10,6 +10,7 @@ from phv.base.records import Record
 from phv.base.settings import Settings
 from phv.base.tile import Tile
 from phv.calling.caller import call_tile
+from phv.calling.writers import Writer, write, write_variants
 from phv.error_model.model import ErrorModel
 from phv.explain.realigned import realigned_reads
 from phv.explain.realigned_sam import sam_lines
@@ -36,6 +37,7 @@ class Job(Generic[Result]):
     models: tuple[ErrorModel, ...]
     settings: Settings
     finish: Finish[Result]
+    writer: Writer = write_variants
     gvcf: bool = False
     keeps_reads: bool = False
     tally: Tally = field(default_factory=Tally)  # an empty one, which says what to count
@@ -61,16 +63,17 @@ class Job(Generic[Result]):
         for tile in reader.tiles(run.contig, run.tiles, even_empty=wants_all):
             for start, end, ploidies in self.dataset.people.ploidies.stretches(tile.contig, tile.start, tile.end):
                 if any(ploidies[: len(self.dataset.samples)]) or wants_all:
-                    yield reader.as_at(tile, start)._replace(start=start, end=end)
+                    yield reader.as_at(tile, start)._replace(start=start, end=end, given=run.sites)
 
     def call(self, tile: Tile, run: Run, aside: Aside) -> list[Record]:
         """The records in the run's regions."""
         wanted = [(start, end) for _, start, end in run.regions if start < tile.end and end > tile.start]
         edges = [edge for stretch in wanted for edge in stretch]
-        calling = call_tile(tile, self.models, self.settings, self.gvcf, run.sites)
+        calling = call_tile(tile, self.models, self.settings)
+        written = write(calling, self.writer)
         if self.keeps_reads:
-            aside.sam.extend(sam_lines(calling.tile, realigned_reads(calling), wanted))
-        records = [record for record in calling.records if bisect_right(edges, record.position - 1) % 2]
+            aside.sam.extend(sam_lines(calling.tile, realigned_reads(calling, written.phased_positions), wanted))
+        records = [record for record in written.records if bisect_right(edges, record.position - 1) % 2]
         if self.settings.long_phase:
             aside.links.extend(links_of(calling.loci, calling.tile, records))
         aside.tally.count_reads(calling.tile, edges)

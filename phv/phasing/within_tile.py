@@ -15,7 +15,7 @@ from phv.base.settings import Settings
 from phv.base.tile import Tile
 from phv.genotyping.genotype_likelihoods import genotype_likelihoods
 from phv.genotyping.locus import Genotyped, Locus
-from phv.genotyping.posterior import Posterior, posterior_of
+from phv.genotyping.posterior import Posterior
 from phv.likelihoods.read_likelihoods import Evidence
 from phv.phasing.linkage import first_chance, link_log_odds
 from phv_ssw.simd.jit import hot_kernel, inline, kernel
@@ -123,9 +123,9 @@ def given_phase(unphased: Genotyped, phases: FragmentPhases, own: Floats, artefa
     if not len(origins := origins_without(phases, unphased.evidence, own)):
         return unphased
     before = unphased.posterior
-    after = genotype_likelihoods(unphased.evidence, before.likelihoods.candidates, 2, artefacts, origins)
+    after = genotype_likelihoods(unphased.evidence, before.likelihoods.candidates, 2, artefacts, origins=origins)
     limit_gain(after.logs, before.likelihoods.logs, before.members, MAX_PHASE_GAIN)
-    return Genotyped(unphased.evidence, posterior_of(after, before.log_priors, before.descent))
+    return Genotyped(unphased.evidence, before.given(after, before.log_priors))
 
 
 def oriented(locus: Genotyped, phases: FragmentPhases, is_joining: bool, new_set: int) -> Genotyped:

@@ -14,7 +14,6 @@ from phv.base.reads import SKIP
 from phv.io.alignments.bam_records import POSITION, RawReads, Row, Rows, int32_at, operation_at, takes_reference
 from phv_ssw.simd.jit import inline, kernel
 
-MAX_DEPTH = 250
 HELD_BYTES = 1 << 25  # of raw records, before any are dropped
 HASH_BITS = 24  # of a name's hash, that make its fraction
 

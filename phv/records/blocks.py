@@ -11,8 +11,8 @@ from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.base.records import UNSEEN, Call, Record
 from phv.base.settings import GQ_BANDS
 from phv.base.tile import Tile
+from phv.error_model.mismapping import MISMAPPED
 from phv.error_model.model import ErrorModel
-from phv.likelihoods.read_likelihoods import MISMAPPED
 from phv.reads.cigars import cigar_of, unpack_operation
 from phv.reads.pileup import Pileup, depth_over, pile_up
 from phv.records.calls import MAX_GENOTYPE_QUALITY

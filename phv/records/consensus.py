@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from phv.base.genomic import Variant, trimmed
 from phv.base.records import UNSEEN, Call, Record
-from phv.genotyping.mixed import MIN_MIXED_FRACTION
+from phv.base.settings import MIN_MIXED_FRACTION
 
 MIN_GQ = 20  # of the reference. It is a border of the blocks' bands.
 MIN_OWN_PL = 10  # against the reference, for a sample's call in a record that others may have made pass

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from math import sqrt
-from operator import attrgetter
 from statistics import median
 
 from phv.base.records import Call, Record
-from phv.base.settings import MIN_QUALITY, PASS_QUALITY
+from phv.base.settings import MIN_MIXED_FRACTION, MIN_QUALITY, PASS_QUALITY
 from phv.base.tile import Tile
 from phv.genotyping.locus import Genotyped, Locus
 from phv.genotyping.posterior import listed_haplotypes
@@ -31,7 +30,7 @@ def make_record(
     carriers = []
     for each in called.values():
         if each.call.depth:
-            quality += each.quality
+            quality = max(quality, each.quality)  # each is the whole cohort's, or a bound on it
             if each.support.mapping_quality is not None:
                 squares, mapped = squares + each.call.depth * each.support.mapping_quality**2, mapped + each.call.depth
             if any(each.call.genotype):
@@ -69,11 +68,13 @@ def site_records(
     call: Callable[[Site, Genotyped, int], SampleCall] = call_site,
     further: tuple[str, ...] = (),
     min_quality: float = MIN_QUALITY,
+    listed: list[int] | None = None,
 ) -> Iterator[Record]:
     """`further` are alleles that every record ends with, and that `call` allows for."""
-    listed = listed_haplotypes([each.posterior for each in locus.samples.values()])
-    mixtures = [each.mixture for each in locus.samples.values() if each.mixture and each.mixture.called]
-    listed = sorted({*listed, *listed_haplotypes(mixtures)}) if mixtures else listed
+    if listed is None:
+        posteriors = [each.posterior for each in locus.samples.values()]
+        haploids = (each for each in posteriors if each.members.shape[1] == 1)
+        listed = sorted({*listed_haplotypes(posteriors)}.union(*(each.minors(MIN_MIXED_FRACTION) for each in haploids)))
     for site in find_sites(locus.haplotypes, listed, max_indel):
         position = tile.origin + locus.origin + site.start
         if tile.start <= position < tile.end:
@@ -81,7 +82,3 @@ def site_records(
             record = make_record(tile.contig, position, [*site.alleles, *further], tile.ploidies, calls)
             if record.quality >= min_quality:
                 yield record._replace(is_bounded=True) if locus.is_bounded else record
-
-
-def in_order(records: Iterable[Record]) -> list[Record]:
-    return sorted(records, key=attrgetter("position"))

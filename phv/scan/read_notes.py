@@ -1,4 +1,4 @@
-"""What the pileup tells of each read: how accurate it is, how it is clipped, and whether it may be mismapped."""
+"""What the pileup tells of each read: how accurate it is, and how it is clipped."""
 
 import numpy as np
 
@@ -13,15 +13,12 @@ from phv_ssw.simd.jit import kernel, subroutine
 NOTE = np.dtype(
     [
         ("error_scale", np.float32),  # its errors, over those that its qualities predict
-        ("mismapping", np.float32),  # its mismapping probability, at a site that has mismapped reads
         ("head", np.int32),  # the bases at each end that are soft-clipped or do not follow the reference
         ("tail", np.int32),
         ("clip_kind", np.uint8, 2),  # for each end: 0, SHARED_CLIP or BREAKPOINT
         ("is_stray", np.bool_),
     ]
 )
-MAX_MISMAPPING, CLIPPED_MISMAPPING = 0.9, 0.5
-MIN_MISMAPPING_CLIP = 10
 MIN_SHARED_CLIP = 12
 SHARED_CLIP, BREAKPOINT = 1, 2  # other reads break off there too; and they do not come back to the reference
 STRIDE = 4
@@ -78,13 +75,6 @@ def take_notes(reads: Reads, events: Table, is_signal: Flags, clip_kinds: Bytes,
         if event.kind > MISMATCH and clip_kinds[event.kind - CLIPPED_HEAD, event.position] == BREAKPOINT:
             notes[event.read].clip_kind[event.kind - CLIPPED_HEAD] = BREAKPOINT
     for read, note in enumerate(notes):
-        is_spoilt = max(note.head, note.tail) >= MIN_MISMAPPING_CLIP and not clipped[read]
-        mismapping = max(
-            1 - reads.mapq[read] / max(model.confident_mapq, 1),
-            1 - 1 / note.error_scale,
-            CLIPPED_MISMAPPING * is_spoilt,
-        )
-        note.mismapping = min(mismapping, MAX_MISMAPPING)
         matched = reads.base_offsets[read + 1] - reads.base_offsets[read] - note.head - note.tail
         note.is_stray = clipped[read] == 2 and matched < min(note.head + note.tail, MAX_STRAY_BASES)
     note_shared_clips(notes, reads, clip_kinds[0], clip_kinds[1])

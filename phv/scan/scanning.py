@@ -45,7 +45,7 @@ def scan_reads(
     long_indels, breakpoints = find_long_indels(hints, reads, reference, model, settings)
     minors: list[Edit] = []
     if settings.min_fraction:
-        events, minors = find_minors(pileup, reads, reference, model, settings.min_fraction)
+        events, minors = find_minors(pileup, reads, reference, repeats, model, ploidy, settings.min_fraction)
         mark_events(marks, events)
         long_indels += [edit for edit in minors if LONG_GAP <= abs(edit.growth) <= settings.max_gap]
         is_signal |= (pileup.events["kind"] == MISMATCH) & np.isin(pileup.events["start"], events["start"])

@@ -7,7 +7,7 @@ import numpy as np
 from phv.base.arrays import Flags, Ints, Singles
 from phv.base.motifs import LONGER, SHORTER
 from phv.base.repeats import PLAIN
-from phv.error_model.model import ErrorModel, gap_chance
+from phv.error_model.model import ErrorModel, gap_chance, mismatch_chance
 from phv.reads.pileup import MISMATCH, Pileup, depth_over
 from phv_ssw.simd.jit import inline, kernel, subroutine
 
@@ -52,9 +52,7 @@ def channels_of(event: Any) -> range:
 @inline
 def surprise_of(event: Any, channel: int, model: ErrorModel) -> float:
     if channel < GAPS:
-        motif, true = event.motif >> 2, event.motif & 3
-        chance = model.mismatch[event.grade] * model.substitution[motif, true]
-        return -np.log(min(chance + model.damage[event.read_end, motif >> 2 & 3, true], 0.5))
+        return -np.log(min(mismatch_chance(model, event.grade, event.motif, event.read_end), 0.5))
     if channel >= CLIPPED_ENDS:
         return -np.log(model.clip_rate)
     steps = event.size // event.unit if channel >= LONG_GAPS else 1

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from phv.base.settings import MAX_DEPTH
 from phv.base.tile import ReadSet
 from phv.io.alignments.sources import Source
 from phv.io.reference import Reference
-from phv.reads.downsample import MAX_DEPTH
 from phv.reads.primers import Primers
 from phv.samples.people import People
 from phv.tiles.grid import Grid

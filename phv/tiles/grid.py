@@ -21,3 +21,11 @@ class Grid(NamedTuple):
 
 SHORT_READ_GRID = Grid(32_768, 1_000)
 LONG_READ_GRID = Grid(131_072, 8_000)
+TILE_BASES, SMALLEST_TILE = 1 << 25, 1024
+
+
+def grid_for_depth(depth: int) -> Grid:
+    """Reads that are kept deep for their minor alleles come in smaller tiles, which bounds the memory."""
+    return Grid(
+        min(max(1 << (TILE_BASES // depth).bit_length() - 1, SMALLEST_TILE), SHORT_READ_GRID.size), SHORT_READ_GRID.halo
+    )

@@ -7,6 +7,8 @@ from functools import cached_property, partial
 from phv.base.options import Options
 from phv.base.records import Record
 from phv.base.settings import Settings
+from phv.calling.given import write_given
+from phv.calling.writers import Writer, write_genomic, write_mixtures, write_variants
 from phv.error_model.model import ErrorModel
 from phv.error_model.pooling import Learnt, shared_priors
 from phv.explain.realigned_sam import sam_header
@@ -26,6 +28,14 @@ from phv.workflows.open_run import OpenRun, Progress, collect
 from phv.workflows.opening import open_dataset
 from phv.workflows.summary import summary_text
 from phv.workflows.warm_up import warm_up
+
+
+def writer_of(options: Options) -> Writer:
+    if options.min_fraction:
+        return write_mixtures
+    if options.alleles is not None:
+        return write_given
+    return write_genomic if options.gvcf else write_variants
 
 
 class Analysis(OpenRun):
@@ -52,7 +62,7 @@ class Analysis(OpenRun):
 
     @cached_property
     def learnt(self) -> list[Learnt]:
-        return learn_models(self.dataset, self.runner, self.settings.min_fraction is not None)
+        return learn_models(self.dataset, self.runner, self.settings.min_fraction)
 
     @cached_property
     def models(self) -> tuple[ErrorModel, ...]:
@@ -77,7 +87,16 @@ class Analysis(OpenRun):
 
     def finished(self, chunks: Sequence[Chunk], finish: Finish[Result]) -> Iterator[Finished[Result]]:
         keeps_reads, tally = self.bam is not None, self.tally.fresh()
-        job = Job(self.dataset, self.models, self.settings, finish, self.options.gvcf, keeps_reads, tally)
+        job = Job(
+            self.dataset,
+            self.models,
+            self.settings,
+            finish,
+            writer_of(self.options),
+            self.options.gvcf,
+            keeps_reads,
+            tally,
+        )
         return self.held(self.runner.map(job, chunks, partial(warm_up, job)))
 
     def tagging(self) -> Tagging:

@@ -10,7 +10,7 @@ from phv.base.arrays import decode
 from phv.base.options import JointOptions
 from phv.base.priors import Priors
 from phv.base.records import Record
-from phv.error_model.mixture import USUAL_PRIORS
+from phv.error_model.allele_fit import USUAL_PRIORS
 from phv.error_model.pooling import mean_of
 from phv.io.files import Scratch
 from phv.io.reference import Reference, ReferenceReader, open_reference

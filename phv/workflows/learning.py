@@ -3,30 +3,45 @@
 import logging
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 
+from phv.base.arrays import Table
 from phv.base.errors import PhvError
 from phv.base.tile import ReadSet
-from phv.calling.second_look import call_places
+from phv.calling.called_sites import called_sites
 from phv.error_model.learner import Learner
 from phv.error_model.model import ErrorModel
 from phv.error_model.pooling import Learnt, pooled
+from phv.error_model.refit import CalledSite, refit, trusting
 from phv.parallel.runners import Runner
-from phv.reads.downsample import MAX_DEPTH
 from phv.tiles.dataset import Dataset
 from phv.tiles.sampling import sample_windows
 from phv.tiles.tile_reader import TileReader
-from phv.workflows.deep import Alleles, deep_look, with_usual_stutters
 
 # A read set that has too few reads in so many windows is not worth a longer search, the less so if it can borrow.
 MAX_WINDOWS, MAX_WINDOWS_IN_ALL, LEAST_MAX_WINDOWS = 1000, 10_000, 50
+ENOUGH_CALLS = 400
 
 EMPTY = "has no usable reads, so nothing was learnt of it; check its read groups, flags and MAPQs"
 SHALLOW = "has too little depth to tell errors from variants, so its true differences may be learnt as errors"
 
 log = logging.getLogger(__name__)
+
+
+def learnt_by(learner: Learner) -> Learnt:
+    """Where the mapper hides variants, the first windows are called, and the learner fits those calls too."""
+    fit, found = learner.fit(), list[tuple[Table, list[CalledSite]]]()
+    if fit.model.hides_variants:
+        model = trusting(fit.model, learner.ploidy)
+        for window in learner.chosen:
+            if not window.data or sum(len(called) for _, called in found) >= ENOUGH_CALLS:
+                break
+            found.append((window.counts.listed.sites, called_sites(*window.data, learner.ploidy, model)))
+    if found:
+        fit = refit(fit, found, learner.ploidy, learner.min_fraction)
+    return Learnt(fit.model, learner.bases, learner.is_shallow, fit.second_strain)
 
 
 @dataclass(frozen=True)
@@ -35,7 +50,7 @@ class LearningJob:
 
     paths: list[Path]
     max_windows: int
-    has_minors: bool
+    min_fraction: float | None
 
     def work(self, chunks: Iterable[Dataset]) -> Generator[list[Learnt], None, None]:
         return (self.learn(dataset) for dataset in chunks)
@@ -47,32 +62,18 @@ class LearningJob:
                 f"most reads of {dataset.inputs[0].source.name} disagree with {dataset.reference.name}; "
                 "give the reference that they were mapped to"
             )
-        models = [learner.model(call_places) for learner in learners]
-        if self.has_minors:
-            models = self.with_excess(dataset, models)
-        return [Learnt(model, each.bases, each.is_shallow) for model, each in zip(models, learners, strict=True)]
+        return [learnt_by(learner) for learner in learners]
 
-    def filled_learners(self, dataset: Dataset, alleles: Sequence[Alleles] = ()) -> list[Learner]:
-        """If each read set's `alleles` are given, only their windows are learnt from."""
-        learners = [Learner() for _ in dataset.read_sets]
-        with TileReader(replace(dataset, max_depth=MAX_DEPTH)) as reader:
-            for tile in islice(sample_windows(reader), max(map(len, alleles), default=self.max_windows)):
+    def filled_learners(self, dataset: Dataset) -> list[Learner]:
+        learners = [Learner(self.min_fraction) for _ in dataset.read_sets]
+        with TileReader(dataset) as reader:
+            for tile in islice(sample_windows(reader), self.max_windows):
                 for number, (learner, reads) in enumerate(zip(learners, tile.reads, strict=True)):
                     if len(reads.start) and not learner.satisfied:
-                        known = alleles[number].get((tile.contig, tile.start)) if alleles else None
-                        learner.observe(tile.reference, reads, tile.ploidies[tile.read_sets[number].sample], known)
+                        learner.observe(tile.reference, reads, tile.ploidies[tile.read_sets[number].sample])
                 if all(learner.satisfied for learner in learners):
                     break
         return learners
-
-    def with_excess(self, dataset: Dataset, first: list[ErrorModel]) -> list[ErrorModel]:
-        """The first rates took the minor alleles for errors, so they are learnt again without them."""
-        alleles = [own for _, own in deep_look(dataset, [with_usual_stutters(model) for model in first])]
-        models = [
-            each.model()._replace(priors=before.priors, spread=before.spread)
-            for each, before in zip(self.filled_learners(dataset, alleles), first, strict=True)
-        ]
-        return [model._replace(excess=own) for model, (own, _) in zip(models, deep_look(dataset, models), strict=True)]
 
 
 def read_sets_by_files(dataset: Dataset) -> dict[tuple[int, ...], list[int]]:
@@ -86,12 +87,12 @@ def read_sets_by_files(dataset: Dataset) -> dict[tuple[int, ...], list[int]]:
     return groups
 
 
-def learn_models(dataset: Dataset, runner: Runner, has_minors: bool = False) -> list[Learnt]:
+def learn_models(dataset: Dataset, runner: Runner, min_fraction: float | None = None) -> list[Learnt]:
     """The first files are learnt here, so that workers start with the kernels that the others need."""
     groups = read_sets_by_files(dataset)
     first, *others = (dataset.of_files(files, read_sets) for files, read_sets in groups.items())
     job = LearningJob(
-        dataset.paths, min(max(MAX_WINDOWS_IN_ALL // len(groups), LEAST_MAX_WINDOWS), MAX_WINDOWS), has_minors
+        dataset.paths, min(max(MAX_WINDOWS_IN_ALL // len(groups), LEAST_MAX_WINDOWS), MAX_WINDOWS), min_fraction
     )
     results = [job.learn(first)]
     if others:
@@ -105,6 +106,9 @@ def learn_models(dataset: Dataset, runner: Runner, has_minors: bool = False) -> 
     announce([(read_set, own.model) for read_set, own in named if own.bases])
     warn_of([read_set for read_set, own in named if not own.bases], EMPTY)
     warn_of([read_set for read_set, own in named if own.is_shallow], SHALLOW)
+    for read_set, own in named:
+        if own.second_strain:
+            log.info("%s", f"{read_set.name} holds a second strain, in {own.second_strain:.1%} of its reads")
     return learnt
 
 

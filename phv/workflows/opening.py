@@ -20,9 +20,8 @@ from phv.reads.primers import read_primers
 from phv.samples.people import choose_samples, settle_people
 from phv.samples.read_sets import FilePart, parts_by_group
 from phv.tiles.dataset import Dataset, Input
-from phv.tiles.grid import SHORT_READ_GRID
+from phv.tiles.grid import SHORT_READ_GRID, grid_for_depth
 from phv.tiles.survey import assign_read_sets
-from phv.workflows.deep import for_fraction
 
 Parts = dict[str | None, FilePart]  # of one file, by read group
 
@@ -65,7 +64,13 @@ def open_dataset(options: Options, scratch: Scratch) -> tuple[Dataset, list[Regi
         min_base_quality=options.min_base_quality,
     )
     dataset = assign_read_sets(dataset, [parts[file] for file in needed])
-    return for_fraction(dataset, options.min_fraction) if options.min_fraction else dataset, regions, sites
+    return (
+        replace(dataset, max_depth=(depth := options.settings.max_depth), grid=grid_for_depth(depth))
+        if options.min_fraction
+        else dataset,
+        regions,
+        sites,
+    )
 
 
 def samples_of(parts: Sequence[Parts]) -> list[str]:

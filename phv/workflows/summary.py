@@ -45,6 +45,7 @@ def sample_figures(sample: int, tally: Tally, learnt: Learnt, phase_sets: list[i
         "het_hom": ratio(counts[sample, "heterozygous"], counts[sample, "homozygous"]),
         "phase_sets": len(phase_sets),
         "phase_n50": n50(phase_sets),
+        "second_strain": learnt.second_strain and round(learnt.second_strain, 3),
     }
 
 

@@ -30,6 +30,8 @@ def made_up_tile() -> Tile:
         start=np.array([read.reference_start for read in reads]),
         end=np.array([read.reference_end for read in reads]),
         reverse=np.array([read.is_reverse for read in reads]),
+        is_f2r1=np.array([read.is_reverse != read.is_read2 for read in reads]),
+        is_discordant=np.zeros(len(reads), np.bool_),
         mapq=np.array([read.mapping_quality for read in reads], np.uint8),
         fragment=np.arange(len(reads)),
         base_offsets=np.cumsum([0, *(read.query_length for read in reads)]),

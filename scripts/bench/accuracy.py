@@ -61,7 +61,7 @@ def run_phv(benchmark: BenchmarkSet, vcf: Path, without: str | None = None) -> P
         with Analysis(options, WITHOUT[without] if without else None) as analysis:
             dataset = analysis.dataset
             if without == UNLEARNT:
-                analysis.models = (Learner().model(),) * len(analysis.models)
+                analysis.models = (Learner().fit().model,) * len(analysis.models)
             header = format_header(options.reference, dataset.reference.lengths, dataset.samples, "phv")
             vcf.write_bytes(b"".join([header, *analysis.results(format_records)]))
     except PhvError as error:

@@ -43,7 +43,7 @@ def test_a_collapsed_repeat_meets_the_bound_and_only_its_records_say_so(seed, mo
 
     monkeypatch.setattr(sample_reads, "segment_log_odds", counted)
     monkeypatch.setattr(budget, "MAX_WEIGHINGS", 1000)
-    plain, *crowded = call_reads(SEQUENCE, collapsed_copies(4, seed), models=[Learner().model()])
+    plain, *crowded = call_reads(SEQUENCE, collapsed_copies(4, seed), models=[Learner().fit().model])
     assert (plain.position, plain.is_bounded) == (100, False)
     assert "BOUNDED" not in format_record(plain)
     assert crowded
@@ -54,7 +54,7 @@ def test_a_collapsed_repeat_meets_the_bound_and_only_its_records_say_so(seed, mo
     )  # two regions; what training spares goes to likelihoods
     likelihoods.clear()
     monkeypatch.setattr(budget, "MAX_WEIGHINGS", 10**9)
-    records = call_reads(SEQUENCE, collapsed_copies(4, seed), models=[Learner().model()])
+    records = call_reads(SEQUENCE, collapsed_copies(4, seed), models=[Learner().fit().model])
     assert not any(record.is_bounded for record in records)
     assert bounded < sum(likelihoods)
 

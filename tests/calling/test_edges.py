@@ -8,6 +8,7 @@ from kit.simulation import Variant, haplotype, random_bases, scatter_variants, s
 from kit.tiles import CONTIG, call_reads, describe, learn, make_tile
 from phv.base.settings import Settings
 from phv.calling.caller import call_tile
+from phv.calling.writers import write
 from phv.tiles.grid import SHORT_READ_GRID
 
 GRID = SHORT_READ_GRID
@@ -43,7 +44,9 @@ def call_across(density, border, settings):
     tiles = [
         make_tile(sequence, [reads], extent=(start, start + GRID.size), halo=GRID.halo) for start in (0, GRID.size)
     ]
-    return [shifted_back(record, shift) for tile in tiles for record in call_tile(tile, models, settings).records]
+    return [
+        shifted_back(record, shift) for tile in tiles for record in write(call_tile(tile, models, settings)).records
+    ]
 
 
 def telling_borders(records):

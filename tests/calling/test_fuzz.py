@@ -9,6 +9,7 @@ from kit.odd_reads import odd_reads, odd_sequence
 from kit.tiles import learn, make_tile
 from phv.base.settings import Settings
 from phv.calling.caller import call_tile
+from phv.calling.writers import write
 from phv.error_model.learner import Learner
 
 TILES_PER_SEED = 20
@@ -55,8 +56,8 @@ def test_odd_reads_give_valid_records(seed):
     for _ in range(TILES_PER_SEED):
         sequence, tile = odd_tile(chance)
         # A model learnt from such reads explains most of them away, and one that has seen none trusts them.
-        models = chance.choice([learn(tile), [Learner().model()] * len(tile.read_sets)])
-        records = call_tile(tile, models, Settings(max_indel=chance.choice([1, 10, 100, 500]))).records
+        models = chance.choice([learn(tile), [Learner().fit().model] * len(tile.read_sets)])
+        records = write(call_tile(tile, models, Settings(max_indel=chance.choice([1, 10, 100, 500])))).records
         positions = [record.position for record in records]
         assert positions == sorted(positions)
         for record in records:

@@ -2,7 +2,6 @@
 
 import random
 
-import numpy as np
 import pytest
 
 import phv
@@ -12,7 +11,6 @@ from kit.sequencers import Misreading, Sequencer, WeakPlaces, without_gaps
 from kit.simulation import Variant, other_base, random_bases, sequence_reads, snp
 from kit.truth import lone_bases
 from kit.writers import write_alignments, write_fasta
-from phv.genotyping.fractions import fit_shares
 
 GENOME = {"chr1": random_bases(2000)}
 SEQUENCE = GENOME["chr1"]
@@ -125,16 +123,6 @@ def test_three_alleles_at_one_site_and_a_second_sample(tmp_path):
     fractions = dict(zip(record.alts, record.calls[0].allele_fractions, strict=True))
     assert fractions == pytest.approx({first.alt: 0.15, second.alt: 0.1}, rel=0.3)
     assert record.calls[1].allele_fractions == (0, 0)
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_fitted_fractions_are_the_likeliest(seed):
-    chance = np.random.default_rng(seed)
-    likelihoods, fractions = chance.random((3, 200)) ** 6 + 1e-6, np.full(3, 1 / 3)
-    fit_shares(likelihoods, fractions)
-    others = chance.dirichlet(np.ones(3), 2000)
-    assert fractions.sum() == pytest.approx(1)
-    assert np.log(fractions @ likelihoods).sum() >= np.log(others @ likelihoods).sum(axis=1).max() - 1e-3
 
 
 @pytest.mark.parametrize(

@@ -14,8 +14,8 @@ from kit.truth import snps_at
 from phv.base.arrays import encode
 from phv.base.motifs import END_DISTANCES, RUN_CLASSES, SHORTER
 from phv.base.priors import HOM_PER_HET
+from phv.error_model.allele_fit import PRIOR_GENOTYPES
 from phv.error_model.learner import Learner
-from phv.error_model.mixture import PRIOR_GENOTYPES
 
 pytestmark = pytest.mark.parametrize("seed", [1, 2])
 
@@ -104,13 +104,13 @@ def test_a_collapsed_repeat_does_not_move_the_model(depth, mapq, seed):
         learner.observe(
             encode(sequence.encode()), flatten(Sequencer({30: 0.002}).sequence(sequence, depth=10, seed=seed))
         )
-    before, repeat = learner.model(), sequences[0]
+    before, repeat = learner.fit().model, sequences[0]
     pile = Sequencer({30: 0.02}).sequence(repeat, snps_at(repeat, range(20, 1980, 20)), depth=depth, seed=seed)
     learner.observe(encode(repeat.encode()), flatten([read._replace(mapq=mapq) for read in pile]))
-    after = learner.model()
+    after = learner.fit().model
     assert after.mismatch[30] == before.mismatch[30] == pytest.approx(0.002, rel=0.25)
     assert (after.priors.snp, after.read_rate_shape) == (before.priors.snp, before.read_rate_shape)
-    assert np.array_equal(after.spread.strands, before.spread.strands)
+    assert np.array_equal(after.sites.errors, before.sites.errors)
 
 
 @pytest.mark.parametrize(("depth", "warnings"), [(1, 1), (2, 1), (6, 0), (30, 0)])

@@ -74,7 +74,7 @@ def test_heterozygosity_is_recovered(heterozygosity):
 
 def test_with_no_reads_qualities_are_taken_at_their_word():
     qualities = np.arange(5, 41)
-    assert Learner().model().mismatch[qualities] == pytest.approx(10 ** (-qualities / 10))
+    assert Learner().fit().model.mismatch[qualities] == pytest.approx(10 ** (-qualities / 10))
 
 
 def test_the_order_of_tiles_does_not_matter():
@@ -85,7 +85,7 @@ def test_the_order_of_tiles_does_not_matter():
         forwards.observe(*first)
         backwards.observe(*last)
     for field in ("mismatch", "gap", "extend", "gap_odds"):
-        assert getattr(forwards.model(), field) == pytest.approx(getattr(backwards.model(), field))
+        assert getattr(forwards.fit().model, field) == pytest.approx(getattr(backwards.fit().model, field))
 
 
 @pytest.mark.parametrize(("seed", "disagrees"), [(0, False), (1, True)])
@@ -98,12 +98,12 @@ def test_only_the_wrong_reference_disagrees_with_noisy_reads(seed, disagrees):
 
 
 def test_windows_beyond_enough_keep_no_reads_and_do_not_change_the_model(monkeypatch):
-    for limit in ("ENOUGH_BASES", "SECOND_LOOK_BASES", "MIN_WINDOWS"):
+    for limit in ("ENOUGH_BASES", "CALLED_BASES", "MIN_WINDOWS"):
         monkeypatch.setattr(f"phv.error_model.learner.{limit}", 1)
     sequence, learner = random_bases(2000), Learner()
     reference = encode(sequence.encode())
     learner.observe(reference, flatten(OVERCONFIDENT.sequence(sequence)))
-    of_the_first = learner.model().mean_mismatch
+    of_the_first = learner.fit().model.mean_mismatch
     learner.observe(reference, flatten(Sequencer({10: 0.1}).sequence(sequence)))
     assert [window.data is None for window in learner.windows] == [False, True]
-    assert learner.model().mean_mismatch == of_the_first
+    assert learner.fit().model.mean_mismatch == of_the_first

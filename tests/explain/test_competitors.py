@@ -10,6 +10,7 @@ from kit.simulation import Read, Variant, random_bases
 from kit.tiles import CONTIG, learn, make_tile
 from kit.truth import snps_at
 from phv.base.settings import Settings
+from phv.calling.writers import write_variants
 from phv.explain.explanation import explain_position
 from phv.explain.picture import paint
 
@@ -22,7 +23,7 @@ seeded = pytest.mark.parametrize("seed", [1, 2])
 
 def explained(sequence, reads, position=AT):
     tile = make_tile(sequence, [reads])
-    return explain_position(tile, learn(tile), Settings(), position, {0: "sample"})
+    return explain_position(tile, learn(tile), Settings(), write_variants, position, {0: "sample"})
 
 
 def competitors_in(explanation):

@@ -111,7 +111,7 @@ def test_each_read_set_is_read_by_its_own_model():
         3x   ............T.............  read_set=1
         5x   ..........................  read_set=2
     """
-    clean = Learner().model()
+    clean = Learner().fit().model
     noisy = clean._replace(mismatch=np.full_like(clean.mismatch, 0.3))
     assert call_drawn(picture, models=[clean, noisy]) == ["13 C>T 0/1"]
     assert not call_drawn(picture, models=[noisy, clean])

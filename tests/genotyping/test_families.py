@@ -7,7 +7,7 @@ import pytest
 
 from phv.base.pedigree import Mating, Pedigree
 from phv.candidates.haplotypes import Candidates
-from phv.error_model.mixture import USUAL_PRIORS
+from phv.error_model.allele_fit import USUAL_PRIORS
 from phv.genotyping.families import families
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods
 from phv.genotyping.genotypes import all_genotypes

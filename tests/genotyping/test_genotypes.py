@@ -7,11 +7,12 @@ from math import comb
 import numba
 import numpy as np
 import pytest
-
 from phv.base.spread import SHARES
-from phv.candidates.haplotypes import Candidates
-from phv.error_model.mixture import USUAL_MIXTURE, USUAL_PRIORS
+from phv.error_model.mixture import USUAL_MIXTURE
 from phv.genotyping.artefacts import PATTERNS, Scratch, weigh_patterns
+
+from phv.candidates.haplotypes import Candidates
+from phv.error_model.allele_fit import USUAL_PRIORS
 from phv.genotyping.genotype_likelihoods import UNPHASED, genotype_logs
 from phv.genotyping.genotypes import all_genotypes
 from phv.genotyping.priors import lone_log_priors

@@ -68,7 +68,7 @@ def rows_of(chance, bases, clipped):
 
 def random_lattice(chance, shape, template, profile):
     """A read that has a fair path through its band. It lies in the row of its first base in the template."""
-    stutters = [Stutter(*stutter) for stutter in profile.stutters.tolist()]
+    stutters = [Stutter(*fields, tuple(shorter.tolist())) for *fields, shorter in profile.stutters.tolist()]
     while True:
         size = chance.integers(max(int(shape.shortest * len(template)), 1), len(template) + 1)
         start = chance.integers(len(template) - size + 1)

@@ -19,8 +19,7 @@ class Stutter(NamedTuple):
     copies: int
     longer: float
     longer_still: float
-    shorter: float
-    shorter_still: float
+    shorter: tuple[float, ...]  # by the units lost
 
 
 class Lattice(NamedTuple):
@@ -65,7 +64,7 @@ def steps_from(lattice, kind, row, column):
 def stutters_from(lattice, stutter, row, column):
     lost, remainder = divmod(stutter.end - column, stutter.unit)
     if 0 < lost <= stutter.copies and not remainder:
-        factor = stutter.shorter * stutter.shorter_still ** (lost - 1) * lattice.stutter_odds(stutter, row, SHORTER)
+        factor = stutter.shorter[lost - 1] * lattice.stutter_odds(stutter, row, SHORTER)
         yield ("stutter", row, stutter.end), None, factor
     if column == stutter.end:
         factor = stutter.longer * lattice.stutter_odds(stutter, row, LONGER)
@@ -143,9 +142,7 @@ def recurrence(lattice, join=sum, allowed=lambda kind, row, column: True):
                 first_unit = match[left, stutter.end] * lattice.stutter_odds(stutter, left, LONGER)
                 ways = [first_unit, further[stutter, left] * stutter.longer_still]
                 further[stutter, r] = join(ways) * lattice.unit_odds(stutter, left + 1)
-            lost = [
-                match[r, stutter.end - (k + 1) * stutter.unit] * stutter.shorter_still**k for k in range(stutter.copies)
-            ]
-            shorter = join(lost) * stutter.shorter * lattice.stutter_odds(stutter, r, SHORTER)
+            lost = [match[r, stutter.end - (k + 1) * stutter.unit] * stutter.shorter[k] for k in range(stutter.copies)]
+            shorter = join(lost) * lattice.stutter_odds(stutter, r, SHORTER)
             stuttered[r, stutter.end] = join([stuttered[r, stutter.end], further[stutter, r] * stutter.longer, shorter])
     return join(endings)

@@ -9,11 +9,13 @@ from phv.base.reads import Reads
 from phv.base.settings import Settings
 from phv.base.tile import ReadSet, Tile
 from phv.calling.caller import call_tile
+from phv.calling.writers import write
 from phv.error_model.learner import Learner
+from phv.workflows.learning import learnt_by
 
 CONTIG = "chr1"
 OPERATIONS = "MIDNS"
-REVERSE = 16
+PAIRED, PROPER_PAIR, REVERSE, SECOND_OF_PAIR = 1, 2, 16, 128
 
 
 def operations_of(read):
@@ -31,6 +33,8 @@ def flatten(reads, origin=0):
         start=np.array([read.start - origin for read in reads], np.int64),
         end=np.array([end_of(read) - origin for read in reads], np.int64),
         reverse=np.array([read.flag & REVERSE for read in reads], np.bool_),
+        is_f2r1=np.array([bool(read.flag & REVERSE) != bool(read.flag & SECOND_OF_PAIR) for read in reads], np.bool_),
+        is_discordant=np.array([read.flag & (PAIRED | PROPER_PAIR) == PAIRED for read in reads], np.bool_),
         mapq=np.array([read.mapq for read in reads], np.uint8),
         fragment=np.array([first_of_name.setdefault(read.name, at) for at, read in enumerate(reads)], np.int64),
         base_offsets=np.cumsum([0, *(len(read.bases) for read in reads)]),
@@ -64,14 +68,14 @@ def make_tile(sequence, read_sets, samples=None, ploidy=2, extent=None, halo=0):
 def learn(tile):
     """The error model of each read set."""
     learners = [Learner() for _ in tile.read_sets]
-    for learner, reads in zip(learners, tile.reads, strict=True):
-        learner.observe(tile.reference, reads)
-    return [learner.model() for learner in learners]
+    for learner, reads, read_set in zip(learners, tile.reads, tile.read_sets, strict=True):
+        learner.observe(tile.reference, reads, tile.ploidies[read_set.sample])
+    return [learnt_by(learner).model for learner in learners]
 
 
 def call_reads(sequence, *read_sets, samples=None, ploidy=2, models=None, **settings):
     tile = make_tile(sequence, read_sets, samples, ploidy)
-    return call_tile(tile, models or learn(tile), Settings(**settings)).records
+    return write(call_tile(tile, models or learn(tile), Settings(**settings))).records
 
 
 def describe_call(call):

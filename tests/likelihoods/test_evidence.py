@@ -13,7 +13,7 @@ QUALITY_20 = 0.01
 
 def model_with(mismatch, heterozygosity=1e-3):
     """A model in which substitutions are the only errors that matter."""
-    model = Learner().model()
+    model = Learner().fit().model
     return model._replace(
         mismatch=np.full_like(model.mismatch, mismatch),
         gap=np.full_like(model.gap, 1e-8),
@@ -127,7 +127,7 @@ def test_reads_count_by_their_base_quality():
         3x   ............T.............  quality={}
         5x   ..........................
     """
-    models = [Learner().model()]
+    models = [Learner().fit().model]
     assert call_drawn(picture.format(30), models=models) == ["13 C>T 0/1"]
     assert not call_drawn(picture.format(5), models=models)
 
@@ -143,7 +143,7 @@ def test_an_allele_on_one_strand_is_an_artefact():
         8x   ............A.............
         24x  ..........................
     """
-    unlearnt = [Learner().model()]
+    unlearnt = [Learner().fit().model]
     assert call_drawn(both_strands) == ["13 C>A 0/1"]
     assert call_drawn(one_strand, artefacts=False, models=unlearnt) == ["13 C>A 0/1"]
     assert not call_drawn(one_strand, models=unlearnt)

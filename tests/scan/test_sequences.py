@@ -17,7 +17,7 @@ from phv.error_model.learner import Learner
 from phv.reads.pileup import CLIPPED_HEAD, CLIPPED_TAIL, MISMATCH, pile_up
 
 SEEDS = pytest.mark.parametrize("seed", range(10))
-PRIORS = Learner().model().priors
+PRIORS = Learner().fit().model.priors
 
 
 def plain_repeats(sequence):

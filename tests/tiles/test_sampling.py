@@ -1,6 +1,5 @@
 """Which tiles the error model is learnt from."""
 
-import numpy as np
 import pytest
 
 from kit.running import analyse
@@ -194,5 +193,5 @@ def test_a_strong_amplicon_does_not_shut_out_the_others(host, tmp_path):
 
 @pytest.mark.parametrize(("deep", "kept"), [(1, 0), (30, 30)], ids=["a repeat", "an exome"])
 def test_deep_windows_among_thin_ones_are_ordinary_unless_rare(deep, kept):
-    windows = [Window(EMPTY, depth, np.full(10, 60, np.uint8), None) for depth in [1.5] * 300 + [200] * deep]
+    windows = [Window(EMPTY, depth, 60, None) for depth in [1.5] * 300 + [200] * deep]
     assert [window.depth for window in ordinary(windows)] == [1.5] * 300 + [200] * kept

@@ -14,7 +14,7 @@ from kit.cohorts import make_cohort, written
 from kit.running import phv_call, phv_genotype
 from kit.simulation import Variant, other_base, random_bases, scatter_variants, snp
 from kit.writers import write_fasta
-from phv.error_model.mixture import USUAL_PRIORS
+from phv.error_model.allele_fit import USUAL_PRIORS
 from phv.io.bgzf import END_MARKER
 from phv.io.htslib import run_tool
 from phv.io.vcf.gvcf_header import parse_header

@@ -26,7 +26,7 @@ def test_private_snps_survive_more_haplotypes_than_can_be_genotyped(ploidy, samp
     genome = {CONTIG: SEQUENCE[:300]}
     private = [snp(genome, CONTIG, 120 + step * number) for number in range(samples)]
     reads = [sequence_reads(genome, [own], 30, paired=False, error=0, seed=seed) for seed, own in enumerate(private)]
-    records = call_reads(genome[CONTIG], *reads, ploidy=ploidy, models=[Learner().model()] * samples)
+    records = call_reads(genome[CONTIG], *reads, ploidy=ploidy, models=[Learner().fit().model] * samples)
     carriers = [[number for number, call in enumerate(record.calls) if any(call.genotype)] for record in records]
     assert [(record.position, record.filter) for record in records] == [(own.position, "PASS") for own in private]
     assert carriers == [[number] for number in range(samples)]
@@ -39,7 +39,7 @@ def test_samples_with_the_same_reads_get_the_same_call_which_is_the_likeliest():
         2x   ..........................  sample=1
     """
     twins = alone.rstrip() + "\n" + alone.replace("sample=1", "sample=2").split("\n", 2)[2]
-    model, seen = Learner().model(), set()
+    model, seen = Learner().fit().model, set()
     for (picture, samples), heterozygosity in product([(alone, 1), (twins, 2)], np.geomspace(3e-3, 1e-5, 20)):
         models = [model._replace(priors=model.priors._replace(snp=float(heterozygosity)))] * samples
         for record in records_drawn(picture, models=models):
@@ -119,7 +119,7 @@ def test_a_low_depth_sample_borrows_the_error_rate_of_its_kind(tmp_path):
 
 
 def test_noisy_and_accurate_reads_do_not_pool():
-    clean = Learner().model()
+    clean = Learner().fit().model
     noisy = clean._replace(mean_mismatch=0.05, mismatch=np.full_like(clean.mismatch, 0.05))
     assert pooled([Learnt(clean, 1000, False), Learnt(noisy, 10**7, False)], ["", ""])[0] is clean
 

@@ -29,8 +29,8 @@ def check(records, sequence):
 
 @pytest.mark.parametrize("seed", [*range(8), 52])
 def test_odd_reads_give_valid_output(tmp_path, monkeypatch, seed):
-    chance, trusting = random.Random(seed), Learner().model()
-    monkeypatch.setattr(Learner, "model", lambda *_: trusting)  # a learnt one would explain most reads away
+    chance, trusting = random.Random(seed), Learner().fit()
+    monkeypatch.setattr(Learner, "fit", lambda *_: trusting)  # a learnt one would explain most reads away
     monkeypatch.setattr(Learner, "disagrees", False)
     sequence, ploidy, bams = odd_sequence(chance, chance.choice([60, 200, 400])), chance.choice([1, 2, 2]), []
     genome, reference = {CONTIG: sequence}, write_fasta(tmp_path / "ref.fa", {CONTIG: sequence})

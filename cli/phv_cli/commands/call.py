@@ -5,10 +5,10 @@ from typing import Any
 import click
 
 from phv.base.errors import PhvError
-from phv.base.options import HIGHEST_FRACTION, LOWEST_FRACTION, Options
+from phv.base.options import Options
 from phv_cli.arguments import files_and_regions
 from phv_cli.console import running
-from phv_cli.options import calling_options, output_options, region_options, worker_options
+from phv_cli.options import calling_options, min_fraction_option, output_options, region_options, worker_options
 from phv_cli.writing import write_records
 
 
@@ -20,12 +20,7 @@ from phv_cli.writing import write_records
 @calling_options
 @click.option("--gvcf", is_flag=True, help="Write a genomic VCF, with blocks for the bases between variants.")
 @click.option("--alleles", metavar="VCF", help="Genotype exactly the sites and alleles of this file.")
-@click.option(
-    "--min-fraction",
-    type=float,
-    metavar="F",
-    help=f"Report minor and somatic alleles down to this allele fraction.  [{LOWEST_FRACTION} to {HIGHEST_FRACTION}]",
-)
+@min_fraction_option
 @click.option("--long-phase", is_flag=True, help="Join phase sets as far as reads link them.")
 @click.option(
     "--haplotag",

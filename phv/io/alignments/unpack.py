@@ -10,8 +10,11 @@ from phv.io.alignments.bam_records import (
     FLAG,
     NAME,
     NAME_LENGTH,
+    PAIRED,
     POSITION,
+    PROPER_PAIR,
     REVERSE,
+    SECOND_OF_PAIR,
     RawReads,
     Row,
     Rows,
@@ -39,6 +42,8 @@ def unpack(raw: RawReads, origin: int) -> Reads:
         start=rows["start"] - origin,
         end=rows["end"] - origin,
         reverse=np.empty(len(rows), np.bool_),
+        is_f2r1=np.empty(len(rows), np.bool_),
+        is_discordant=np.empty(len(rows), np.bool_),
         mapq=np.empty(len(rows), np.uint8),
         fragment=np.empty(len(rows), np.int64),
         base_offsets=base_offsets,
@@ -76,7 +81,10 @@ def resolve_equals(reads: Reads, reference: Bytes, origin: int) -> None:
 def fill_reads(data: Bytes, rows: Rows, reads: Reads, seen: Ints) -> None:
     for index in range(len(rows)):
         row = rows[index]
-        reads.reverse[index] = uint16_at(data, row["at"] + FLAG) & REVERSE != 0
+        flag = uint16_at(data, row["at"] + FLAG)
+        reads.reverse[index] = flag & REVERSE != 0
+        reads.is_f2r1[index] = reads.reverse[index] != (flag & SECOND_OF_PAIR != 0)
+        reads.is_discordant[index] = flag & (PAIRED | PROPER_PAIR) == PAIRED
         reads.mapq[index] = mapq_at(data, row["at"])
         reads.fragment[index] = first_of_fragment(rows, index, seen)
         copy_bases(data, row, reads.bases, reads.base_offsets[index])

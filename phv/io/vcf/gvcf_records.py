@@ -31,6 +31,7 @@ def entries_of(record: VariantRecord, ref: str, alts: list[str], file: Gvcf) -> 
     if not all(variant is None or variant.alt.isalpha() for variant in variants):
         raise ValueError
     info, alleles = dict(record.info.items()), len(variants) + 2
+    is_filtered = list(record.filter) == ["Mixed"]
     mapq_rank, position_rank = info.get("MQRankSum"), info.get("ReadPosRankSum")
     for sample in record.samples.values():
         genotype = sample["GT"]
@@ -58,7 +59,8 @@ def entries_of(record: VariantRecord, ref: str, alts: list[str], file: Gvcf) -> 
             by_depth,
             None if mapq_rank is None or position_rank is None else (mapq_rank, position_rank),
             bool(info.get("BOUNDED")),
-            list(record.filter) == ["Mixed"] and len(genotype) == 1 and max(likelihoods, default=99) <= EVEN_PL,
+            sample.get("FT") == "Mixed"
+            or (is_filtered and len(genotype) == 1 and max(likelihoods, default=99) <= EVEN_PL),
         )
 
 

@@ -34,6 +34,7 @@ DEFINITIONS = f"""\
 ##FORMAT=<ID=ADF,Number=R,Type=Integer,Description="Reads on the forward strand that support each allele">
 ##FORMAT=<ID=ADR,Number=R,Type=Integer,Description="Reads on the reverse strand that support each allele">
 ##FORMAT=<ID=VAF,Number=A,Type=Float,Description="Allele fraction of each ALT allele">
+##FORMAT=<ID=FT,Number=1,Type=String,Description="Mixed where this haploid sample has two alleles, else PASS">
 ##FORMAT=<ID=PS,Number=1,Type=Integer,Description="Phase set: the position of its first record">
 """
 PEDIGREE_DEFINITIONS = """\
@@ -78,11 +79,12 @@ def format_record(record: Record) -> str:
         return format_block(record)
     has_phase = any(call.phase_set is not None for call in record.calls)
     has_parents = any(call.new_mutation_quality is not None for call in record.calls)
-    samples = "\t".join([format_call(call, has_phase, has_parents) for call in record.calls])
+    has_mixed = len(record.calls) > 1 and any(call.is_mixed for call in record.calls)
+    samples = "\t".join([format_call(call, has_phase, has_parents, has_mixed) for call in record.calls])
     return (
         f"{record.contig}\t{record.position}\t{record.id}\t{record.ref}\t{','.join(record.alts) or '.'}\t"
         f"{f'{record.quality:.2f}' if record.alts else '.'}\t{record.filter}\t{format_info(record)}\t"
-        f"{FORMAT}{':DNQ' * has_parents}{':PS' * has_phase}\t{samples}\n"
+        f"{FORMAT}{':FT' * has_mixed}{':DNQ' * has_parents}{':PS' * has_phase}\t{samples}\n"
     )
 
 
@@ -107,14 +109,15 @@ def format_block(block: Record) -> str:
     return f"{site}\t.\t.\tEND={block.end}\tGT:DP:GQ:MIN_DP:PL\t{samples}\n"
 
 
-def format_call(call: Call, has_phase: bool, has_parents: bool) -> str:
+def format_call(call: Call, has_phase: bool, has_parents: bool, has_mixed: bool) -> str:
+    status = (":Mixed" if call.is_mixed else ":PASS") * has_mixed
     phase = f":{call.phase_set or '.'}" if has_phase else ""
     mutation = f":{'.' if call.new_mutation_quality is None else call.new_mutation_quality}" if has_parents else ""
     return (
         f"{format_genotype(call.genotype, call.phase_set is not None)}:{format_depths(call.allele_depths)}:"
         f"{call.depth}:{call.quality if call.likelihoods or call.fitted_fractions else '.'}:{joined(call.likelihoods)}:"
         f"{format_depths(call.forward_depths)}:{format_depths(call.reverse_depths)}:"
-        f"{format_fractions(call.allele_fractions)}{mutation}{phase}"
+        f"{format_fractions(call.allele_fractions)}{status}{mutation}{phase}"
     )
 
 
