@@ -1,7 +1,8 @@
 """PED files, as PLINK defines them and as people write them."""
 
+import logging
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
@@ -15,52 +16,124 @@ SEXES = dict.fromkeys(("1", "1.0", "m", "male"), MALE) | dict.fromkeys(("2", "2.
 UNKNOWN = {"", "0", "0.0", ".", "-", "-9", "na", "n/a", "nan", "none", "u", "unknown", "other"}
 SEX_HEADINGS = {"sex", "gender"}
 
+log = logging.getLogger(__name__)
+
 
 class Relative(NamedTuple):
     father: str | None
     mother: str | None
     sex: str | None
-    line: Line
+    line: Line  # their own, or else a child's
+    name: str  # as the file has it
+    has_line: bool = True
 
 
-def ped_fields(line: Line) -> list[str]:
-    """A spreadsheet leaves the cell of an unknown parent empty, and may part the cells by commas."""
+Person = tuple[str, str]  # a family, and a name in it
+
+
+def ped_fields(line: Line, may_be_short: bool) -> list[str]:
+    """A spreadsheet leaves the cell of what is unknown empty, and may part the cells by commas."""
     for separator in "\t,;":
-        if len(fields := line.text.split(separator)) >= PED_COLUMNS and fields[1].strip():
-            return [field.strip().strip('"') for field in fields]
-    return line.fields(PED_COLUMNS)
+        if len(cells := cells_of(line, separator)) >= PED_COLUMNS and cells[1]:
+            return cells
+    cells, words = cells_of(line, "\t"), line.fields(PED_COLUMNS)
+    has_sex = cells[-1].lower() in SEXES or (len(words) >= PED_COLUMNS and words[4].lower() in {*SEXES, *UNKNOWN})
+    if may_be_short and len(cells) > 1 and cells[1] and not has_sex:
+        return cells + [""] * (PED_COLUMNS - len(cells))
+    return words
 
 
-def parse_relatives(lines: Iterable[Line]) -> dict[str, Relative]:
-    """Everyone who has a line, and then the parents who have none."""
-    relatives: dict[str, Relative] = {}
-    for line in lines:
-        if len(fields := ped_fields(line)) < PED_COLUMNS:
+def cells_of(line: Line, separator: str) -> list[str]:
+    return [cell.strip().strip('"') for cell in line.text.split(separator)]
+
+
+def ped_rows(lines: Sequence[Line]) -> list[tuple[Line, list[str]]]:
+    """Lines come stripped, so in a table with tabs they have lost their empty last cells."""
+    is_table = any(len(cells_of(line, "\t")) >= PED_COLUMNS - 1 for line in lines)
+    return [(line, ped_fields(line, is_table)) for line in lines]
+
+
+def parse_people(rows: Iterable[tuple[Line, list[str]]], samples: Collection[str]) -> dict[Person, Relative]:
+    """Everyone who has a line."""
+    people: dict[Person, Relative] = {}
+    listed_samples = set()
+    for line, fields in rows:
+        if len(fields) < PED_COLUMNS:
             raise line.error("a PED line needs a family, a person, a father, a mother and a sex, with 0 for unknown")
-        name, sex = fields[1], fields[4].lower()
-        if sex.partition("(")[0].strip() in SEX_HEADINGS and not relatives:
+        family, name, sex = fields[0], fields[1], fields[4].lower()
+        if (sex.partition("(")[0].strip() in SEX_HEADINGS and not people) or not any(fields):
             continue
         if sex not in SEXES and sex not in UNKNOWN:
             raise line.error(f"the sex is {fields[4][:40]!r}; write 1 or M, 2 or F, or 0 for unknown")
-        if name in relatives:
+        if (family, name) in people or name in listed_samples:
             raise line.error(f"{name[:80]} is listed twice; give each person one line, and a name of their own")
+        if name in samples:
+            listed_samples.add(name)
         father, mother = (None if parent.lower() in UNKNOWN else parent for parent in fields[2:4])
-        relatives[name] = Relative(father, mother, SEXES.get(sex), line)
-    for child in list(relatives.values()):
-        for name_of_parent, sex, role in (child.father, MALE, "father"), (child.mother, FEMALE, "mother"):
-            if name_of_parent is not None:
-                parent = relatives.get(name_of_parent, Relative(None, None, sex, child.line))
+        people[family, name] = Relative(father, mother, SEXES.get(sex), line, name)
+    return people
+
+
+def find_parents(people: dict[Person, Relative]) -> dict[Person, Person]:
+    """Whom each family means by a parent's name: its own member.
+
+    Some files give a child another family than its parent, so a line elsewhere counts if it is the only one of that
+    name, and its own family has no child of it.
+    """
+    named = dict.fromkeys((family, name) for (family, _), child in people.items() for name in child[:2] if name)
+    lines = Counter(name for _, name in people)
+    childless = {person[1]: person for person in people if lines[person[1]] == 1 and person not in named}
+    return {person: childless.get(person[1], person) for person in named}
+
+
+def parse_relatives(rows: Iterable[tuple[Line, list[str]]], samples: Collection[str]) -> dict[str, Relative]:
+    """Everyone who has a line, and then the parents who have none. Of namesakes, the first goes by the bare name."""
+    people = parse_people(rows, samples)
+    parents, first_families = find_parents(people), dict[str, str]()
+    labels = {
+        (family, name): name if first_families.setdefault(name, family) == family else f"{name} (family {family})"
+        for family, name in (*people, *parents.values())
+    }
+    relatives = {}
+    for person, each in people.items():
+        father, mother = (name and labels[parents[person[0], name]] for name in each[:2])
+        relatives[labels[person]] = each._replace(father=father, mother=mother)
+    for (family, _), child in people.items():
+        for name, sex, role in (child.father, MALE, "father"), (child.mother, FEMALE, "mother"):
+            if name is not None:
+                label = labels[parents[family, name]]
+                parent = relatives.get(label, Relative(None, None, sex, child.line, name, has_line=False))
                 if parent.sex not in (None, sex):
-                    raise child.line.error(
-                        f"the {role} {name_of_parent[:80]} has the other sex elsewhere; check the columns"
-                    )
-                relatives[name_of_parent] = parent._replace(sex=sex)
+                    raise child.line.error(f"the {role} {name[:80]} has the other sex elsewhere; check the columns")
+                relatives[label] = parent._replace(sex=sex)
     return relatives
 
 
-def read_pedigree(file: str) -> dict[str, Relative]:
+def check_parents(relatives: dict[str, Relative], samples: Collection[str]) -> None:
+    """A parent who may be meant as a sample, but is not taken for it."""
+    by_letters = {sample.casefold(): sample for sample in samples}
+    for label in dict.fromkeys(label for child in relatives.values() for label in child[:2] if label):
+        parent = relatives[label]
+        if label in samples or (sample := by_letters.get(parent.name.casefold())) is None:
+            continue
+        is_listed = sample in relatives and relatives[sample].has_line
+        if parent.name not in samples:
+            if not (is_listed and parent.has_line):
+                raise parent.line.error(
+                    f"the parent {parent.name} differs from the sample {sample} only in letter case; "
+                    "spell them alike, or give each a line if they are two people"
+                )
+        elif is_listed:
+            problem = f"the parent {label} is not taken for the sample {sample}, who is of another family"
+            log.warning("%s", parent.line.error(problem))
+        else:
+            raise parent.line.error(f"the sample {sample} is a parent in two families; give it a line in its own")
+
+
+def read_pedigree(file: str, samples: Collection[str]) -> dict[str, Relative]:
     """Its people, parents before their children."""
-    relatives = parse_relatives(read_lines(file))
+    relatives = parse_relatives(ped_rows(list(read_lines(file))), samples)
+    check_parents(relatives, samples)
     if not relatives:
         raise PhvError(f"{file} lists nobody; give a line for each person")
     try:

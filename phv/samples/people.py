@@ -16,7 +16,7 @@ from phv.samples.pedigree import (
     PED_COLUMNS,
     in_families,
     parse_relatives,
-    ped_fields,
+    ped_rows,
     read_pedigree,
     telling_matings,
 )
@@ -63,8 +63,12 @@ def read_samples_file(file: str, known: Sequence[str]) -> dict[str, Listing]:
     lines = list(read_lines(file))
     if not lines:
         raise PhvError(f"{file} lists no samples; give a line for each")
-    is_ped = [line.text not in known and len(ped_fields(line)) >= PED_COLUMNS for line in lines]
-    relatives = parse_relatives(compress(lines, is_ped))
+    rows, names = ped_rows(lines), set(known)
+    is_ped = [
+        names.isdisjoint((line.text, line.text.rpartition("\t")[0])) and len(fields) >= PED_COLUMNS
+        for line, fields in rows
+    ]
+    relatives = parse_relatives(compress(rows, is_ped), names)
     listed = [(name, Listing(each.sex, None, each.line)) for name, each in relatives.items() if name in known]
     listed += [parse_listing(line, known) for line, own in zip(lines, is_ped, strict=True) if not own]
     if absent := [name for name in relatives if name not in known]:
@@ -92,7 +96,7 @@ def choose_samples(asked: Sequence[str] | None, listings: Mapping[str, Listing],
 
 def relate(file: str, people: dict[str, Listing]) -> tuple[Family, ...]:
     """The families of a pedigree. It adds sexes to `people`, and the parents that were not sequenced."""
-    relatives, samples = read_pedigree(file), list(people)
+    relatives, samples = read_pedigree(file, people), list(people)
     if relatives.keys().isdisjoint(samples):
         raise PhvError(f"{file} names none of the samples, such as {samples[0]}; their names go in its second column")
     for name, (sex, fixed, _) in people.items():
