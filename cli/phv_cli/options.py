@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from phv.base.options import HIGHEST_FRACTION, LIMITS, LOWEST_FRACTION, ConsensusOptions
+from phv.base.options import BUILD_NAMES, HIGHEST_FRACTION, LIMITS, LOWEST_FRACTION, MAX_PLOIDY, ConsensusOptions
 
 
 def number_option(*flags: str, help: str) -> Any:
@@ -20,6 +20,13 @@ def number_option(*flags: str, help: str) -> Any:
 
 def split_names(_context: click.Context, _option: click.Parameter, names: str | None) -> tuple[str, ...] | None:
     return None if names is None else tuple(filter(None, map(str.strip, names.split(","))))
+
+
+def number_or_name(text: str) -> int | str:
+    try:
+        return int(text)
+    except ValueError:
+        return text
 
 
 def together(*options: Any) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -63,7 +70,14 @@ calling_options = together(
     click.option("--alignments-file", metavar="FILE", help="More ALIGNMENTS: a path on each line."),
     people_options,
     click.option("--sample-name", metavar="NAME", help="The name for a lone sample."),
-    number_option("--ploidy", help="Copies of the genome."),
+    click.option(
+        "--ploidy",
+        type=number_or_name,
+        default=ConsensusOptions.ploidy,
+        metavar="N|BUILD",
+        help="Copies of the genome, or a human build, which sets them by sex.  "
+        f"[1 to {MAX_PLOIDY}, {' or '.join(BUILD_NAMES)}; default: {ConsensusOptions.ploidy}]",
+    ),
     click.option("--primers", metavar="BED", help="Ignore the bases of these amplicon primers."),
     number_option("-s", "--max-indel", help="The longest indel to look for."),
     number_option("--min-mapq", help="Ignore reads of lower mapping quality."),

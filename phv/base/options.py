@@ -7,12 +7,12 @@ from phv.base.errors import PhvError
 from phv.base.settings import MAX_INDEL, Settings
 
 MAX_PLOIDY = 8
+BUILD_NAMES = ("GRCh37", "GRCh38")  # which `--ploidy` takes in place of a number
 MAX_THREADS = 1024
 MAX_MIN_DEPTH = 200  # deeper reads are downsampled, so a higher one would fail by chance
 LOWEST_FRACTION, HIGHEST_FRACTION = 0.001, 0.5
 
 LIMITS = {
-    "ploidy": (1, MAX_PLOIDY),
     "max_indel": (1, MAX_INDEL),
     "min_mapq": (0, 254),
     "min_base_quality": (0, 93),
@@ -31,6 +31,7 @@ class RunOptions:
     regions_file: str | None = None
     samples: tuple[str, ...] | None = None
     samples_file: str | None = None
+    ploidy: int | str | None = None
     ploidy_file: str | None = None
     pedigree: str | None = None
     threads: int = 1
@@ -43,6 +44,12 @@ class RunOptions:
                 raise PhvError(f"--{name.replace('_', '-')} must be a whole number from {low} to {high}, not {value!r}")
         if self.scheduler is not None and self.threads > 1:
             raise PhvError("--threads and --scheduler exclude each other; a cluster's workers set their own number")
+        if self.build and self.ploidy_file is not None:
+            raise PhvError(f"--ploidy {self.build} and --ploidy-file exclude each other: the build stands for a file")
+
+    @property
+    def build(self) -> str | None:
+        return next((name for name in BUILD_NAMES if name.lower() == str(self.ploidy).lower()), None)
 
     @property
     def files(self) -> list[str]:
@@ -67,7 +74,7 @@ class Options(RunOptions):
     _: KW_ONLY
     alignments_file: str | None = None
     sample_name: str | None = None
-    ploidy: int = 2
+    ploidy: int | str = 2
     primers: str | None = None
     max_indel: int = Settings.max_indel
     min_mapq: int = 1
@@ -82,6 +89,10 @@ class Options(RunOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if not (self.build or (hasattr(self.ploidy, "__index__") and 1 <= int(self.ploidy) <= MAX_PLOIDY)):
+            raise PhvError(
+                f"--ploidy must be a whole number from 1 to {MAX_PLOIDY}, {' or '.join(BUILD_NAMES)}, not {self.ploidy!r}"
+            )
         if not self.alignments and self.alignments_file is None:
             raise PhvError("no alignments were given; name a BAM, CRAM or SAM file")
         if self.gvcf and self.alleles is not None:
@@ -101,6 +112,10 @@ class Options(RunOptions):
         for name in ("gvcf", "alleles", "pedigree"):
             if getattr(self, name):
                 raise PhvError(f"--min-fraction and --{name} exclude each other: the second needs whole genotypes")
+
+    @property
+    def usual_ploidy(self) -> int:
+        return int(Options.ploidy if self.build else self.ploidy)
 
     @property
     def settings(self) -> Settings:
@@ -138,6 +153,10 @@ class JointOptions(RunOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.ploidy is not None and not self.build:
+            raise PhvError(
+                f"--ploidy must be {' or '.join(BUILD_NAMES)}, not {self.ploidy!r}; gVCFs hold their ploidies"
+            )
         if not self.gvcfs and self.gvcfs_file is None:
             raise PhvError("no genomic VCFs were given; name some that `phv call --gvcf` wrote")
 

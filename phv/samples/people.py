@@ -20,7 +20,7 @@ from phv.samples.pedigree import (
     read_pedigree,
     telling_matings,
 )
-from phv.samples.ploidy import Listing, Ploidies, parse_ploidy, settle_ploidies, usual_name
+from phv.samples.ploidy import Listing, Ploidies, choose_table, parse_ploidy, settle_ploidies, usual_name
 
 UNLISTED = Listing(None, None, None)
 
@@ -126,10 +126,10 @@ def settle_people(options: RunOptions, found: list[str], ploidy: int, names: Con
     listings = read_samples_file(options.samples_file, found) if options.samples_file else {}
     samples = choose_samples(options.samples, listings, found)
     people = {name: listings.get(name, UNLISTED) for name in samples}
-    if not (options.ploidy_file or options.pedigree) and any(each.sex for each in people.values()):
-        log.warning("the samples' sexes have no effect without --ploidy-file")
+    if not (options.ploidy_file or options.build or options.pedigree) and any(each.sex for each in people.values()):
+        log.warning("the samples' sexes have no effect without --ploidy-file, or a build for --ploidy")
     families = relate(options.pedigree, people) if options.pedigree else ()
-    ploidies = settle_ploidies(list(people.values()), len(samples), ploidy, options.ploidy_file, names)
+    ploidies = settle_ploidies(list(people.values()), len(samples), ploidy, choose_table(options, names))
     if families and ploidies.highest > 2:
         raise PhvError(f"--pedigree is for ploidies up to 2, not {ploidies.highest}")
     return People(samples, ploidies, families)

@@ -1,4 +1,4 @@
-"""How many copies each sample has at each position, from the files that bcftools takes."""
+"""How many copies each sample has at each position, from the files and the builds that bcftools takes."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -7,9 +7,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from phv.base.errors import PhvError
-from phv.base.options import MAX_PLOIDY
+from phv.base.options import MAX_PLOIDY, RunOptions
+from phv.io.reference import Reference
 from phv.io.regions import ContigNames
 from phv.io.text import Line, read_lines
+from phv.samples.builds import BUILDS, MITOCHONDRION_NAMES, X_NAMES, Y_NAMES, misfit, present
 from phv.samples.pedigree import FEMALE, MALE, SEXES
 
 ANY = "*"
@@ -23,6 +25,15 @@ class Rule(NamedTuple):
     end: int
     sex: str
     ploidy: int
+
+
+class Table(NamedTuple):
+    """What a ploidy file or a build says."""
+
+    source: str
+    defaults: dict[str, int]  # by sex
+    rules: dict[str, list[Rule]]  # by contig
+    sexes: set[str]
 
 
 class Listing(NamedTuple):
@@ -71,8 +82,8 @@ def parse_ploidy(text: str, line: Line) -> int:
     return ploidy
 
 
-def read_ploidy_file(file: str, names: ContigNames) -> tuple[dict[str, int], dict[str, list[Rule]], set[str]]:
-    """Lines of CHROM, FROM, TO, SEX and PLOIDY. Returns each sex's default, each contig's rules, and the sexes."""
+def read_ploidy_file(file: str, names: ContigNames) -> Table:
+    """Lines of CHROM, FROM, TO, SEX and PLOIDY."""
     defaults: dict[str, int] = {}
     rules: dict[str, list[Rule]] = {}
     sexes, absent = set(), []
@@ -95,14 +106,36 @@ def read_ploidy_file(file: str, names: ContigNames) -> tuple[dict[str, int], dic
         raise PhvError(f"{file} is empty; give lines of CHROM, FROM, TO, SEX and PLOIDY")
     if absent:
         log.warning("%s: ignoring contigs that the reference lacks: %.80s", file, ", ".join(dict.fromkeys(absent)))
-    return defaults, rules, sexes
+    return Table(file, defaults, rules, sexes)
 
 
-def settle_ploidies(
-    listings: Sequence[Listing], samples: int, ploidy: int, file: str | None, names: ContigNames
-) -> Ploidies:
+def table_of_build(name: str, reference: Reference) -> Table:
+    """The mitochondrion may have any length, as hg19 has another than GRCh37."""
+    build, lengths = BUILDS[name], reference.lengths
+    if wrong := misfit(build, lengths):
+        cure = next((f"--ploidy {other}" for other in BUILDS if not misfit(BUILDS[other], lengths)), "a --ploidy-file")
+        raise PhvError(
+            f"{wrong[0]} has {lengths[wrong[0]]:,} bases in {reference.name} but {wrong[1]:,} in {name}; give {cure}"
+        )
+    if not present(X_NAMES, lengths):
+        log.warning(
+            "%s has no contig X or chrX for --ploidy %s; other names need a --ploidy-file", reference.name, name
+        )
+    rules = {x: [Rule(*stretch, MALE, 1) for stretch in build.haploid_x] for x in present(X_NAMES, lengths)}
+    rules |= {y: [Rule(0, lengths[y], MALE, 1), Rule(0, lengths[y], FEMALE, 0)] for y in present(Y_NAMES, lengths)}
+    rules |= {contig: [Rule(0, lengths[contig], ANY, 1)] for contig in present(MITOCHONDRION_NAMES, lengths)}
+    return Table(name, {}, rules, {MALE, FEMALE})
+
+
+def choose_table(options: RunOptions, names: ContigNames) -> Table:
+    if options.build:
+        return table_of_build(options.build, names.reference)
+    return read_ploidy_file(options.ploidy_file, names) if options.ploidy_file else Table("", {}, {}, set())
+
+
+def settle_ploidies(listings: Sequence[Listing], samples: int, ploidy: int, table: Table) -> Ploidies:
     """`listings` are of so many samples, and then of their parents that were not sequenced."""
-    defaults, rules, known = read_ploidy_file(file, names) if file else ({}, {}, set())
+    source, defaults, rules, known = table
     for sex, _, line in listings:
         if line and sex is not None and sex not in known | {MALE, FEMALE}:
             raise line.error(f"the sex {sex[:40]!r} is not in the ploidy file; write M, F or one that is")
@@ -113,7 +146,9 @@ def settle_ploidies(
     ]
     unsexed = sum(sex is None and fixed is None for sex, fixed, _ in listings[:samples])
     if unsexed and known - {ANY, ASSUMED_SEX}:
-        log.warning("samples with no sex in --samples-file are taken as %s: %d of them", ASSUMED_SEX, unsexed)
+        log.warning(
+            "samples with no sex in --samples-file or --pedigree are taken as %s: %d of them", ASSUMED_SEX, unsexed
+        )
     for sex in sorted({sex for sex, *_ in listings[:samples] if sex} - known) if known - {ANY} else ():
-        log.warning("%s has no line for the sex %s, whose samples keep the usual ploidy", file, sex)
+        log.warning("%s has no line for the sex %s, whose samples keep the usual ploidy", source, sex)
     return Ploidies(tuple(usual), tuple(sexes), rules)

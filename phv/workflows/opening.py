@@ -50,7 +50,7 @@ def open_dataset(options: Options, scratch: Scratch) -> tuple[Dataset, list[Regi
             renamed(parts, options.samples, options.sample_name),
             replace(options, samples=(options.sample_name,)),
         )
-    people = settle_people(options, samples_of(parts), options.ploidy, names)
+    people = settle_people(options, samples_of(parts), options.usual_ploidy, names)
     samples = set(people.samples)
     needed = [file for file, by_group in enumerate(parts) if any(part.sample in samples for part in by_group.values())]
     dataset = Dataset(

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from phv.base.errors import PhvError
-from phv.base.options import JointOptions
+from phv.base.options import BUILD_NAMES, JointOptions
 from phv_cli.arguments import files_and_regions
 from phv_cli.console import running
 from phv_cli.options import output_options, people_options, region_options, worker_options
@@ -19,6 +19,7 @@ from phv_cli.writing import write_records
 @region_options
 @click.option("--gvcfs-file", metavar="FILE", help="More GVCFs: a path on each line.")
 @people_options
+@click.option("--ploidy", metavar="BUILD", help=f"Ploidy by sex, as in a human build.  [{' or '.join(BUILD_NAMES)}]")
 @worker_options
 def genotype(
     arguments: tuple[str, ...],
