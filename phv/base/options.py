@@ -90,9 +90,8 @@ class Options(RunOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not (self.build or (hasattr(self.ploidy, "__index__") and 1 <= int(self.ploidy) <= MAX_PLOIDY)):
-            raise PhvError(
-                f"--ploidy must be a whole number from 1 to {MAX_PLOIDY}, {' or '.join(BUILD_NAMES)}, not {self.ploidy!r}"
-            )
+            builds = " or ".join(BUILD_NAMES)
+            raise PhvError(f"--ploidy must be a whole number from 1 to {MAX_PLOIDY}, {builds}, not {self.ploidy!r}")
         if not self.alignments and self.alignments_file is None:
             raise PhvError("no alignments were given; name a BAM, CRAM or SAM file")
         if self.gvcf and self.alleles is not None:

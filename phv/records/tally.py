@@ -9,6 +9,7 @@ import numpy as np
 from phv.base.genomic import trimmed
 from phv.base.records import UNSEEN, Call, Record
 from phv.base.tile import Tile
+from phv.records.sex_signs import AUTOSOME, Layout, SexSigns
 
 CONFIDENT_PL = 20
 TRANSITIONS = {"AG", "GA", "CT", "TC"}
@@ -18,15 +19,18 @@ TRANSITIONS = {"AG", "GA", "CT", "TC"}
 class Tally:
     pairs: Sequence[tuple[int, int]] = ()  # of parent and child, whose genotypes are compared
     by_sample: bool = False  # whether `counts` and `phase_sets` are wanted
+    layout: Layout | None = None  # if the reference has contigs that are no autosomes, and sexes matter
     records: int = 0  # blocks apart
     passed: int = 0
-    compared: Counter[tuple[int, int]] = field(default_factory=Counter)  # by pair: sites where both are confident
-    opposite: Counter[tuple[int, int]] = field(default_factory=Counter)  # and those where they share no allele
+    # By pair and kind of chromosome: the sites where both are confident, and those where they share no allele.
+    compared: Counter[tuple[int, int, str | None]] = field(default_factory=Counter)
+    opposite: Counter[tuple[int, int, str | None]] = field(default_factory=Counter)
+    sex_signs: SexSigns = field(default_factory=SexSigns)
     counts: Counter[tuple[int, str]] = field(default_factory=Counter)  # by sample and what is counted
     phase_sets: dict[tuple[int, str, int], int] = field(default_factory=dict)  # by sample, contig and PS: its last POS
 
     def fresh(self) -> "Tally":
-        return Tally(self.pairs, self.by_sample)
+        return Tally(self.pairs, self.by_sample, self.layout)
 
     def counting(self, records: Iterable[Record]) -> Iterator[Record]:
         for record in records:
@@ -37,16 +41,19 @@ class Tally:
                 self.compare(record)
                 if self.by_sample:
                     self.count(record)
+            if self.layout and record.filter in ("PASS", "Mixed") and is_snp(record):
+                self.sex_signs.count(record, self.layout)
             yield record
 
     def compare(self, record: Record) -> None:
         """By the reads alone, since the genotypes were made to fit the pedigree."""
-        if self.pairs and len(record.ref) == 1 and [len(alt) for alt in record.alts if alt != UNSEEN] == [1]:
+        if self.pairs and is_snp(record):
+            kind = self.layout.place(record.contig, record.position)[0] if self.layout else AUTOSOME
             for pair in self.pairs:
                 parent, child = (confident_dose(record.calls[person]) for person in pair)
                 if parent is not None and child is not None and parent + child:
-                    self.compared[pair] += 1
-                    self.opposite[pair] += abs(parent - child) == 2
+                    self.compared[(*pair, kind)] += 1
+                    self.opposite[(*pair, kind)] += abs(parent - child) == 2
 
     def count(self, record: Record) -> None:
         kinds = [(), *(kinds_of(record.ref, alt) for alt in record.alts)]
@@ -72,8 +79,13 @@ class Tally:
         self.records, self.passed = self.records + later.records, self.passed + later.passed
         self.compared.update(later.compared)
         self.opposite.update(later.opposite)
+        self.sex_signs.add(later.sex_signs)
         self.counts.update(later.counts)
         self.phase_sets.update(later.phase_sets)
+
+
+def is_snp(record: Record) -> bool:
+    return len(record.ref) == 1 and [len(alt) for alt in record.alts if alt != UNSEEN] == [1]
 
 
 def confident_dose(call: Call) -> int | None:

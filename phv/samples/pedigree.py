@@ -50,7 +50,7 @@ def cells_of(line: Line, separator: str) -> list[str]:
 def ped_rows(lines: Sequence[Line]) -> list[tuple[Line, list[str]]]:
     """Lines come stripped, so in a table with tabs they have lost their empty last cells."""
     is_table = any(len(cells_of(line, "\t")) >= PED_COLUMNS - 1 for line in lines)
-    return [(line, ped_fields(line, is_table)) for line in lines]
+    return [(line, ped_fields(line, is_table)) for line in lines if line.text.strip(",;")]
 
 
 def parse_people(rows: Iterable[tuple[Line, list[str]]], samples: Collection[str]) -> dict[Person, Relative]:
@@ -61,7 +61,7 @@ def parse_people(rows: Iterable[tuple[Line, list[str]]], samples: Collection[str
         if len(fields) < PED_COLUMNS:
             raise line.error("a PED line needs a family, a person, a father, a mother and a sex, with 0 for unknown")
         family, name, sex = fields[0], fields[1], fields[4].lower()
-        if (sex.partition("(")[0].strip() in SEX_HEADINGS and not people) or not any(fields):
+        if sex.partition("(")[0].strip() in SEX_HEADINGS and not people:
             continue
         if sex not in SEXES and sex not in UNKNOWN:
             raise line.error(f"the sex is {fields[4][:40]!r}; write 1 or M, 2 or F, or 0 for unknown")

@@ -32,6 +32,7 @@ class People:
     samples: tuple[str, ...]
     ploidies: Ploidies  # of the samples, and then of their parents that were not sequenced
     families: tuple[Family, ...] = ()
+    sexes: tuple[str | None, ...] = ()  # of the samples, as they were stated
 
     def ploidies_at(self, contig: str, position: int) -> tuple[int, ...]:
         return self.ploidies.at(contig, position)[: len(self.samples)]
@@ -60,20 +61,20 @@ def parse_listing(line: Line, known: Sequence[str]) -> tuple[str, Listing]:
 
 def read_samples_file(file: str, known: Sequence[str]) -> dict[str, Listing]:
     """A PED file may serve a whole cohort, so it may list people who are not there."""
-    lines = list(read_lines(file))
-    if not lines:
+    rows, names = ped_rows(list(read_lines(file))), set(known)
+    if not rows:
         raise PhvError(f"{file} lists no samples; give a line for each")
-    rows, names = ped_rows(lines), set(known)
     is_ped = [
         names.isdisjoint((line.text, line.text.rpartition("\t")[0])) and len(fields) >= PED_COLUMNS
         for line, fields in rows
     ]
     relatives = parse_relatives(compress(rows, is_ped), names)
     listed = [(name, Listing(each.sex, None, each.line)) for name, each in relatives.items() if name in known]
-    listed += [parse_listing(line, known) for line, own in zip(lines, is_ped, strict=True) if not own]
+    listed += [parse_listing(line, known) for (line, _), own in zip(rows, is_ped, strict=True) if not own]
     if absent := [name for name in relatives if name not in known]:
         if not listed:
-            raise lines[0].error(f"the inputs have no sample {absent[0][:80]!r}; {suggest(absent[0], list(known))}")
+            first, _ = rows[0]
+            raise first.error(f"the inputs have no sample {absent[0][:80]!r}; {suggest(absent[0], list(known))}")
         log.warning("%s lists %d who are not among the samples, such as %.80s", file, len(absent), absent[0])
     listings: dict[str, Listing] = {}
     for name, listing in listed:
@@ -132,4 +133,4 @@ def settle_people(options: RunOptions, found: list[str], ploidy: int, names: Con
     ploidies = settle_ploidies(list(people.values()), len(samples), ploidy, choose_table(options, names))
     if families and ploidies.highest > 2:
         raise PhvError(f"--pedigree is for ploidies up to 2, not {ploidies.highest}")
-    return People(samples, ploidies, families)
+    return People(samples, ploidies, families, tuple(people[name].sex for name in samples))

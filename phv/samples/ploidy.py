@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -69,6 +69,10 @@ class Ploidies:
         changes = [edge for edge in sorted(edges) if self.at(contig, edge - 1) != self.at(contig, edge)]
         for left, right in pairwise([start, *changes, end]):
             yield left, right, self.at(contig, left)
+
+    def haploid_in_males(self, contig: str, length: int) -> tuple[tuple[int, int], ...]:
+        male = replace(self, usual=(2,), sexes=(MALE,))
+        return tuple((start, end) for start, end, ploidies in male.stretches(contig, 0, length) if ploidies == (1,))
 
 
 def usual_name(sex: str) -> str:

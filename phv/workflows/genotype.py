@@ -1,5 +1,6 @@
 """One run of joint genotyping. A chunk is a window of all the files, each of which is open only while it is read."""
 
+from bisect import bisect_right
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -70,9 +71,9 @@ class JointJob(Generic[Result]):
         with closing(ReferenceReader(self.reference)) as reader:
             for chunk in chunks:
                 tally = self.tally.fresh()
-                yield Finished(self.finish(tally.counting(self.records(chunk, reader))), tally)
+                yield Finished(self.finish(tally.counting(self.records(chunk, reader, tally))), tally)
 
-    def records(self, chunk: JointChunk, reader: ReferenceReader) -> Iterator[Record]:
+    def records(self, chunk: JointChunk, reader: ReferenceReader, tally: Tally) -> Iterator[Record]:
         contig, start, end = chunk.contig, chunk.stretches[0][0], chunk.stretches[-1][1]
         extent = Region(contig, max(start - HALO, 0), min(end + HALO, self.reference.lengths[contig]))
         codes, wanted_bases = reader.codes(*extent), Region(contig, start, min(end + 1, extent.end))
@@ -82,6 +83,11 @@ class JointJob(Generic[Result]):
                 by_name.update(zip(file.samples, read_window(file, wanted_bases, extent.start, bases), strict=True))
             usual.update(zip(file.samples, file.ploidies, strict=True))
         samples, usual_ploidies = ([each[name] for name in self.people.samples] for each in (by_name, usual))
+        if tally.layout:
+            edges = [edge for stretch in chunk.stretches for edge in stretch]
+            for sample, (entries, _) in enumerate(samples):
+                own = (entry for entry in entries if bisect_right(edges, entry.start) % 2)
+                tally.sex_signs.count_gvcf(sample, contig, own, tally.layout)
         for left, right, ploidies in self.people.ploidies.stretches(contig, start, end):
             wanted = [
                 (max(low, left), min(high, right)) for low, high in chunk.stretches if low < right and left < high

@@ -1,6 +1,5 @@
 """What the runs of all commands share: a runner, open and temporary files, and results that come in order."""
 
-import logging
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
 from itertools import accumulate
@@ -13,13 +12,9 @@ from phv.parallel.results import Finish, Finished, Result
 from phv.parallel.runners import Runner, SerialRunner
 from phv.records.tally import Tally
 from phv.samples.people import People
+from phv.workflows.identity import layout_of, warn_of_contradictions
 
 Progress = Callable[[int, int], None]  # takes the cost of the chunks done, and that of all
-
-# Unrelated people share no allele at a tenth of the SNPs that either has, and siblings at a few in a hundred.
-MIN_CONTRADICTIONS, MAX_CONTRADICTED_FRACTION = 3, 0.02
-
-log = logging.getLogger(__name__)
 
 
 class OpenRun:
@@ -31,7 +26,8 @@ class OpenRun:
         with ExitStack() as self.opened:
             self.runner = self.opened.enter_context(closing(choose_runner(options)))
             self.open(self.opened.enter_context(closing(Scratch())))
-            self.tally = Tally(list(self.people.parents_and_children()))
+            layout = layout_of(self.people, self.reference.lengths)
+            self.tally = Tally(list(self.people.parents_and_children()), layout=layout)
             self.opened = self.opened.pop_all()
 
     def open(self, scratch: Scratch) -> None:
@@ -84,14 +80,4 @@ def collect(
         tally.add(each.tally)
         report(done, total)
         yield each.result
-    warn_of_contradictions(tally, people.samples)
-
-
-def warn_of_contradictions(tally: Tally, samples: Sequence[str]) -> None:
-    for (parent, child), opposite in sorted(tally.opposite.items()):
-        if opposite >= max(MIN_CONTRADICTIONS, MAX_CONTRADICTED_FRACTION * tally.compared[parent, child]):
-            log.warning(
-                "the reads contradict the pedigree: %s shares no allele with the parent %s at %d of %d SNPs; "
-                "check for swapped samples",
-                samples[child], samples[parent], opposite, tally.compared[parent, child]
-            )  # fmt: skip
+    warn_of_contradictions(tally, people)

@@ -6,7 +6,7 @@ import pytest
 
 import phv
 from kit.cohorts import make_cohort, written
-from kit.running import phv_call, phv_genotype
+from kit.running import analyse, phv_call, phv_genotype
 from kit.simulation import random_bases, scatter_variants, snp
 
 GENOME = {"chr1": random_bases(9000)}
@@ -82,6 +82,10 @@ def test_swapped_samples_draw_a_warning(trio, tmp_path):
         "FID IID PAT MAT SEX PHENO\nf\tson\tdad\tmum\tmale\t2\nf dad . . M 1\nf mum NA -9 F 1\ng other 0 0 0 0\n",
         "family,person,father,mother,sex\r\nf,son,dad,mum,1\r\nf,dad,,,1\r\nf,mum,,,2\r\n",
         "f\tdad\t\t\t0\nf\tson\tdad\tmum\t1\n",
+        "f\tson\tdad\tmum\t1\nf\tdad\t0\t0\t\nf\tmum\t\t\t\n",
+        "f,son,dad,mum,1\nf,dad,0,0,\nf,mum,,,\n,,,,\n",
+        "a son dad mum 1\nb dad 0 0 1\nc mum 0 0 2\n",
+        "f son dad mum 1\ng child 0 0 1\nh child 0 0 2\n",
     ],
 )
 @pytest.mark.parametrize("sexes", ["MF", "12"])
@@ -93,6 +97,33 @@ def test_every_spelling_of_a_ped_gives_sexes_and_parents(trio, tmp_path, text, s
             calls = dict(zip(records.samples, next(records).calls, strict=True))
         assert {name: len(call.genotype) for name, call in calls.items()} == {"son": 1, "dad": 1, "mum": 2}
         assert (calls["son"].new_mutation_quality is None) == (option == "samples_file")
+
+
+def relations(trio, folder, text):
+    with analyse(trio.reference, *trio.bams, pedigree=str(written(folder / "f.ped", text))) as analysis:
+        return analysis.people.families, analysis.people.sexes
+
+
+@pytest.mark.parametrize(
+    ("text", "plain"),
+    [
+        ("f son pa ma 1\ng dad pa ma 1\n", "f son a b 1\ng dad c d 1\n"),
+        ("f son pa ma 1\nf pa 0 0 1\ng dad pa ma 1\ng pa 0 0 1\n", "f son a b 1\ng dad c d 1\n"),
+        ("f son 1 2 1\nf dad 1 2 1\ng mum 2 1 2\n", "f son a b 1\nf dad a b 1\ng mum c d 2\n"),
+        ("f son Dad mum 1\nf Dad 0 0 1\nf dad 0 0 1\n", "f son a mum 1\nf dad 0 0 1\n"),
+        ("f\tson\tdad\tmum\t\n", "f son dad mum 0\n"),
+    ],
+)
+def test_two_peds_say_the_same(trio, tmp_path, text, plain):
+    assert relations(trio, tmp_path, text) == relations(trio, tmp_path, plain)
+
+
+def test_a_samples_namesake_in_another_family_is_kept_apart_with_a_warning(trio, tmp_path):
+    text = "f son dad 0 1\nf dad 0 0 1\ng mum {} 0 2\n"
+    assert relations(trio, tmp_path, text.format("dad")) == relations(trio, tmp_path, text.format("other"))
+    ped = written(tmp_path / "f.ped", text.format("dad"))
+    outcome = phv_call(trio.reference, *trio.bams, "chr1:1-9", "--pedigree", ped)
+    assert "line 3: the parent dad (family g) is not taken for the sample dad" in outcome.stderr
 
 
 def test_a_sex_that_no_rule_names_draws_a_warning(trio, tmp_path):
@@ -110,7 +141,12 @@ def test_a_sex_that_no_rule_names_draws_a_warning(trio, tmp_path):
         ("f son mum dad 1\nf dad 0 0 1\n", "the mother dad has the other sex"),
         ("f son dad dad 1\n", "the mother dad has the other sex"),
         ("f son dad mum 1\ng son 0 0 1\n", "son is listed twice"),
+        ("f x 0 0 1\nf x 0 0 1\n", "x is listed twice"),
+        ("f son dad 0 1\ng mum dad 0 2\n", "the sample dad is a parent in two families"),
+        ("f son Dad mum 1\nf dad 0 0 1\n", "line 1: the parent Dad differs from the sample dad only in letter case"),
+        ("f son Dad mum 1\nf Dad 0 0 1\n", "the parent Dad differs from the sample dad"),
         ("f son dad mum\n", "a PED line needs"),
+        ("son\tdad\tmum\t1\n", "a PED line needs"),
         ("f son dad mum boy\n", "the sex is 'boy'"),
         ("f x y z 1\n", "names none of the samples"),
         ("# nobody\n", "lists nobody"),
