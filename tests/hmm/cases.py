@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmm.plain import Lattice, Stutter, recurrence
+from phv.base.repeats import COPIES
 from phv.hmm.baum_welch import DISTRIBUTIONS
 from phv.hmm.lanes import BEGIN, END, FIELDS, GAP_ODDS, LANES, MARGIN, Batches
 from phv.hmm.profile import EMIT, MM, PARAMETERS, STUTTER, Profile
@@ -45,7 +46,15 @@ def random_stutters(chance, length, count):
     stutters = []
     for end in sorted(chance.integers(2, length + 1, count)):
         unit = chance.integers(1, min(end // 2, 6) + 1)
-        stutters.append((end, unit, chance.integers(2, end // unit + 1), *chance.uniform(0.05, 0.5, 4)))
+        stutters.append(
+            (
+                end,
+                unit,
+                chance.integers(2, end // unit + 1),
+                *chance.uniform(0.05, 0.5, 2),
+                chance.uniform(0.01, 0.3, COPIES),
+            )
+        )
     return np.array(stutters, STUTTER)
 
 
