@@ -7,6 +7,7 @@ from phv.base.repeats import COPIES, PLAIN
 from phv.error_model.allele_fit import HETEROZYGOSITY, USUAL_PRIORS
 from phv.error_model.shrinkage import shrunk
 from phv.error_model.site_model import (
+    ALIKE,
     CLASSES,
     F1R2,
     F2R1,
@@ -25,14 +26,15 @@ from phv.error_model.site_posteriors import Expected
 LEVEL_CONTEXTS = [PLAIN, *(RUN_LEVELS + 1), COPIES + 4, COPIES + 8, COPIES + 12]  # one that is typical of each
 
 # Beforehand. An error in half the reads of both strands is about as rare as a mutation.
-ERRORS_PER_VARIANT = 1e-4  # of each shape
+ERRORS_PER_VARIANT = 1e-3  # of each shape
 NEAR_USUAL = 0.05  # the sites that err beyond their class's usual rate by as much again
 SATURATING_RATE = 0.75  # the usual rate at which most sites err in nearly all reads
 REVERSIONS = 3e-4  # of each shape; mappers favour the reference, and it is what most contaminating reads have
 PRIOR_SITES = 0.5
 
-FIRST_ERRORS = 0.005  # for each variant. EM is slow to raise a weight that starts at next to nothing.
+FIRST_ERRORS = 0.003  # for each variant. EM is slow to raise a weight that starts at next to nothing.
 MAX_SATURATED = 5.0  # over what is expected; only the usual rate tells an error in nearly all reads from a variant
+BOTH_PER_ONE_STRAND = 3.0  # at most, where minor alleles are asked for
 MAX_SHAPE, MAX_ERRORS = 0.2, 0.95
 
 
@@ -48,8 +50,10 @@ def usual_errors(mismatch: float, gap: Floats) -> Floats:
     """By class and shape, before any site is seen. The commoner an error is, the more sites differ in it."""
     rates = by_class(mismatch, gap)[:, None]
     chances = np.tile(ERRORS_PER_VARIANT * VARIANTS[:, None, None], (1, PATTERNS, len(SCALES)))
-    chances[:, UNRELATED:] *= np.minimum(SCALES[STRONG] / SCALES, 1) ** 4
-    chances[:, UNRELATED:, :-1] += NEAR_USUAL * np.minimum(rates[..., None] / SCALES[:-1], 1) ** 3
+    chances[:, UNRELATED:] *= 0.1 * np.minimum(SCALES[STRONG] / SCALES, 1) ** 4
+    chances[:, [FORWARD, REVERSE, UNRELATED, ALIKE], :-1] += (
+        NEAR_USUAL * np.minimum(rates[..., None] / SCALES[:-1], 1) ** 3
+    )
     chances[:, UNRELATED:, -1] += np.minimum(rates / SATURATING_RATE, 0.9) ** 8 / 2
     reversions = np.full((2, PATTERNS, len(SCALES)), REVERSIONS / 30)
     reversions[:, UNRELATED:, :-2] = REVERSIONS
@@ -57,7 +61,9 @@ def usual_errors(mismatch: float, gap: Floats) -> Floats:
 
 
 def loosened(errors: Floats) -> Floats:
-    return errors + FIRST_ERRORS * np.append(VARIANTS.clip(0, 0.01), [HETEROZYGOSITY] * 2)[:, None]
+    """Where errors and alleles fit alike, EM stays near its start. So that favours the errors."""
+    variants = np.append(VARIANTS.clip(0, 0.01), [HETEROZYGOSITY] * 2)
+    return np.maximum(errors, np.minimum(10 * errors, 0.01)) + FIRST_ERRORS * variants[:, None]
 
 
 def make_fall(chances: Floats) -> None:
@@ -69,7 +75,7 @@ def make_fall(chances: Floats) -> None:
             chances[..., scale - 1] += excess
 
 
-def fit_errors(expected: Expected, usual: Floats) -> Floats:
+def fit_errors(expected: Expected, usual: Floats, has_minors: bool) -> Floats:
     counts, sites = expected.explanations[:, :SHAPES], expected.explanations.sum(axis=1, keepdims=True)
     # A site is no evidence for its own explanation, or a lone variant of a rare class would teach that it is an error.
     counts = np.maximum(counts - expected.squares[:, :SHAPES] / (counts + 1e-30), 0)
@@ -83,4 +89,7 @@ def fit_errors(expected: Expected, usual: Floats) -> Floats:
     by_pattern, most = chances.reshape(by_pattern.shape), MAX_SATURATED * usual.reshape(by_pattern.shape)
     make_fall(by_pattern[..., STRONG:-1])
     by_pattern[:, UNRELATED:, -1] = np.minimum(by_pattern, most)[:, UNRELATED:, -1]
+    if has_minors:  # nothing else tells an error of both strands from a minor allele
+        most += BOTH_PER_ONE_STRAND * by_pattern[:, [FORWARD]]
+        by_pattern[:, UNRELATED:] = np.minimum(by_pattern, most)[:, UNRELATED:]
     return chances / np.maximum(chances.sum(axis=1, keepdims=True) / MAX_ERRORS, 1)

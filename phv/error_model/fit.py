@@ -7,7 +7,7 @@ site error or an allele explain it. Every estimate is shrunk towards a prior, wh
 import numpy as np
 
 from phv.base.arrays import Floats, Table
-from phv.base.motifs import END_BINS, GRADES, LONGER, MOTIFS, SHORTER
+from phv.base.motifs import END_BINS, GRADES, LONGER, MOTIFS, QUALITIES, SHORTER
 from phv.error_model.allele_fit import USUAL_PRIORS
 from phv.error_model.counts import STRIDE, Counts
 from phv.error_model.gap_rates import fit_extensions, fit_gap_odds, fit_gaps, fit_lost_units, tally
@@ -21,8 +21,8 @@ from phv.reads.pileup import MISMATCH
 
 ROUNDS, SITE_ROUNDS = 3, 12
 CLIP_RATE = 2e-4  # a prior, from short reads
-# By kind: a site with such a fraction starts as variant, or in a rare context it would explain itself as error.
-SUSPICIOUS_FRACTIONS = np.array([0.35, 0.35, 0.2])
+SUSPICIOUS_FRACTIONS = np.array([0.35, 0.35, 0.2])  # by kind of event
+OUTLYING = 8.0  # times the upper quartile of its class, from which a site is suspected of a minor allele
 
 
 class RateFitter:
@@ -35,12 +35,20 @@ class RateFitter:
         self.exposure, weights = exposure_of(counts.bases), STRIDE / counts.bases["run"]
         grades = counts.bases["grades"]
         self.runs = np.array([np.bincount(grades[:, way], weights, GRADES) for way in (LONGER, SHORTER)], float)
+        self.by_quality = self.exposure.motifs.sum(axis=1) + (np.arange(QUALITIES) == QUALITIES - 1)
         self.before: MismatchRates | None = None
 
-    def suspicious(self) -> Floats:
+    def suspicious(self, min_fraction: float | None) -> Floats:
+        """The sites that start as alleles, or in a rare context they would explain themselves as errors."""
         events = np.bincount(self.changes["site"] + 1, minlength=len(self.sites) + 1)[1:]
-        depths = self.sites["depths"][:, : REVERSE + 1].sum(axis=1)
-        return (events >= np.maximum(SUSPICIOUS_FRACTIONS[self.sites["kind"]] * depths, 2)).astype(float)
+        depths = np.maximum(self.sites["depths"][:, : REVERSE + 1].sum(axis=1), 1)
+        least = SUSPICIOUS_FRACTIONS[self.sites["kind"]]
+        for change_class in np.unique(self.sites["change_class"]) if min_fraction else ():
+            own = self.sites["change_class"] == change_class
+            fractions, weights = np.append(events[own] / depths[own], 0), np.append(self.sites["weight"][own], 4)
+            usual = np.quantile(fractions, 0.75, weights=weights, method="inverted_cdf")
+            least[own] = np.clip(OUTLYING * usual, min_fraction, least[own])
+        return (events >= np.maximum(least * depths, 2)).astype(float)
 
     def trials_without(self, is_allele: Floats) -> Floats:
         """By direction and cell, the reads over the sites that have no allele."""
@@ -72,6 +80,7 @@ class RateFitter:
             copy_fraction=copy_fraction_of(gaps),
             clip_rate=float(shrunk(np.array(counts.clipped_ends), np.array(counts.aligned_bases), CLIP_RATE)),
             mean_mismatch=float(of_mismatches.sum() / max(counts.aligned_bases, 1)),
+            typical_mismatch=float(np.exp(np.average(np.log(mismatches.by_quality), weights=self.by_quality))),
             sites=USUAL_SITES,
             priors=USUAL_PRIORS,
         )
@@ -90,8 +99,8 @@ def copy_fraction_of(gaps: Table) -> float:
 
 def fit(counts: Counts, ploidy: int, min_fraction: float | None) -> Fit:
     fitter = RateFitter(counts)
-    model = fitter.rates(fitter.suspicious())
-    sites = usual_sites(model.mean_mismatch, model.gap, ploidy, min_fraction)
+    model = fitter.rates(fitter.suspicious(min_fraction))
+    sites = usual_sites(model.typical_mismatch, model.gap, ploidy, min_fraction)
     if not len(fitter.sites):
         return Fit(model._replace(sites=sites), np.empty((0, COLUMNS), np.float32), np.empty(0))
     model = model._replace(sites=to_start_from(sites))

@@ -30,6 +30,7 @@ class ErrorModel(NamedTuple):
     copy_fraction: float  # of inserted bases, those that repeat the base before
     clip_rate: float  # the chance, at a base, that the rest of the read is junk
     mean_mismatch: float
+    typical_mismatch: float  # the geometric mean over the bases, which a few poor ones do not raise
     sites: SiteModel
     priors: Priors
 

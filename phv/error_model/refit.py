@@ -39,7 +39,7 @@ def trusting(model: ErrorModel, ploidy: int) -> ErrorModel:
     # A mapper spells a stutter in another way if there is an error within a base or so, and the count misses it.
     gap = tilted(model.gap, np.array(1 / max(1 - HIDING_BASES * model.noise, 0.5)))
     gap[:, PLAIN] = model.gap[:, PLAIN]
-    return model._replace(gap=gap, sites=usual_sites(model.mean_mismatch, gap, ploidy, None), priors=USUAL_PRIORS)
+    return model._replace(gap=gap, sites=usual_sites(model.typical_mismatch, gap, ploidy, None), priors=USUAL_PRIORS)
 
 
 def apart_from(called: Sequence[CalledSite], sites: Table) -> Flags:

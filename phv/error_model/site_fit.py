@@ -52,11 +52,21 @@ def fit_sites(
     sites: Table, likelihoods: Singles, model: ErrorModel, ploidy: int, min_fraction: float | None, rounds: int
 ) -> Fit:
     """Go on from the site model and the priors that an error model has."""
-    usual, fitted, priors = usual_errors(model.mean_mismatch, model.gap), model.sites, model.priors
+    usual, fitted, priors = usual_errors(model.typical_mismatch, model.gap), model.sites, model.priors
     for _ in range(rounds):
         expected = site_posteriors(sites, likelihoods, fitted, priors, ploidy)
         priors = fit_priors(expected, ploidy)
         minors = fit_minors(expected, priors, ploidy, min_fraction)
-        fitted = of_one_read_set(fit_errors(expected, usual), fit_balances(expected, ploidy), *minors)
+        fitted = of_one_read_set(
+            fit_errors(expected, usual, bool(min_fraction)), fit_balances(expected, ploidy), *minors
+        )
     model = model._replace(sites=fitted, priors=priors._replace(clustering=fit_clustering(sites, expected.variant)))
     return Fit(model, likelihoods, expected.variant + expected.minor, second_strain(expected))
+
+
+def at_ploidy(model: ErrorModel, ploidy: int) -> ErrorModel:
+    """A sample that was learnt as a diploid may still be mixed where it is haploid."""
+    if ploidy > 1 or model.sites.minor_rates.any():
+        return model
+    rates, fractions = usual_minors(ploidy, None)
+    return model._replace(sites=model.sites._replace(minor_rates=rates[None], minor_fractions=fractions[None]))

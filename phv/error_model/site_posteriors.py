@@ -1,6 +1,6 @@
 """What explains each site, given a site model: the expectation step of its fit."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,13 +9,14 @@ from phv.base.priors import Priors, snp_prior
 from phv.base.repeats import CONTEXTS
 from phv.error_model.rate_curves import CLEAN, EXPLANATIONS, MINOR
 from phv.error_model.site_likelihoods import ABSENT, FIXED, HET
-from phv.error_model.site_model import BALANCES, CLASSES, REVERSION, SHAPES, SiteModel, kind_of
+from phv.error_model.site_model import BALANCES, CLASSES, FORWARD, REVERSE, REVERSION, SHAPES, SiteModel, kind_of
 from phv.reads.pileup import MISMATCH
 from phv_ssw.simd.jit import inline, kernel
 
 SUBSTITUTIONS = CONTEXTS  # in place of a context
 SITES, HETS, HOMS, MINORS = range(4)
 MAX_MINOR_PRIOR = 0.5
+ONE_STRAND = 0.3  # on one strand errors fit as well as minor alleles do, so those must fit better by their peak
 
 
 class Expected(NamedTuple):
@@ -25,6 +26,11 @@ class Expected(NamedTuple):
     squares: Floats  # the same, with each site's posterior squared
     counts: Floats  # by SITES, HETS, HOMS or MINORS, direction and context
     balances: Floats  # the heterozygous SNPs
+
+
+@inline
+def has_one_strand(site: Any) -> bool:
+    return min(site.depths[FORWARD], site.depths[REVERSE]) < 0.25 * max(site.depths[FORWARD], site.depths[REVERSE])
 
 
 @inline
@@ -72,7 +78,7 @@ def expect(
                 int(np.int64(site.context)),
                 priors.indel[site.context] / 2,
             )
-        minor = min(prior * rates[kind], MAX_MINOR_PRIOR)
+        minor = min(prior * rates[kind], MAX_MINOR_PRIOR) * (ONE_STRAND if has_one_strand(site) else 1.0)
         total = fill_joint(absent, own[ABSENT:FIXED], errors[site.change_class], fractions, minor) + 1e-300
         hom = het = real = 0.0
         if own[FIXED + SHAPES - 1]:

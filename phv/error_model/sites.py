@@ -11,6 +11,7 @@ from phv.base.reads import Reads
 from phv.base.repeats import CONTEXTS, COPIES, MAX_UNIT, PLAIN
 from phv.error_model.mismapping import stray_chances
 from phv.error_model.site_model import (
+    CLASSES,
     F1R2,
     F2R1,
     FORWARD,
@@ -28,7 +29,8 @@ from phv_ssw.simd.jit import inline, kernel
 ANCHOR = 5  # a mapper shows a gap in a repeat only if the read goes on this far to each side
 
 # Sites that show nothing, or no more than errors often do, are many and alike. One stands for so many others.
-BLANK_WEIGHT, ORDINARY_WEIGHT, SHORT_REPEAT_WEIGHT = 512, 16, 64
+BLANK, ORDINARY, SHORT_REPEAT = range(3)
+WEIGHTS = np.array([256, 16, 64])
 RARE_REPEAT = 6  # bases; such repeats are all kept
 NOTABLE_RATES, NOTABLE_FRACTION = 6.0, 0.25  # and so is a site with so many times the mean rate, or this fraction
 
@@ -78,6 +80,7 @@ class Listing(NamedTuple):
     f2r1_fractions: Floats  # by position
     notable_fraction: float
     slots: NDArray[np.int32]  # by position and change: the count of its events, and then the row of its site
+    passed: Ints  # the sites that were sampled from, by class and sort
     sites: Table
     gap_trials: Table
 
@@ -97,21 +100,16 @@ def slot_of(event: Any) -> tuple[Any, Any]:
 
 
 @inline
-def weight_of(events: int, notable: float, repeat: int, lot: int) -> int:
-    if repeat >= RARE_REPEAT or events >= notable:
-        return 1
-    weight = ORDINARY_WEIGHT if events else SHORT_REPEAT_WEIGHT if repeat > 0 else BLANK_WEIGHT
-    return weight * ((lot * 0x9E3779B1 >> 20) % weight == 0)
-
-
-@inline
 def claim(listing: Listing, count: int, position: int, row: int, start: int, end: int) -> int:
     """Keep the site that was begun after `count` others, or leave it out. Gives the count of sites."""
     site, pileup = listing.sites[count], listing.pileup
     forward, reverse = strand_depth(pileup, 0, start, end), strand_depth(pileup, 1, start, end)
     depth = forward + reverse
-    notable = max(listing.notable_fraction * depth, min(depth, 2))
-    weight = weight_of(NO_SITE - listing.slots[position, row], notable, end - start - 2 * ANCHOR, position * ROWS + row)
+    events, repeat, weight = NO_SITE - listing.slots[position, row], end - start - 2 * ANCHOR, 1
+    if repeat < RARE_REPEAT and events < max(listing.notable_fraction * depth, min(depth, 2)):
+        sort = ORDINARY if events else SHORT_REPEAT if repeat > 0 else BLANK
+        listing.passed[site.change_class, sort] += 1
+        weight = WEIGHTS[sort] * (listing.passed[site.change_class, sort] % WEIGHTS[sort] == WEIGHTS[sort] // 2)
     listing.slots[position, row] = count if weight else LEFT_OUT
     if weight:
         f2r1 = int(depth * listing.f2r1_fractions[position] + 0.5)
@@ -200,6 +198,7 @@ def list_sites(pileup: Pileup, reads: Reads, reference: Bytes, repeats: Ints, mi
         spanning(reads, reads.is_f2r1, length) / np.maximum(depths, 1),
         min(NOTABLE_RATES * rate, min_fraction or NOTABLE_FRACTION),
         np.full((length, ROWS), NO_SITE, np.int32),
+        np.zeros((CLASSES, len(WEIGHTS)), np.int64),
         np.empty(2 * len(repeats) + 5 * length + 1, SITE),
         np.zeros((2, CELLS), np.float32),
     )

@@ -18,7 +18,8 @@ CHANGE = np.dtype(
         ("chance", np.float64),  # of any conversion; negative until it is needed
         ("change_class", np.int32),
         ("is_insertion", np.bool_),
-        ("is_reversion", np.bool_),  # it only takes variants away
+        ("loses", np.bool_),  # it takes a variant away
+        ("is_reversion", np.bool_),  # and adds none
     ]
 )
 
@@ -73,7 +74,7 @@ def describe_change(change: Any, candidates: Candidates, source: int, target: in
     old, new = sequence_of(candidates, source), sequence_of(candidates, target)
     prefix, suffix = shared_ends(old, new)
     change.prior, change.rarity, change.change_class, change.is_reversion = 0.0, 0.0, 0, False
-    change.is_insertion = False
+    change.is_insertion = change.loses = False
     if len(old) == len(new) == prefix + suffix:
         return
     prior, commonest, change.change_class, _ = variant_prior(
@@ -87,6 +88,7 @@ def describe_change(change: Any, candidates: Candidates, source: int, target: in
     if gained + lost > 1:
         prior = max(event_prior(candidates, candidates.carries[source], candidates.carries[target]), prior * (lost > 0))
     change.prior, change.rarity, change.is_reversion = prior, min(prior / commonest, 1.0), lost > 0 == gained
+    change.loses = lost > 0
     change.is_insertion = gained + lost == 1 and len(new) > len(old)
     if gained + lost > 1:
         try_separate_errors(change, candidates, source, target, errors)

@@ -15,6 +15,7 @@ from phv.error_model.rate_curves import CLEAN, EXPLANATIONS, MINOR, Curves, add_
 from phv.error_model.site_model import (
     CLASSES,
     MINOR_FRACTIONS,
+    NEAR_ENDS,
     PATTERN_OF,
     RATES,
     REVERSE,
@@ -33,11 +34,14 @@ from phv_ssw.simd.jit import inline, subroutine
 
 NEGLIGIBLE = -5.0  # the log of the most that a conversion could add to the likelihood, over that with none
 LIKELY = np.log(2)
+PAID = 1e8  # the odds at which a haplotype's own reads surely bear out a conversion
 
 # By shape, how much likelier than a variant an error may be to bring in further changes: little if it mimics an allele.
 MAX_CLUSTERING = np.where((PATTERN_OF >= UNRELATED) & (SCALE_OF > STRONG), 10.0, 1e8)
+# No error hides a variant in most reads of both strands, or any allele could be called that no read shows.
+IS_MAJORITY = (PATTERN_OF >= UNRELATED) & (SCALE_OF > STRONG + 1)
 # A minority of both strands may show the reference. The learner's other shapes are of reads that the mapper misaligned.
-REVERTS = ((PATTERN_OF >= UNRELATED) & (SCALE_OF <= STRONG + 1)).astype(float)
+REVERTS = ((PATTERN_OF >= UNRELATED) & ~IS_MAJORITY).astype(float)
 
 # A genotype's conversion to one target.
 CONVERSION = np.dtype(
@@ -55,6 +59,7 @@ class Workspace(NamedTuple):
     mixed: Floats  # each fragment's likelihood
     steps: Floats  # for the conversion in hand
     is_present: Flags
+    is_real: Flags  # in the genotype, or a minor allele
     is_tried: Flags
     promise: Floats  # by target
     sources: Ints
@@ -76,6 +81,7 @@ def new_workspace(evidence: Evidence, candidates: Candidates) -> Workspace:
         np.empty((haplotypes, fragments)),
         np.empty(fragments),
         np.empty(fragments),
+        np.empty(haplotypes, np.bool_),
         np.empty(haplotypes, np.bool_),
         np.empty(haplotypes, np.bool_),
         np.empty(haplotypes),
@@ -106,9 +112,12 @@ def fill_error_priors(priors: Floats, sites: SiteModel, read_set: int, change: A
     """Of each shape, and of no error. Errors come in clusters more than variants do, but seldom make up new bases."""
     own = sites.errors[read_set, change.change_class]
     reversions = sites.errors[read_set, CLASSES + kind_of(change.change_class)]
-    rarity, total = change.rarity if change.is_insertion else np.sqrt(change.rarity), 0.0
+    rarity, total = np.sqrt(change.rarity), 0.0
     for shape in range(SHAPES):
-        priors[shape] = min(rarity, MAX_CLUSTERING[shape] * change.rarity) * own[shape]
+        clustering = 1.0 if change.is_insertion and PATTERN_OF[shape] >= NEAR_ENDS else MAX_CLUSTERING[shape]
+        priors[shape] = (
+            min(rarity, clustering * change.rarity) * own[shape] * (not (change.loses and IS_MAJORITY[shape]))
+        )
         priors[shape] += change.is_reversion * REVERTS[shape] * reversions[shape]
     for shape in range(SHAPES):
         total += priors[shape]
@@ -145,6 +154,27 @@ def rank_targets(evidence: Evidence, candidates: Candidates, work: Workspace) ->
                 if product > 1e250:
                     logged, product = logged + np.log(product), 1.0
             work.promise[target] = logged + np.log(product)
+
+
+@inline
+def first_step(evidence: Evidence, candidates: Candidates, work: Workspace, target: int) -> int:
+    """A haplotype on the way to the target goes first if its own reads pay for it, as the rest is then cheaper."""
+    fits, direct = evidence.likelihoods, work.changes[work.sources[target], target].prior
+    for other, promise in enumerate(work.promise):
+        if other != target and promise > 0:
+            source = work.sources[other]
+            own = work.changes[source, other]
+            if min(own.prior, change_of(work.changes, candidates, other, target, work.errors).prior) > direct:
+                gain = own.chance
+                for row in range(fits.shape[1]):
+                    gain *= (
+                        max(0.5 * fits[other, row] / max(fits[source, row], fits[target, row]), 1.0)
+                        if gain < PAID
+                        else 1.0
+                    )
+                if gain >= PAID:
+                    return other
+    return target
 
 
 @inline
@@ -251,19 +281,22 @@ def log_conversions(
     """
     gain, least = 0.0, -1e300 if shapes.shape[2] else NEGLIGIBLE
     for haplotype in range(len(work.is_tried)):
-        work.is_tried[haplotype] = False
+        work.is_tried[haplotype], work.is_real[haplotype] = False, work.is_present[haplotype]
     rank_targets(evidence, candidates, work)
     for _ in range(len(work.promise)):
         target = int(np.argmax(work.promise))
         if work.promise[target] <= least:
             break
+        target = first_step(evidence, candidates, work, target)
         source = work.sources[target]
         change, pairs = work.changes[source, target], work.pairs[: find_pairs(candidates, work, source, target)]
-        minor = 0.0 if work.is_present[target] else minor_prior(evidence.sites, deepest_read_set(evidence), change)
+        may_be_real = work.is_real[source] and not work.is_present[target]
+        minor = may_be_real * minor_prior(evidence.sites, deepest_read_set(evidence), change)
         fill_steps(evidence.likelihoods, work, pairs)
         own = log_conversion(evidence, work, change, minor, results[target], shapes[target])
         gain += own
         for pair in range(len(pairs)):
+            work.is_real[pairs[pair, 1]] |= results[target].minor_odds > 1
             result = results[pairs[pair, 1]]
             result.source, result.minor_odds, result.error_odds = (
                 pairs[pair, 0],

@@ -16,6 +16,7 @@ from phv.likelihoods.read_likelihoods import Evidence
 from phv_ssw.simd.jit import hot_kernel, inline, subroutine
 
 UNPHASED = np.empty((1, 0))
+EVEN = np.where(BALANCES == 0.5, 1.0, 1e-300)
 FINALISTS = 8  # less likely haplotypes change no figure that is reported
 MAX_EXAMINED = 12  # genotypes whose conversions are summed
 DISCOUNT = 0.25  # of a lead in log likelihood, what may be left once conversions explain the reads
@@ -163,6 +164,8 @@ def genotype_likelihoods(
     origins: Floats = UNPHASED,
 ) -> GenotypeLikelihoods:
     """`origins` are the fragments' haplotype probabilities, with a row for each way that the locus can be turned."""
+    if not converts:
+        evidence = evidence._replace(sites=evidence.sites._replace(balances=np.tile(EVEN, (len(evidence.borders), 1))))
     genotypes = candidate_genotypes(evidence.likelihoods, ploidy)
     logs, rows, conversions, shapes = genotype_logs(evidence, genotypes, origins, candidates, converts, is_shared)
     return GenotypeLikelihoods(

@@ -4,6 +4,7 @@ import numpy as np
 
 from phv.base.arrays import Floats, Ints, Table
 from phv.error_model.site_model import groups_of
+from phv.scan.active_regions import FLANK
 from phv_ssw.simd.jit import kernel
 
 # Its extent takes in all its segments. The rest is that of the segment farthest from its read's end.
@@ -50,7 +51,11 @@ def collapse_mates(
             segment.fragment = leader.fragment
             fragment = fragments[fragment_borders[region] + segment.fragment]
             fragment.start, fragment.end = min(fragment.start, segment.start), max(fragment.end, segment.end)
-            if segment.reverse != fragment.reverse:  # what both mates show is no one strand's error, so deal them out
-                fragment.groups = groups_of(segment.fragment & 1, leader.is_f2r1, leader.to_end)
+            # What both mates show is no one strand's error, so such fragments are dealt out at random.
+            if (
+                segment.reverse != leader.reverse
+                and max(segment.start - leader.start, leader.end - segment.end) <= FLANK
+            ):
+                fragment.groups = groups_of(fragment.number * 0x9E3779B1 >> 20 & 1, leader.is_f2r1, leader.to_end)
         fragment_borders[region + 1] = count
     return fragments[:count], fragment_borders

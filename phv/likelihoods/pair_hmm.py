@@ -116,6 +116,7 @@ def plain_model(gap_open: float, gap_extend: float) -> ErrorModel:
         copy_fraction=0.25,
         clip_rate=0.0,
         mean_mismatch=0.0,
+        typical_mismatch=0.0,
         sites=USUAL_SITES,
         priors=USUAL_PRIORS,
     )

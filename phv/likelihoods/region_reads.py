@@ -14,6 +14,7 @@ from phv.base.tile import Tile
 from phv.error_model.mismapping import stray_chances
 from phv.error_model.model import ErrorModel
 from phv.error_model.pooling import shared_priors
+from phv.error_model.site_fit import at_ploidy
 from phv.likelihoods.fragments import collapse_mates
 from phv.likelihoods.segments import cut_segments
 from phv.reads.pileup import CLIPPED_HEAD
@@ -70,6 +71,7 @@ def gather_reads(tile: Tile, models: Sequence[ErrorModel], scan: Scan, max_gap: 
     first_fragments, kinds = tile.first_fragments, [read_set.kind for read_set in tile.read_sets]
     for number, (notes, breakpoints) in scan.read_sets.items() if gathered else ():
         reads, sample = tile.reads[number], tile.read_sets[number].sample
+        model = at_ploidy(models[number], tile.ploidies[sample])
         platform = kinds.index(tile.read_sets[number].kind)
         segments, borders = cut_segments(reads, notes, scan.regions, max_gap)
         fragments, fragment_borders = collapse_mates(
@@ -86,7 +88,7 @@ def gather_reads(tile: Tile, models: Sequence[ErrorModel], scan: Scan, max_gap: 
                     ReadSetSegments(
                         number,
                         reads,
-                        models[number],
+                        model,
                         segments[slice(*own)],
                         fragments[slice(*rows)],
                         has_signal,

@@ -42,7 +42,7 @@ def test_a_collapsed_repeat_meets_the_bound_and_only_its_records_say_so(seed, mo
         return segment_log_odds(bases, shapes, batches, model)
 
     monkeypatch.setattr(sample_reads, "segment_log_odds", counted)
-    monkeypatch.setattr(budget, "MAX_WEIGHINGS", 1000)
+    monkeypatch.setattr(budget, "MAX_LIKELIHOODS", 1000)
     plain, *crowded = call_reads(SEQUENCE, collapsed_copies(4, seed), models=[Learner().fit().model])
     assert (plain.position, plain.is_bounded) == (100, False)
     assert "BOUNDED" not in format_record(plain)

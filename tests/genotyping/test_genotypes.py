@@ -10,8 +10,6 @@ import pytest
 from kit.site_model import candidates_with, evidence_of
 from phv.candidates.haplotypes import Candidates
 from phv.error_model.allele_fit import USUAL_PRIORS
-from phv.error_model.site_fit import USUAL_SITES
-from phv.error_model.site_model import BALANCES
 from phv.genotyping.genotype_likelihoods import UNPHASED, genotype_likelihoods
 from phv.genotyping.genotypes import all_genotypes
 from phv.genotyping.priors import lone_log_priors
@@ -29,10 +27,8 @@ HAPLOTYPES = range(len(CARRIES))
 
 
 def random_evidence(reads, seed):
-    """Of a sample whose heterozygotes are even."""
     likelihoods = 10 ** -np.random.default_rng(seed).uniform(0, 6, (len(HAPLOTYPES), reads))
-    sites = USUAL_SITES._replace(balances=np.maximum(np.isclose(BALANCES, 0.5), 1e-300)[None])
-    return evidence_of(likelihoods / likelihoods.max(axis=0), 1 << np.arange(reads) % 2, sites)
+    return evidence_of(likelihoods / likelihoods.max(axis=0), 1 << np.arange(reads) % 2)
 
 
 def plain_logs(evidence, ploidy, origins=UNPHASED):

@@ -50,7 +50,7 @@ def random_stutters(chance, length, count):
             (
                 end,
                 unit,
-                chance.integers(2, end // unit + 1),
+                chance.integers(2, min(end // unit, COPIES) + 1),
                 *chance.uniform(0.05, 0.5, 2),
                 chance.uniform(0.01, 0.3, COPIES),
             )

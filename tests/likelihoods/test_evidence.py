@@ -86,7 +86,7 @@ def test_overlapping_mates_count_once():
         3x   ............T.............  strand=+
         2x   ..........................  strand=+
     """
-    (single,) = records_drawn(singles, models=models)
+    (single,) = records_drawn(singles, models=models, artefacts=False)  # mates do rule out an error of one strand
     pairs = """
         ref  GCGTAGCTGATCCAGGCATCGTCAGT
         3x   ............T.............  strand=+ pair=a
@@ -94,7 +94,7 @@ def test_overlapping_mates_count_once():
         2x   ..........................  strand=+ pair=b
         2x    ........................   strand=- pair=b
     """
-    (paired,) = records_drawn(pairs, models=models)
+    (paired,) = records_drawn(pairs, models=models, artefacts=False)
     assert paired.calls == single.calls
     assert paired.quality == pytest.approx(single.quality, abs=0.01)
 

@@ -132,7 +132,7 @@ def mutated(chance, sequence, changes):
 def variants_between(reference, haplotype):
     codes = encode(haplotype.encode())
     stretches, priors, _ = find_variants(encode(reference.encode()), codes, PRIORS)
-    assert np.all((priors > 0) & (priors < 1))
+    assert np.all((priors[:, 0] > 0) & (priors[:, 0] < 1))
     return [(start, end, decode(codes[first:stop])) for start, end, first, stop in stretches.tolist()[::-1]]
 
 

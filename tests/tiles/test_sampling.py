@@ -6,8 +6,7 @@ from kit.running import analyse
 from kit.simulation import Read, random_bases, sequence_reads
 from kit.writers import write_alignments, write_fasta
 from phv.error_model.counts import EMPTY
-from phv.error_model.learner import ordinary
-from phv.error_model.refit import Window
+from phv.error_model.learner import Window, ordinary
 from phv.tiles import targets
 from phv.tiles.grid import Grid
 from phv.tiles.sampling import WINDOW, even_windows, sample_windows
