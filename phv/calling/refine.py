@@ -55,7 +55,8 @@ def refine(number: int, region: RegionReads, settings: Settings, model: Genotype
         return None
     locus = refinement.climb()
     if len(with_signal) < len(samples) and all(
-        each.posterior.variant_log_odds < MIN_SHARED_LOG_ODDS for each in locus.samples.values()
+        each.posterior.variant_log_odds < MIN_SHARED_LOG_ODDS and not each.posterior.minors()
+        for each in locus.samples.values()
     ):
         return None
     if len(samples) == 1 and len(locus.haplotypes) <= FINALISTS:

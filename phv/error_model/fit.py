@@ -11,7 +11,14 @@ from phv.base.motifs import END_BINS, GRADES, LONGER, MOTIFS, QUALITIES, SHORTER
 from phv.error_model.allele_fit import USUAL_PRIORS
 from phv.error_model.counts import STRIDE, Counts
 from phv.error_model.gap_rates import fit_extensions, fit_gap_odds, fit_gaps, fit_lost_units, tally
-from phv.error_model.mismatch_rates import MismatchRates, exposure_of, fit_mismatches, fit_read_rate_shape, with_totals
+from phv.error_model.mismatch_rates import (
+    MAX_READ_RATE_SHAPE,
+    MismatchRates,
+    exposure_of,
+    fit_mismatches,
+    fit_read_rate_shape,
+    with_totals,
+)
 from phv.error_model.model import ErrorModel
 from phv.error_model.shrinkage import PRIOR_ERRORS, shrunk
 from phv.error_model.site_fit import USUAL_SITES, Fit, fit_sites, to_start_from, usual_sites
@@ -71,7 +78,7 @@ class RateFitter:
             mismatch=mismatches.by_quality,
             substitution=with_totals(mismatches.by_motif.reshape(4, 4, 4, 4)).reshape(MOTIFS, 4),
             damage=with_totals(mismatches.by_end.reshape(END_BINS, 4, 4)),
-            read_rate_shape=1.0,
+            read_rate_shape=MAX_READ_RATE_SHAPE,
             gap=gap,
             motif_odds=motif_odds,
             extend=extend,

@@ -52,15 +52,13 @@ def fit_sites(
     sites: Table, likelihoods: Singles, model: ErrorModel, ploidy: int, min_fraction: float | None, rounds: int
 ) -> Fit:
     """Go on from the site model and the priors that an error model has."""
-    usual, fitted, priors = usual_errors(model.typical_mismatch, model.gap), model.sites, model.priors
+    usual = usual_errors(model.typical_mismatch, model.gap)
     for _ in range(rounds):
-        expected = site_posteriors(sites, likelihoods, fitted, priors, ploidy)
-        priors = fit_priors(expected, ploidy)
+        expected = site_posteriors(sites, likelihoods, model, ploidy)
+        priors, errors = fit_priors(expected, ploidy), fit_errors(expected, usual, bool(min_fraction))
         minors = fit_minors(expected, priors, ploidy, min_fraction)
-        fitted = of_one_read_set(
-            fit_errors(expected, usual, bool(min_fraction)), fit_balances(expected, ploidy), *minors
-        )
-    model = model._replace(sites=fitted, priors=priors._replace(clustering=fit_clustering(sites, expected.variant)))
+        model = model._replace(sites=of_one_read_set(errors, fit_balances(expected, ploidy), *minors), priors=priors)
+    model = model._replace(priors=priors._replace(clustering=fit_clustering(sites, expected.variant)))
     return Fit(model, likelihoods, expected.variant + expected.minor, second_strain(expected))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from phv.base.arrays import Floats, Singles, Table
 from phv.base.priors import Priors, snp_prior
 from phv.base.repeats import CONTEXTS
+from phv.error_model.model import ErrorModel
 from phv.error_model.rate_curves import CLEAN, EXPLANATIONS, MINOR
 from phv.error_model.site_likelihoods import ABSENT, FIXED, HET
 from phv.error_model.site_model import BALANCES, CLASSES, FORWARD, REVERSE, REVERSION, SHAPES, SiteModel, kind_of
@@ -16,7 +17,8 @@ from phv_ssw.simd.jit import inline, kernel
 SUBSTITUTIONS = CONTEXTS  # in place of a context
 SITES, HETS, HOMS, MINORS = range(4)
 MAX_MINOR_PRIOR = 0.5
-ONE_STRAND = 0.3  # on one strand errors fit as well as minor alleles do, so those must fit better by their peak
+# On one strand, errors fit as well as minor alleles do. So those must fit better, the more in noisy reads.
+ONE_STRAND, ONE_NOISY_STRAND = 0.8, 0.15
 
 
 class Expected(NamedTuple):
@@ -56,7 +58,13 @@ def add_posteriors(expected: Expected, row: int, joint: Floats, scale: float, we
 
 @kernel
 def expect(
-    sites: Table, likelihoods: Singles, model: SiteModel, priors: Priors, dosages: Floats, per_hom: float
+    sites: Table,
+    likelihoods: Singles,
+    model: SiteModel,
+    priors: Priors,
+    dosages: Floats,
+    per_hom: float,
+    one_strand: float,
 ) -> Expected:
     """`dosages` and `per_hom` are the priors of the genotypes, for each heterozygote that `priors` expect."""
     shape = len(model.errors[0]), EXPLANATIONS
@@ -78,7 +86,7 @@ def expect(
                 int(np.int64(site.context)),
                 priors.indel[site.context] / 2,
             )
-        minor = min(prior * rates[kind], MAX_MINOR_PRIOR) * (ONE_STRAND if has_one_strand(site) else 1.0)
+        minor = min(prior * rates[kind], MAX_MINOR_PRIOR) * (one_strand if has_one_strand(site) else 1.0)
         total = fill_joint(absent, own[ABSENT:FIXED], errors[site.change_class], fractions, minor) + 1e-300
         hom = het = real = 0.0
         if own[FIXED + SHAPES - 1]:
@@ -102,7 +110,8 @@ def expect(
     return expected
 
 
-def site_posteriors(sites: Table, likelihoods: Singles, model: SiteModel, priors: Priors, ploidy: int) -> Expected:
+def site_posteriors(sites: Table, likelihoods: Singles, model: ErrorModel, ploidy: int) -> Expected:
     """In a neutral population, k copies of a variant have the prior θ / k."""
-    dosages = model.balances[0] if ploidy == 2 else 1 / np.arange(1.0, ploidy)
-    return expect(sites, likelihoods, model, priors, dosages, priors.hom_per_het * 2 / ploidy)
+    dosages = model.sites.balances[0] if ploidy == 2 else 1 / np.arange(1.0, ploidy)
+    per_hom, one_strand = model.priors.hom_per_het * 2 / ploidy, ONE_NOISY_STRAND if model.is_noisy else ONE_STRAND
+    return expect(sites, likelihoods, model.sites, model.priors, dosages, per_hom, one_strand)

@@ -14,6 +14,7 @@ from phv.candidates.haplotypes import Candidates
 from phv.error_model.rate_curves import CLEAN, EXPLANATIONS, MINOR, Curves, add_read, explain, new_curves, reset
 from phv.error_model.site_model import (
     CLASSES,
+    GROUPS,
     MINOR_FRACTIONS,
     NEAR_ENDS,
     PATTERN_OF,
@@ -36,8 +37,7 @@ NEGLIGIBLE = -5.0  # the log of the most that a conversion could add to the like
 LIKELY = np.log(2)
 PAID = 1e8  # the odds at which a haplotype's own reads surely bear out a conversion
 
-# By shape, how much likelier than a variant an error may be to bring in further changes: little if it mimics an allele.
-MAX_CLUSTERING = np.where((PATTERN_OF >= UNRELATED) & (SCALE_OF > STRONG), 10.0, 1e8)
+MAX_CLUSTERING = 1e8, 10.0  # how much likelier than a variant an error is to bring in more; and one that mimics it
 # No error hides a variant in most reads of both strands, or any allele could be called that no read shows.
 IS_MAJORITY = (PATTERN_OF >= UNRELATED) & (SCALE_OF > STRONG + 1)
 # A minority of both strands may show the reference. The learner's other shapes are of reads that the mapper misaligned.
@@ -58,6 +58,7 @@ class Workspace(NamedTuple):
     parts: Floats  # by haplotype and fragment, the prior chance of showing it
     mixed: Floats  # each fragment's likelihood
     steps: Floats  # for the conversion in hand
+    fractions: Floats  # by haplotype, the mean of its parts
     is_present: Flags
     is_real: Flags  # in the genotype, or a minor allele
     is_tried: Flags
@@ -81,6 +82,7 @@ def new_workspace(evidence: Evidence, candidates: Candidates) -> Workspace:
         np.empty((haplotypes, fragments)),
         np.empty(fragments),
         np.empty(fragments),
+        np.empty(haplotypes),
         np.empty(haplotypes, np.bool_),
         np.empty(haplotypes, np.bool_),
         np.empty(haplotypes, np.bool_),
@@ -108,13 +110,18 @@ def deepest_read_set(evidence: Evidence) -> int:
 
 
 @inline
-def fill_error_priors(priors: Floats, sites: SiteModel, read_set: int, change: Any) -> None:
-    """Of each shape, and of no error. Errors come in clusters more than variants do, but seldom make up new bases."""
+def fill_error_priors(priors: Floats, sites: SiteModel, read_set: int, change: Any, telling: int) -> None:
+    """Of each shape, and of no error. Errors come in clusters more than variants do, but seldom make up new bases.
+
+    `telling` is a bit set of the groups whose errors other reads could tell from an allele.
+    """
     own = sites.errors[read_set, change.change_class]
     reversions = sites.errors[read_set, CLASSES + kind_of(change.change_class)]
     rarity, total = np.sqrt(change.rarity), 0.0
     for shape in range(SHAPES):
-        clustering = 1.0 if change.is_insertion and PATTERN_OF[shape] >= NEAR_ENDS else MAX_CLUSTERING[shape]
+        pattern = PATTERN_OF[shape]
+        mimics = SCALE_OF[shape] > STRONG and not telling >> pattern & 1
+        clustering = 1.0 if change.is_insertion and pattern >= NEAR_ENDS else MAX_CLUSTERING[np.int64(mimics)]
         priors[shape] = (
             min(rarity, clustering * change.rarity) * own[shape] * (not (change.loses and IS_MAJORITY[shape]))
         )
@@ -133,20 +140,30 @@ def minor_prior(sites: SiteModel, read_set: int, change: Any) -> float:
 
 
 @inline
+def sum_parts(work: Workspace) -> None:
+    for haplotype, is_present in enumerate(work.is_present):
+        total = 0.0
+        for row in range(len(work.mixed) * is_present):
+            total += work.parts[haplotype, row]
+        work.fractions[haplotype] = total / len(work.mixed)
+
+
+@inline
 def rank_targets(evidence: Evidence, candidates: Candidates, work: Workspace) -> None:
-    """Give each untried haplotype its nearest source, and a bound on what converting to it could add."""
+    """Give each untried haplotype its likeliest source, and a bound on what converting to it could add."""
     fits, deepest = evidence.likelihoods, deepest_read_set(evidence)
+    sum_parts(work)
     for target in range(len(fits)):
         source, best = -1, 0.0
         for other in range(0 if work.is_tried[target] else len(fits)):
             if work.is_present[other] and other != target:
-                prior = change_of(work.changes, candidates, other, target, work.errors).prior
+                prior = change_of(work.changes, candidates, other, target, work.errors).prior * work.fractions[other]
                 source, best = (other, prior) if prior > best else (source, best)
         work.sources[target], work.promise[target], work.is_tried[target] = source, -np.inf, source < 0
         if source >= 0:
             change, logged = work.changes[source, target], 0.0
             if change.chance < 0:
-                fill_error_priors(work.priors, evidence.sites, deepest, change)
+                fill_error_priors(work.priors, evidence.sites, deepest, change, (1 << GROUPS) - 1)
                 change.chance = 1 - work.priors[CLEAN] + minor_prior(evidence.sites, deepest, change) + 1e-100
             product = change.chance
             for row, mixed in enumerate(work.mixed):
@@ -205,6 +222,15 @@ def fill_steps(fits: Floats, work: Workspace, pairs: Ints) -> None:
 
 
 @inline
+def telling_groups(fragments: Table, steps: Floats) -> int:
+    """Those that leave out a read which speaks against the conversion. Amplicons may all have one orientation."""
+    groups = 0
+    for row, step in enumerate(steps):
+        groups |= ~fragments[row].groups * (step < -0.4)
+    return groups & (1 << GROUPS) - 1
+
+
+@inline
 def likeliest_rate(curve: Floats) -> float:
     best = 0
     for index, likelihood in enumerate(curve):
@@ -226,10 +252,13 @@ def log_conversion(
         minors[index] = minor * sites.minor_fractions[deepest, index]
     for read_set in range(len(evidence.borders) - 1):
         reset(work.curves)
-        for row in range(evidence.borders[read_set], evidence.borders[read_set + 1]):
+        first, stop = evidence.borders[read_set], evidence.borders[read_set + 1]
+        for row in range(first, stop):
             add_read(work.curves, evidence.fragments[row].groups, work.steps[row])
         peak, total = explain(work.curves, likelihoods), 1e-300
-        fill_error_priors(work.priors, sites, read_set, change)
+        fill_error_priors(
+            work.priors, sites, read_set, change, telling_groups(evidence.fragments[first:stop], work.steps[first:stop])
+        )
         for index in range(MINOR):
             total += work.priors[index] * likelihoods[index]
         gain, clean = gain + peak + np.log(total), clean * work.priors[CLEAN] * likelihoods[CLEAN] / total

@@ -9,7 +9,14 @@ from phv.base.logspace import log_add, log_product
 from phv.candidates.haplotypes import Candidates, growth_of
 from phv.error_model.rate_curves import MINOR
 from phv.error_model.site_model import BALANCES
-from phv.genotyping.conversions import CONVERSION, Workspace, deepest_read_set, log_conversions, new_workspace
+from phv.genotyping.conversions import (
+    CONVERSION,
+    Workspace,
+    deepest_read_set,
+    log_conversions,
+    new_workspace,
+    sum_parts,
+)
 from phv.genotyping.genotypes import Genotypes, candidate_genotypes
 from phv.genotyping.priors import log_priors
 from phv.likelihoods.read_likelihoods import Evidence
@@ -147,9 +154,9 @@ def genotype_logs(
             logs[genotype], growth = log_unconverted(evidence, genotypes.members[genotype], origins, work), 0.0
             if converts:
                 logs[genotype] += log_conversions(evidence, candidates, work, results[row], shapes[row])
+            sum_parts(work)
             for haplotype, result in enumerate(results[row]):
-                for part in work.parts[haplotype, : len(work.mixed) * work.is_present[haplotype]]:
-                    result.fraction += part / len(work.mixed)
+                result.fraction = work.fractions[haplotype]
                 growth += result.fraction * growth_of(candidates, haplotype)
             logs[genotype] += log_exposure(growth, evidence.fragments)
     return logs, rows, results, shapes

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import Flags, Floats, Ints
+from phv.base.settings import PASS_QUALITY
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods
 from phv.genotyping.mendel import Descent
 from phv.genotyping.priors import lone_log_priors
 
 MIN_SUSPECTED_LOG_ODDS = -3.0  # a genotype further behind cannot reach the lowest QUAL that is written
+PASS_ODDS = 10 ** (PASS_QUALITY / 10) - 1
 MIN_CONVERTED = 0.25  # of the reads, for an error to be worth a closer look
 
 
@@ -63,7 +65,9 @@ class Posterior(NamedTuple):
         if own.conversions is None or own.rows is None:
             return []
         conversions = enumerate(own.conversions[own.rows[self.called]].tolist())
-        return [target for target, (_, odds, _, fraction) in conversions if odds > 1 and fraction > min_fraction]
+        return [
+            target for target, (_, odds, _, fraction) in conversions if odds > PASS_ODDS and fraction > min_fraction
+        ]
 
     @property
     def converted(self) -> list[int]:

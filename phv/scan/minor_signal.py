@@ -41,7 +41,7 @@ def find_minors(
         reference.tobytes(),
     )
     sites, changes, _ = listed
-    expected = site_posteriors(sites, mapped_likelihoods(listed, model, ploidy), model.sites, model.priors, ploidy)
+    expected = site_posteriors(sites, mapped_likelihoods(listed, model, ploidy), model, ploidy)
     enough = np.maximum(LOWEST_FRACTION * min_fraction * sites["depths"][:, : REVERSE + 1].sum(axis=1), 2)
     is_signal = np.append(expected.variant + expected.minor > TRIGGER, False)
     changes = changes.compress(is_signal[changes["site"]])

@@ -53,7 +53,7 @@ def test_a_collapsed_repeat_meets_the_bound_and_only_its_records_say_so(seed, mo
         depths
     )  # two regions; what training spares goes to likelihoods
     likelihoods.clear()
-    monkeypatch.setattr(budget, "MAX_WEIGHINGS", 10**9)
+    monkeypatch.setattr(budget, "MAX_LIKELIHOODS", 10**9)
     records = call_reads(SEQUENCE, collapsed_copies(4, seed), models=[Learner().fit().model])
     assert not any(record.is_bounded for record in records)
     assert bounded < sum(likelihoods)
