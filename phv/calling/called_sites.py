@@ -68,7 +68,7 @@ def called_sites(reference: Bytes, reads: Reads, ploidy: int, model: ErrorModel)
                 for carrier in posterior.members[best].tolist()
                 for each in locus.haplotypes[carrier].variants
             }
-            sites += [
-                called_site(each, locus, carrier, region, gains[best] - gains[0]) for each, carrier in variants.values()
-            ]
+            for variant, carrier in variants.values():
+                is_phased = any(variant not in locus.haplotypes[each].variants for each in posterior.members[best])
+                sites.append(called_site(variant, locus, carrier, region, is_phased * (gains[best] - gains[0])))
     return sites

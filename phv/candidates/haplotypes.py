@@ -55,7 +55,7 @@ def allow_two_events(candidates: Candidates) -> None:
             first, old = np.argmax(carries[source]), sequence_of(candidates, source)
             for target in range(1, len(carries)):
                 if not carries[target, first]:
-                    new, product, rarest = sequence_of(candidates, target), 1.0, np.argmax(carries[target])
+                    new, product, rarest = sequence_of(candidates, target), 1.0, int(np.argmax(carries[target]))
                     for variant, prior in enumerate(priors):
                         if carries[target, variant]:
                             product, rarest = product * prior, variant if prior < priors[rarest] else rarest

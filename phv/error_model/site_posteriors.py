@@ -86,13 +86,12 @@ def expect(
                 int(np.int64(site.context)),
                 priors.indel[site.context] / 2,
             )
-        minor = min(prior * rates[kind], MAX_MINOR_PRIOR) * (one_strand if has_one_strand(site) else 1.0)
+        trust = one_strand if has_one_strand(site) else 1.0
+        minor, reversion = trust * min(prior * rates[kind], MAX_MINOR_PRIOR), trust * rates[REVERSION]
         total = fill_joint(absent, own[ABSENT:FIXED], errors[site.change_class], fractions, minor) + 1e-300
         hom = het = real = 0.0
         if own[FIXED + SHAPES - 1]:
-            hom = (
-                prior * per_hom * fill_joint(fixed, own[FIXED:HET], errors[CLASSES + kind], fractions, rates[REVERSION])
-            )
+            hom = prior * per_hom * fill_joint(fixed, own[FIXED:HET], errors[CLASSES + kind], fractions, reversion)
         for index, chance in enumerate(dosages):
             het += prior * chance * own[HET + index]
         for index in range(MINOR, EXPLANATIONS):
