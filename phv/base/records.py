@@ -16,12 +16,11 @@ class Call(NamedTuple):
     reverse_depths: tuple[int, ...]  # ADR
     likelihoods: tuple[int, ...]  # PL, in VCF's order of genotypes; empty where the sample has no reads
     min_depth: int | None = None  # MIN_DP, in a reference block
-    new_mutation_quality: int | None = (
-        None  # DNQ, of a de novo mutation, for a sample that has a parent in the pedigree
-    )
+    new_mutation_quality: int | None = None  # DNQ, of a de novo mutation, for a sample with a parent in the pedigree
     unstranded_depths: tuple[int, ...] = ()  # AD, where it comes from a reference block, which tells no strands
     fitted_fractions: tuple[float, ...] = ()  # VAF, where the fractions of the haplotypes were fitted
     is_mixed: bool = False  # whether the reads of a haploid sample show two alleles
+    is_mendelian_violation: bool | None = None  # MV, for a sample that has DNQ
 
     @property
     def allele_fractions(self) -> tuple[float, ...]:

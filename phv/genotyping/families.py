@@ -13,13 +13,17 @@ from phv.base.pedigree import Family, Mating, Pedigree
 from phv.candidates.haplotypes import Candidates
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods
 from phv.genotyping.genotypes import all_genotypes
-from phv.genotyping.mendel import MUTATION_RATE, Birth, Descent, birth_of, mutation_chances, state_of_alleles, summed
+from phv.genotyping.mendel import Descent, Origin, Parent, birth_of, germline_of, state_of_alleles, summed
+from phv.genotyping.mutations import mutation_chances
 from phv.genotyping.population import population, share_alleles_and_errors
 from phv.genotyping.posterior import ALONE, GenotypeModel, Posterior
 
 SWEEPS = 2  # up a family and down again
 LEAST = -150.0  # the log of the smallest weight, against the greatest
-MAX_RATE_RATIO = 10.0  # a variant mutates as much more often than a base as it is commoner, up to this
+
+MUTATION_RATE = 1.3e-8  # substitutions at a base of a gamete, as in humans
+EARLY = 0.1  # of mutations, those that a parent's germline has throughout. Siblings share half of them.
+LOSS = 2e-3  # the chance that a child lacks a given parent's copy, by a deletion or uniparental disomy
 
 
 def genotype_model(pedigree: Pedigree | None) -> GenotypeModel:
@@ -44,7 +48,7 @@ def distinct_alleles(candidates: Candidates) -> tuple[Ints, Ints]:
 class Person:
     """All weights are logs, by state."""
 
-    def __init__(self, own: GenotypeLikelihoods, founder: Posterior | None) -> None:
+    def __init__(self, own: GenotypeLikelihoods, founder: Posterior | None, early: Floats) -> None:
         self.own, ploidy = own, own.genotypes.members.shape[1]
         self.haplotypes, alleles = distinct_alleles(own.candidates)
         self.states = state_of_alleles(len(self.haplotypes), ploidy)[*alleles[own.genotypes.members].T].reshape(-1)
@@ -53,37 +57,47 @@ class Person:
         self.within = priors / by_state(priors)[self.states]  # each genotype's fraction of its state
         self.fit = logs_of(by_state(self.within * weights_of(own.logs)))
         self.prior = logs_of(by_state(priors)) if founder else np.zeros_like(self.fit)
-        self.messages: dict[Mating, Floats] = {}
-        self.birth: tuple[Birth, Floats] | None = None  # and what was passed on
+        self.germline = germline_of(early, ploidy)
+        self.messages: dict[Mating, Floats] = {}  # from its children, of its germline
+        self.origin: Origin | None = None
 
-    def weights_without(self, mating: Mating) -> Floats:
-        return weights_of(self.prior + self.fit + sum(own for other, own in self.messages.items() if other != mating))
+    def as_parent(self, number: int, mating: Mating) -> tuple[Parent, Floats]:
+        """With the weights of its germline's states, not as logs, by all but this mating."""
+        tissue = weights_of(self.prior + self.fit)
+        others = sum(own for other, own in self.messages.items() if other != mating)
+        return Parent(number, self.germline, tissue), weights_of(np.log(self.germline.chances(tissue)) + others)
+
+    def from_children(self) -> Floats:
+        if not self.messages:
+            return np.zeros_like(self.fit)
+        return np.log(self.germline.fits(weights_of(np.sum(list(self.messages.values()), axis=0))))
 
     def log_priors(self) -> Floats:
-        return (self.prior + sum(self.messages.values()))[self.states] + np.log(self.within)
+        return (self.prior + self.from_children())[self.states] + np.log(self.within)
 
     def descent(self) -> Descent | None:
-        return self.birth and Descent(*self.birth, self.states, self.haplotypes)
+        return self.origin and Descent(self.origin, self.states, self.haplotypes)
 
 
-def pass_beliefs(mating: Mating, people: Mapping[int, Person], ploidies: Sequence[int], mutations: Floats) -> None:
-    father, mother = people[mating.father], people[mating.mother]
-    paternal, maternal = father.weights_without(mating), mother.weights_without(mating)
+def pass_beliefs(mating: Mating, people: Mapping[int, Person], ploidies: Sequence[int], late: Floats) -> None:
+    (father, paternal), (mother, maternal) = (people[each].as_parent(each, mating) for each in mating[:2])
+    children = [people[each] for each in mating.children]
     births = [
-        birth_of(mutations, ploidies[mating.father], ploidies[mating.mother], ploidies[each])
+        birth_of(late, LOSS, ploidies[mating.father], ploidies[mating.mother], ploidies[each])
         for each in mating.children
     ]
     fits = [
-        logs_of(birth.fits(people[child].weights_without(mating)))
-        for child, birth in zip(mating.children, births, strict=True)
+        logs_of(birth.fits(weights_of(child.fit + child.from_children())))
+        for child, birth in zip(children, births, strict=True)
     ]
     total = np.sum(fits, axis=0)
     together = weights_of(total)
-    father.messages[mating], mother.messages[mating] = logs_of(together @ maternal), logs_of(paternal @ together)
-    for child, birth, own in zip(mating.children, births, fits, strict=True):
-        passed_on = birth.passed_on(np.outer(paternal, maternal) * weights_of(total - own))
-        people[child].birth = birth, passed_on
-        people[child].messages[mating] = logs_of(birth.child_chances(passed_on))
+    people[mating.father].messages[mating] = logs_of(together @ maternal)
+    people[mating.mother].messages[mating] = logs_of(paternal @ together)
+    for child, birth, own in zip(children, births, fits, strict=True):
+        germlines = np.outer(paternal, maternal) * weights_of(total - own)
+        child.origin = Origin(birth, father, mother, germlines, birth.child_chances(germlines))
+        child.prior = logs_of(child.origin.chances)
 
 
 def members_of(family: Family) -> list[int]:
@@ -105,12 +119,12 @@ def families(pedigree: Pedigree, samples: Mapping[int, GenotypeLikelihoods]) -> 
         {person: own for person, own in everyone.items() if person not in children and pedigree.ploidies[person]}
     )
     posteriors = dict(founders)
-    rates = MUTATION_RATE * np.minimum(candidates.priors / candidates.heterozygosity.snp, MAX_RATE_RATIO)
-    mutations = mutation_chances(candidates.carries[distinct_alleles(candidates)[0]], rates)
+    alleles = distinct_alleles(candidates)[0]
+    early, late = (mutation_chances(candidates, alleles, MUTATION_RATE * part) for part in (EARLY, 1 - EARLY))
     for family in present:
-        people = {person: Person(everyone[person], founders.get(person)) for person in members_of(family)}
+        people = {person: Person(everyone[person], founders.get(person), early) for person in members_of(family)}
         for mating in (family[::-1] + family) * SWEEPS if len(family) > 1 else family:
-            pass_beliefs(mating, people, pedigree.ploidies, mutations)
+            pass_beliefs(mating, people, pedigree.ploidies, late)
         for number in samples.keys() & people.keys():
             before = founders.get(number) or cohort[number]._replace(absence=ALONE)
             posteriors[number] = before._replace(

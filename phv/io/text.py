@@ -19,7 +19,11 @@ WHOLE_NUMBER = re.compile(r"\d{1,15}(\.0)?|\d{1,3}(,\d{3}){1,4}|\d(\.\d{1,4})?e\
 class Line(NamedTuple):
     file: str
     number: int
-    text: str
+    whole: str  # with any tabs at its end, which part empty cells
+
+    @property
+    def text(self) -> str:
+        return self.whole.rstrip()
 
     def fields(self, fewest: int) -> list[str]:
         """Split at tabs if that gives enough fields, so that one may hold a space; else at any blanks."""
@@ -54,6 +58,6 @@ def read_lines(name: str) -> Iterator[Line]:
         text = file.read()
     if "\0" in text:  # UTF-16 without a byte-order mark decodes, but to this
         raise PhvError(not_utf8(name))
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+    for number, line in enumerate(map(str.lstrip, text.split("\n")), 1):
         if line and not line.startswith("#"):
             yield Line(name, number, line)

@@ -26,6 +26,7 @@ class SampleCall(NamedTuple):
     call: Call
     quality: float
     support: Support
+    givers: tuple[int, ...] = ()  # the parents that it has a copy from
 
 
 @inline
@@ -163,12 +164,12 @@ def make_call(
         support.unstranded,
         is_mixed=support.is_mixed,
     )
-    return SampleCall(call, -PHRED * absent + 0.0, support)
+    return SampleCall(call, -PHRED * absent + 0.0, support, posterior.descent.givers if posterior.descent else ())
 
 
 def allowing_for_mixture(haploid: SampleCall, posterior: Posterior, alleles: Alleles) -> SampleCall:
     """A haploid call is no more confident than that its reads are not mixed."""
-    call, quality, support = haploid
+    call, quality = haploid[:2]
     absent, mixed = with_minors(posterior, alleles, MIN_MIXED_FRACTION)
     if (confidence := phred_of(np.log(mixed + 1e-30))) == MAX_GENOTYPE_QUALITY:
         return haploid
@@ -176,7 +177,7 @@ def allowing_for_mixture(haploid: SampleCall, posterior: Posterior, alleles: All
     call = call._replace(quality=min(call.quality, confidence), likelihoods=likelihoods, is_mixed=mixed >= 0.5)
     if call.is_mixed:
         quality = max(quality, float(-PHRED * absent[1 : 1 + alleles.alts].min(initial=0.0)))
-    return SampleCall(call, quality, support)
+    return haploid._replace(call=call, quality=quality)
 
 
 def call_site(site: Site, genotyped: Genotyped, origin: int) -> SampleCall:

@@ -70,13 +70,13 @@ def unseen_likelihoods(likelihoods: Floats, owners: Ints, genotypes: Ints, stand
 
 
 def call_with_unseen(site: Site, genotyped: Genotyped, origin: int) -> SampleCall:
-    call, quality, support = call_site(site, genotyped, origin)
+    call, quality, support, givers = call_site(site, genotyped, origin)
     genotypes, stand_ins = unseen_genotypes(len(site.alleles), len(call.genotype))
     owners, known = np.array(site.of_haplotypes), call.likelihoods
     unseen = unseen_likelihoods(genotyped.evidence.likelihoods, owners, genotypes, stand_ins, np.array(known)).tolist()
     forward, reverse = (*call.forward_depths, 0), (*call.reverse_depths, 0)
     call = call._replace(forward_depths=forward, reverse_depths=reverse, likelihoods=(*known, *unseen))
-    return SampleCall(call, quality, support)
+    return SampleCall(call, quality, support, givers)
 
 
 def genomic_records(locus: Locus, tile: Tile, max_indel: int) -> Iterator[Record]:

@@ -8,6 +8,7 @@ from phv.base.records import Call, Record
 from phv.base.settings import MIN_MIXED_FRACTION, MIN_QUALITY, PASS_QUALITY
 from phv.base.tile import Tile
 from phv.genotyping.locus import Genotyped, Locus
+from phv.genotyping.mendel import violates_mendel
 from phv.genotyping.posterior import listed_haplotypes
 from phv.records.calls import SampleCall, call_site
 from phv.records.sites import Site, find_sites
@@ -21,7 +22,7 @@ def make_record(
     """The record at a position counted from 0. Samples with no depth get no call."""
     none = (0,) * len(alleles)
     calls = tuple(
-        own.call
+        with_violation(own, called)
         if (own := called.get(sample)) and own.call.depth
         else Call((None,) * ploidy, None, 0, 0, none, none, ())
         for sample, ploidy in enumerate(ploidies)
@@ -41,6 +42,14 @@ def make_record(
     )
 
 
+def with_violation(child: SampleCall, called: Mapping[int, SampleCall]) -> Call:
+    """MV is of the genotypes as they are written."""
+    if not child.givers:
+        return child.call
+    givers = [own.call.genotype if (own := called.get(each)) and own.call.depth else () for each in child.givers]
+    return child.call._replace(is_mendelian_violation=violates_mendel(child.call.genotype, givers))
+
+
 def filter_of(quality: float, carriers: Sequence[SampleCall], calls: Iterable[SampleCall]) -> str:
     """One sample's mixed reads do not filter another's variant."""
     if quality >= PASS_QUALITY and not all(each.call.is_mixed for each in carriers):
@@ -51,7 +60,7 @@ def filter_of(quality: float, carriers: Sequence[SampleCall], calls: Iterable[Sa
 def carriers_figures(carriers: Sequence[SampleCall]) -> dict:
     """QD, and the median of each rank sum, over the samples that have an ALT allele and know the figure."""
     figures, quality, depth = {}, 0.0, 0
-    for call, _, support in carriers:
+    for call, _, support, _ in carriers:
         if support.plain_quality is not None:
             quality, depth = quality + support.plain_quality, depth + (sum(call.allele_depths) or call.depth)
     if depth:

@@ -31,26 +31,17 @@ class Relative(NamedTuple):
 Person = tuple[str, str]  # a family, and a name in it
 
 
-def ped_fields(line: Line, may_be_short: bool) -> list[str]:
+def ped_fields(line: Line) -> list[str]:
     """A spreadsheet leaves the cell of what is unknown empty, and may part the cells by commas."""
     for separator in "\t,;":
-        if len(cells := cells_of(line, separator)) >= PED_COLUMNS and cells[1]:
+        cells = [cell.strip().strip('"') for cell in line.whole.split(separator)]
+        if len(cells) >= PED_COLUMNS and cells[1]:
             return cells
-    cells, words = cells_of(line, "\t"), line.fields(PED_COLUMNS)
-    has_sex = cells[-1].lower() in SEXES or (len(words) >= PED_COLUMNS and words[4].lower() in {*SEXES, *UNKNOWN})
-    if may_be_short and len(cells) > 1 and cells[1] and not has_sex:
-        return cells + [""] * (PED_COLUMNS - len(cells))
-    return words
+    return line.fields(PED_COLUMNS)
 
 
-def cells_of(line: Line, separator: str) -> list[str]:
-    return [cell.strip().strip('"') for cell in line.text.split(separator)]
-
-
-def ped_rows(lines: Sequence[Line]) -> list[tuple[Line, list[str]]]:
-    """Lines come stripped, so in a table with tabs they have lost their empty last cells."""
-    is_table = any(len(cells_of(line, "\t")) >= PED_COLUMNS - 1 for line in lines)
-    return [(line, ped_fields(line, is_table)) for line in lines if line.text.strip(",;")]
+def ped_rows(lines: Iterable[Line]) -> list[tuple[Line, list[str]]]:
+    return [(line, ped_fields(line)) for line in lines if line.text.strip(",;")]
 
 
 def parse_people(rows: Iterable[tuple[Line, list[str]]], samples: Collection[str]) -> dict[Person, Relative]:
@@ -132,7 +123,7 @@ def check_parents(relatives: dict[str, Relative], samples: Collection[str]) -> N
 
 def read_pedigree(file: str, samples: Collection[str]) -> dict[str, Relative]:
     """Its people, parents before their children."""
-    relatives = parse_relatives(ped_rows(list(read_lines(file))), samples)
+    relatives = parse_relatives(ped_rows(read_lines(file)), samples)
     check_parents(relatives, samples)
     if not relatives:
         raise PhvError(f"{file} lists nobody; give a line for each person")

@@ -61,7 +61,7 @@ def parse_listing(line: Line, known: Sequence[str]) -> tuple[str, Listing]:
 
 def read_samples_file(file: str, known: Sequence[str]) -> dict[str, Listing]:
     """A PED file may serve a whole cohort, so it may list people who are not there."""
-    rows, names = ped_rows(list(read_lines(file))), set(known)
+    rows, names = ped_rows(read_lines(file)), set(known)
     if not rows:
         raise PhvError(f"{file} lists no samples; give a line for each")
     is_ped = [

@@ -39,6 +39,7 @@ DEFINITIONS = f"""\
 """
 PEDIGREE_DEFINITIONS = """\
 ##FORMAT=<ID=DNQ,Number=1,Type=Integer,Description="Phred-scaled probability that this is not a de novo mutation">
+##FORMAT=<ID=MV,Number=1,Type=Integer,Description="1 if GT violates Mendel's laws, given the parents' GT; else 0">
 """
 COLUMNS = ("#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
 FORMAT = "GT:AD:DP:GQ:PL:ADF:ADR:VAF"
@@ -84,7 +85,7 @@ def format_record(record: Record) -> str:
     return (
         f"{record.contig}\t{record.position}\t{record.id}\t{record.ref}\t{','.join(record.alts) or '.'}\t"
         f"{f'{record.quality:.2f}' if record.alts else '.'}\t{record.filter}\t{format_info(record)}\t"
-        f"{FORMAT}{':FT' * has_mixed}{':DNQ' * has_parents}{':PS' * has_phase}\t{samples}\n"
+        f"{FORMAT}{':FT' * has_mixed}{':DNQ:MV' * has_parents}{':PS' * has_phase}\t{samples}\n"
     )
 
 
@@ -112,13 +113,19 @@ def format_block(block: Record) -> str:
 def format_call(call: Call, has_phase: bool, has_parents: bool, has_mixed: bool) -> str:
     status = (":Mixed" if call.is_mixed else ":PASS") * has_mixed
     phase = f":{call.phase_set or '.'}" if has_phase else ""
-    mutation = f":{'.' if call.new_mutation_quality is None else call.new_mutation_quality}" if has_parents else ""
+    descent = format_descent(call) if has_parents else ""
     return (
         f"{format_genotype(call.genotype, call.phase_set is not None)}:{format_depths(call.allele_depths)}:"
         f"{call.depth}:{call.quality if call.likelihoods or call.fitted_fractions else '.'}:{joined(call.likelihoods)}:"
         f"{format_depths(call.forward_depths)}:{format_depths(call.reverse_depths)}:"
-        f"{format_fractions(call.allele_fractions)}{status}{mutation}{phase}"
+        f"{format_fractions(call.allele_fractions)}{status}{descent}{phase}"
     )
+
+
+def format_descent(call: Call) -> str:
+    if call.new_mutation_quality is None:
+        return ":.:."
+    return f":{call.new_mutation_quality}:{int(bool(call.is_mendelian_violation))}"
 
 
 def joined(numbers: Iterable[int]) -> str:
