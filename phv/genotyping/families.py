@@ -11,6 +11,8 @@ import numpy as np
 from phv.base.arrays import Floats, Ints
 from phv.base.pedigree import Family, Mating, Pedigree
 from phv.candidates.haplotypes import Candidates
+from phv.genotyping.balances import share_balances
+from phv.genotyping.error_rates import share_error_rates
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods
 from phv.genotyping.genotypes import all_genotypes
 from phv.genotyping.mendel import Descent, Origin, Parent, birth_of, germline_of, state_of_alleles, summed
@@ -109,9 +111,11 @@ def families(pedigree: Pedigree, samples: Mapping[int, GenotypeLikelihoods]) -> 
     candidates = next(iter(samples.values())).candidates
     present = [family for family in pedigree.families if not samples.keys().isdisjoint(members_of(family))]
     children = {child for family in present for mating in family for child in mating.children}
-    # Relatives share their site errors as any samples do. What the others show of them joins each one's likelihoods.
-    cohort, log_errors = share_alleles_and_errors(samples)
-    everyone = {person: GenotypeLikelihoods(*own[:2], own.logs + log_errors[person]) for person, own in samples.items()}
+    # Relatives share site errors and allele balances. What the others show of them joins each one's likelihoods.
+    cohort, gains = share_alleles_and_errors(samples)
+    for person, own in (*share_balances(cohort).items(), *share_error_rates(samples).items()):
+        gains[person] = gains[person] + own
+    everyone = {person: GenotypeLikelihoods(*own[:2], own.logs + gains[person]) for person, own in samples.items()}
     for person in (person for family in present for person in members_of(family) if person not in samples):
         genotypes = all_genotypes(len(candidates.carries), pedigree.ploidies[person])
         everyone[person] = GenotypeLikelihoods(candidates, genotypes, np.zeros(len(genotypes.members)))
@@ -131,6 +135,6 @@ def families(pedigree: Pedigree, samples: Mapping[int, GenotypeLikelihoods]) -> 
                 log_priors=people[number].log_priors(), descent=people[number].descent()
             )
     return {
-        sample: posteriors[sample].given(own, posteriors[sample].log_priors + log_errors[sample])
+        sample: posteriors[sample].given(own, posteriors[sample].log_priors + gains[sample])
         for sample, own in samples.items()
     }

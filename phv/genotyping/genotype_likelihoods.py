@@ -32,6 +32,7 @@ class GenotypeLikelihoods(NamedTuple):
     conversions: Table | None = None  # by row and target
     shapes: Singles | None = None  # by row and target: the prior of each shape of error, and its relative likelihood
     platform: int = 0
+    evidence: Evidence | None = None  # for relatives, who share allele balances and error rates
 
 
 @inline
@@ -166,5 +167,5 @@ def genotype_likelihoods(
     genotypes = candidate_genotypes(evidence.likelihoods, ploidy)
     logs, rows, conversions, shapes = genotype_logs(evidence, genotypes, origins, candidates, converts, is_shared)
     return GenotypeLikelihoods(
-        candidates, genotypes, logs, rows, conversions, shapes if is_shared else None, evidence.platform
+        candidates, genotypes, logs, rows, conversions, shapes if is_shared else None, evidence.platform, evidence
     )
