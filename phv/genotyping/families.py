@@ -25,7 +25,7 @@ LEAST = -150.0  # the log of the smallest weight, against the greatest
 
 MUTATION_RATE = 1.3e-8  # substitutions at a base of a gamete, as in humans
 EARLY = 0.1  # of mutations, those that a parent's germline has throughout. Siblings share half of them.
-LOSS = 2e-3  # the chance that a child lacks a given parent's copy, by a deletion or uniparental disomy
+LOSS = 4e-3  # the chance that a child shows no copy from a given parent: by deletion, uniparental disomy or dropout
 
 
 def genotype_model(pedigree: Pedigree | None) -> GenotypeModel:
@@ -113,7 +113,7 @@ def families(pedigree: Pedigree, samples: Mapping[int, GenotypeLikelihoods]) -> 
     children = {child for family in present for mating in family for child in mating.children}
     # Relatives share site errors and allele balances. What the others show of them joins each one's likelihoods.
     cohort, gains = share_alleles_and_errors(samples)
-    for person, own in (*share_balances(cohort).items(), *share_error_rates(samples).items()):
+    for person, own in (*share_balances(cohort).items(), *share_error_rates(samples, children).items()):
         gains[person] = gains[person] + own
     everyone = {person: GenotypeLikelihoods(*own[:2], own.logs + gains[person]) for person, own in samples.items()}
     for person in (person for family in present for person in members_of(family) if person not in samples):

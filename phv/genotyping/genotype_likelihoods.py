@@ -7,6 +7,7 @@ import numpy as np
 from phv.base.arrays import Floats, Ints, Singles, Table
 from phv.base.logspace import log_add, log_product
 from phv.candidates.haplotypes import Candidates, growth_of
+from phv.error_model.allele_fit import USUAL_BALANCES
 from phv.error_model.rate_curves import MINOR
 from phv.error_model.site_model import BALANCES
 from phv.genotyping.conversions import CONVERSION, Workspace, deepest_read_set, log_conversions, new_workspace
@@ -32,7 +33,8 @@ class GenotypeLikelihoods(NamedTuple):
     conversions: Table | None = None  # by row and target
     shapes: Singles | None = None  # by row and target: the prior of each shape of error, and its relative likelihood
     platform: int = 0
-    evidence: Evidence | None = None  # for relatives, who share allele balances and error rates
+    fits: Floats | None = None  # by haplotype and fragment, the likelihood; with the next, for relatives to compare
+    balances: Floats = USUAL_BALANCES  # the prior of each
 
 
 @inline
@@ -166,6 +168,8 @@ def genotype_likelihoods(
     """`origins` are the fragments' haplotype probabilities, with a row for each way that the locus can be turned."""
     genotypes = candidate_genotypes(evidence.likelihoods, ploidy)
     logs, rows, conversions, shapes = genotype_logs(evidence, genotypes, origins, candidates, converts, is_shared)
-    return GenotypeLikelihoods(
-        candidates, genotypes, logs, rows, conversions, shapes if is_shared else None, evidence.platform, evidence
-    )
+    own = GenotypeLikelihoods(candidates, genotypes, logs, rows, conversions, None, evidence.platform)
+    if not is_shared:
+        return own
+    balances = evidence.sites.balances[np.diff(evidence.borders).argmax()]
+    return own._replace(shapes=shapes, fits=evidence.likelihoods, balances=balances)
