@@ -18,6 +18,7 @@ from phv.base.repeats import PLAIN
 from phv.base.settings import MIN_QUALITY
 from phv.candidates.haplotypes import Candidates
 from phv.candidates.variant_priors import edit_prior
+from phv.genotyping.counted_reads import fits_of_counts
 from phv.genotyping.families import genotype_model
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods
 from phv.genotyping.genotypes import all_genotypes, most_haplotypes
@@ -143,13 +144,27 @@ def site_of(position: int, alleles: Sequence[Allele], listed: Sequence[int]) -> 
     )
 
 
+def depths_of(own: SampleEvidence, haplotypes: int) -> Ints:
+    depths = np.zeros(haplotypes, np.int64)
+    pairs = zip(own.haplotypes, own.entry.call.allele_depths, strict=False) if own.entry else [(0, own.depth)]
+    for haplotype, depth in pairs:
+        if haplotype != UNLISTED:
+            depths[haplotype] += depth
+    return depths
+
+
 def joint_record(position: int, entries: Mapping[int, Entry], blocks: Ints, window: Window) -> Record | None:
     alleles = unified(position, entries)
     candidates = candidates_of(alleles, window)
     samples = list(evidence_by_sample(position, alleles, entries, blocks, window))
     ploidies = tuple(each.ploidy for each in samples)
     likelihoods = {
-        sample: GenotypeLikelihoods(candidates, all_genotypes(len(alleles) + 1, each.ploidy), each.logs)
+        sample: GenotypeLikelihoods(
+            candidates,
+            all_genotypes(len(alleles) + 1, each.ploidy),
+            each.logs,
+            fits=fits_of_counts(depths_of(each, len(alleles) + 1)) if window.families else None,
+        )
         for sample, each in enumerate(samples)
         if each.depth and each.ploidy
     }
