@@ -24,7 +24,7 @@ SWEEPS = 2  # up a family and down again
 LEAST = -150.0  # the log of the smallest weight, against the greatest
 
 MUTATION_RATE = 1.3e-8  # substitutions at a base of a gamete, as in humans
-EARLY = 0.1  # of mutations, those that a parent's germline has throughout. Siblings share half of them.
+EARLY = 0.2  # of mutations, those that half of a parent's gametes have. It stands for identical twins too.
 LOSS = 4e-3  # the chance that a child shows no copy from a given parent: by deletion, uniparental disomy or dropout
 
 
