@@ -3,6 +3,7 @@
 The sum over both stands outside the product over samples. It is exact for a locus with one allele.
 """
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cache
 from operator import attrgetter
@@ -113,7 +114,8 @@ class Group:
     The axes are s for sample, a for allele, g for genotype, k for copies, f for frequency and e for shape of error.
     """
 
-    def __init__(self, lone: dict[int, Posterior], alleles: Flags) -> None:
+    def __init__(self, lone: dict[int, Posterior], alleles: Flags, counts: Mapping[int, int]) -> None:
+        self.counts = np.array([counts[sample] for sample in lone], float)  # the samples that each stands for
         self.lone, first = lone, next(iter(lone.values())).likelihoods
         members, self.platform, self.ploidy = first.genotypes.members, first.platform, first.genotypes.members.shape[1]
         self.orderings = first.genotypes.log_orderings
@@ -125,15 +127,21 @@ class Group:
         self.shape_priors = np.full((len(alleles), shapes), 1e-100)
         self.shape_priors[:, -1] = 1e-9  # no error, for an allele that no conversion brings in
         self.is_first = np.ones(self.relative.shape[:3], np.bool_)
-        for relative, is_first, (own, *_) in zip(self.relative, self.is_first, lone.values(), strict=True):
+        priors = np.zeros((len(lone), *self.shape_priors.shape))
+        for index, (own, *_) in enumerate(lone.values()):
             if own.rows is not None and own.conversions is not None and own.shapes is not None:
-                outputs = relative, self.shape_priors, is_first
+                outputs = self.relative[index], priors[index], self.is_first[index]
                 fill_errors(own.candidates, alleles, own.rows, own.conversions, own.shapes, *outputs)
+        self.shape_priors += self.total(priors)
         joint = np.array([each.log_joint for each in lone.values()])
         posteriors = np.exp(np.maximum(joint - joint.max(axis=1, keepdims=True), -200))
         has_copies = self.copies[:, None] == np.arange(self.ploidy + 1)[:, None]  # a, k, g
         self.given_copies = (has_copies / np.exp(self.by_copies)[..., None] * posteriors[:, None, None]) @ self.relative
         self.given_frequency = arrangement_chances(self.ploidy).T @ self.given_copies  # s, a, f, e
+
+    def total(self, values: Floats) -> Floats:
+        """Over the samples."""
+        return np.einsum("s,s...->...", self.counts, values)
 
     def given_others(self, shared: Floats) -> tuple[Floats, Floats]:
         """By s and g, the log prior and the gain by shared errors, from the posterior by a, f and e.
@@ -159,21 +167,26 @@ def log_sum(logs: Floats) -> Floats:
     return peak + np.log(np.exp(logs - peak).sum(axis=-1, keepdims=True))
 
 
-def grouped(samples: Mapping[int, GenotypeLikelihoods]) -> list[Group]:
+def grouped(samples: Mapping[int, GenotypeLikelihoods], counts: Mapping[int, int]) -> list[Group]:
     alike: dict[tuple[int, int, int], dict[int, Posterior]] = {}
     for sample, own in samples.items():
         group = alike.setdefault((id(own.candidates), id(own.genotypes), own.platform), {})
         group[sample] = lone_posterior(own, next(iter(group.values())).log_priors if group else None)
     alleles = linked_variants([each for group in alike.values() for each in group.values()])
-    return [Group(each, alleles) for each in alike.values()]
+    return [Group(each, alleles, counts) for each in alike.values()]
 
 
 def share_alleles_and_errors(
     samples: Mapping[int, GenotypeLikelihoods],
 ) -> tuple[dict[int, Posterior], dict[int, Floats]]:
-    """Each sample's posterior; and by genotype, what its log likelihood gains by the errors that the others show."""
-    groups = grouped(samples)
-    copies, heterozygosities = sum(each.ploidy * len(each.lone) for each in groups), groups[0].heterozygosities
+    """Each sample's posterior; and by genotype, what its log likelihood gains by the errors that the others show.
+
+    Samples that are given the same object are worked out once, and get the same posterior.
+    """
+    firsts: dict[int, int] = {}
+    leaders = dict(zip(samples, map(firsts.setdefault, map(id, samples.values()), samples), strict=True))
+    groups = grouped({sample: samples[sample] for sample in firsts.values()}, Counter(leaders.values()))
+    copies, heterozygosities = sum(each.ploidy * each.counts.sum() for each in groups), groups[0].heterozygosities
     priors = heterozygosities[:, None] * NEUTRAL
     priors[:, 0] = 1 / (1 + heterozygosities * np.log(copies))
     present, absent = np.log(priors), np.log(priors) + np.log1p(-FREQUENCIES) * copies
@@ -182,10 +195,10 @@ def share_alleles_and_errors(
         own = [each for each in groups if each.platform == platform]
         shapes = np.log(sum(each.shape_priors for each in own))
         shapes -= log_sum(shapes)
-        joint = shapes[:, None] + sum(np.log(each.given_frequency).sum(axis=0) for each in own)
+        joint = shapes[:, None] + sum(each.total(np.log(each.given_frequency)) for each in own)
         given_frequency[platform] = joint - (total := log_sum(joint))
         present += total[..., 0]
-        absent += log_sum(shapes + sum(np.log(each.given_copies[:, :, 0]).sum(axis=0) for each in own))
+        absent += log_sum(shapes + sum(each.total(np.log(each.given_copies[:, :, 0])) for each in own))
     total = log_sum(present)
     log_absent, posteriors, log_errors = np.minimum(log_sum(absent) - total, 0)[:, 0], {}, {}
     for group in groups:
@@ -196,7 +209,10 @@ def share_alleles_and_errors(
                 lone._replace(absence=absence).given(lone.likelihoods, prior + errors),
                 errors,
             )
-    return {sample: posteriors[sample] for sample in samples}, log_errors
+    return (
+        {sample: posteriors[leader] for sample, leader in leaders.items()},
+        {sample: log_errors[leader] for sample, leader in leaders.items()},
+    )
 
 
 def population(samples: Mapping[int, GenotypeLikelihoods]) -> dict[int, Posterior]:
