@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phv.base.arrays import Ints
+from phv.base.arrays import Floats, Ints
 from phv.base.records import Call
 
 
@@ -19,6 +19,10 @@ class Variant(NamedTuple):
     @property
     def end(self) -> int:
         return self.start + len(self.ref)
+
+    @property
+    def as_other_allele(self) -> int:
+        return GROWTH * (len(self.alt) - len(self.ref)) or ord(self.alt[0])
 
 
 class Entry(NamedTuple):
@@ -35,11 +39,24 @@ class Entry(NamedTuple):
     is_mixed: bool
 
 
+# ADF, ADR, AQ and OA. That is 0 for none, the code of a letter, or a change of length times GROWTH.
+REF_FORWARD, OTHER_FORWARD, REF_REVERSE, OTHER_REVERSE, OTHER_QUALITY, OTHER_ALLELE, STRAND_COLUMNS = range(7)
+GROWTH = 256
+
+
 class Blocks(NamedTuple):
     starts: Ints
     ends: Ints
     depths: NDArray[np.int32]  # the lowest in each
     likelihoods: NDArray[np.int32]  # PL by block and copies of another allele; negative beyond the ploidy
+    strands: NDArray[np.int32]  # by block, the columns below
+
+
+class SiteErrors(NamedTuple):
+    """What was learnt of the reads of a file."""
+
+    platform: str
+    priors: Floats  # by class and shape
 
 
 class Genomic(NamedTuple):

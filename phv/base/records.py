@@ -22,6 +22,7 @@ class Call(NamedTuple):
     unstranded_depths: tuple[int, ...] = ()  # AD, where it comes from a reference block, which tells no strands
     fitted_fractions: tuple[float, ...] = ()  # VAF, where the fractions of the haplotypes were fitted
     is_mixed: bool = False  # whether the reads of a haploid sample show two alleles
+    dissent: tuple[str, tuple[int, ...]] = ("", ())  # OA and AQ, in a genomic VCF
 
     @property
     def allele_fractions(self) -> tuple[float, ...]:

@@ -10,7 +10,7 @@ MIN_MIXED_FRACTION = 0.25  # of a haploid sample's rarer allele; with less, the 
 MAX_DEPTH = 250  # to which a read set is downsampled
 ALLELE_READS = 100  # that a minor allele of the lowest fraction keeps, which gives that fraction to a tenth
 DEEPEST = 30_000
-GQ_BANDS = (1, 10, 20, 30, 40, 50, 60)  # a reference block ends where GQ crosses one of these
+GQ_BANDS = (1, 5, 8, 10, 14, 17, 20, 30, 40, 50, 60)  # a reference block ends where GQ crosses one of these
 
 
 @dataclass(frozen=True)

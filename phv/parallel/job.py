@@ -17,7 +17,7 @@ from phv.explain.realigned_sam import sam_lines
 from phv.parallel.chunks import Chunk, Run
 from phv.parallel.results import Finish, Finished, Result
 from phv.phasing.phase_sets import Link, links_of
-from phv.records.blocks import with_blocks
+from phv.records.blocks import empty_blocks, with_blocks
 from phv.records.tally import Tally
 from phv.tiles.dataset import Dataset
 from phv.tiles.tile_reader import TileReader
@@ -68,6 +68,8 @@ class Job(Generic[Result]):
     def call(self, tile: Tile, run: Run, aside: Aside) -> list[Record]:
         """The records in the run's regions."""
         wanted = [(start, end) for _, start, end in run.regions if start < tile.end and end > tile.start]
+        if self.gvcf and not any(len(reads.start) for reads in tile.reads):
+            return empty_blocks(tile, wanted)
         edges = [edge for stretch in wanted for edge in stretch]
         calling = call_tile(tile, self.models, self.settings)
         written = write(calling, self.writer)

@@ -15,6 +15,7 @@ from phv.genotyping.locus import Genotyped, Locus
 from phv.records.calls import SampleCall, call_site
 from phv.records.records import site_records
 from phv.records.sites import UNLISTED, Site
+from phv.records.support import INFORMATIVE
 from phv_ssw.simd.jit import hot_kernel, subroutine
 
 
@@ -69,13 +70,35 @@ def unseen_likelihoods(likelihoods: Floats, owners: Ints, genotypes: Ints, stand
     return phreds
 
 
+@hot_kernel
+def read_qualities(likelihoods: Floats, owners: Ints, alleles: int) -> Ints:
+    """By allele, the mean phred-scaled odds against the reference of the fragments that clearly fit it best."""
+    sums, counts, fits = np.zeros(alleles), np.zeros(alleles), np.empty(alleles)
+    for row in range(likelihoods.shape[1]):
+        fits.fill(1e-30)
+        for haplotype, allele in enumerate(owners):
+            if allele != UNLISTED:
+                fits[allele] = max(fits[allele], likelihoods[haplotype, row])
+        best = np.argmax(fits)
+        if fits[best] > INFORMATIVE * fits[0]:
+            sums[best] += np.log(fits[best] / fits[0])
+            counts[best] += 1
+    return (PHRED * sums / np.maximum(counts, 1) + 0.5).astype(np.int64)
+
+
 def call_with_unseen(site: Site, genotyped: Genotyped, origin: int) -> SampleCall:
     call, quality, support = call_site(site, genotyped, origin)
     genotypes, stand_ins = unseen_genotypes(len(site.alleles), len(call.genotype))
     owners, known = np.array(site.of_haplotypes), call.likelihoods
     unseen = unseen_likelihoods(genotyped.evidence.likelihoods, owners, genotypes, stand_ins, np.array(known)).tolist()
     forward, reverse = (*call.forward_depths, 0), (*call.reverse_depths, 0)
-    call = call._replace(forward_depths=forward, reverse_depths=reverse, likelihoods=(*known, *unseen))
+    qualities = read_qualities(genotyped.evidence.likelihoods, owners, len(site.alleles) + 1).tolist()
+    call = call._replace(
+        forward_depths=forward,
+        reverse_depths=reverse,
+        likelihoods=(*known, *unseen),
+        dissent=("", tuple(qualities[1:])),
+    )
     return SampleCall(call, quality, support)
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phv.base.arrays import Bytes, Ints, encode
+from phv.base.arrays import Bytes, Floats, Table, encode
 from phv.base.edits import Edit
 from phv.base.errors import PhvError
-from phv.base.genomic import Entry, Genomic
+from phv.base.genomic import OTHER_ALLELE, Entry, Genomic
 from phv.base.pedigree import Family, Pedigree
 from phv.base.priors import Priors
 from phv.base.records import Record
@@ -22,13 +22,14 @@ from phv.genotyping.families import genotype_model
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods
 from phv.genotyping.genotypes import all_genotypes, most_haplotypes
 from phv.genotyping.posterior import listed_haplotypes
-from phv.records.calls import make_call
+from phv.records.calls import SampleCall, make_call
+from phv.records.joint_blocks import DEPTH, LIKELIHOODS, Rows, block_evidence, rounded, rows_at, written_likelihoods
+from phv.records.joint_errors import NO_CLASS, changes_of, error_shapes
 from phv.records.joint_samples import (
+    NO_READS,
     Allele,
     SampleEvidence,
     alleles_at,
-    block_at,
-    block_evidence,
     entry_evidence,
     support_of,
     with_ploidy,
@@ -38,7 +39,16 @@ from phv.records.sites import SPANNING, UNLISTED, Site, alleles_of, in_written_o
 
 AS_CALLED = -1  # in place of a ploidy: the one that the sample's file has
 USUAL_PLOIDY = 2  # of a parent that was not sequenced, unless a ploidy file says otherwise
-SITES_AT_ONCE = 1024
+SITES_AT_ONCE = 256
+
+
+class Origin(NamedTuple):
+    """What a sample's file says of all its sites."""
+
+    ploidy: int  # for where it is silent
+    platform: int  # samples of one platform share their site errors; 0 if the file does not tell of those
+    errors: Floats | None  # the priors of its site errors, over which its records' PL were summed
+    usual_errors: Floats | None  # those of its platform
 
 
 class Window(NamedTuple):
@@ -52,25 +62,30 @@ class Window(NamedTuple):
     priors: Priors
     ploidies: tuple[int, ...]  # of everyone in the pedigree, if there is one
     families: tuple[Family, ...]
-    usual_ploidies: Sequence[int]  # of each sample, for where its file is silent
+    origins: Sequence[Origin]  # of each sample
 
 
-def candidates_of(alleles: Sequence[Allele], window: Window) -> Candidates:
-    """Each haplotype has one allele. No likelihoods are wanted of them, so they need no bases."""
-    priors, indel_starts = [], []
+def candidates_of(alleles: Sequence[Allele], window: Window) -> tuple[Candidates, Table]:
+    """Each haplotype has one allele, and one change. No likelihoods are wanted of them, so they need no bases."""
+    priors, indel_starts, changes = [], [], [(NO_CLASS, 0.0, False)]
     for allele in alleles:
         if allele is None:
             priors.append(window.priors.indel[PLAIN])
             indel_starts.append(-1)
+            changes.append(changes[0])
         else:
             anchor = allele.ref[0] == allele.alt[0]
             start, new = allele.start - window.origin + anchor, encode(allele.alt[anchor:].encode()).tobytes()
-            priors.append(edit_prior(window.priors, window.reference, Edit(start, allele.end - window.origin, new))[0])
+            edit = Edit(start, allele.end - window.origin, new)
+            prior, commonest, change_class, _ = edit_prior(window.priors, window.reference, edit)
+            priors.append(prior)
             indel_starts.append(start if anchor else -1)
+            changes.append((change_class, min(prior / commonest, 1.0), edit.growth > 0))
     carries = np.eye(len(alleles) + 1, len(alleles), -1, np.bool_)
-    return Candidates(
+    candidates = Candidates(
         encode(b""), np.zeros(1, np.int64), carries, np.array(priors), np.array(indel_starts), window.priors
     )
+    return candidates, changes_of(changes)
 
 
 def entries_by_site(window: Window) -> dict[int, dict[int, Entry]]:
@@ -101,30 +116,27 @@ def unified(position: int, entries: Mapping[int, Entry]) -> list[Allele]:
     return [allele for allele, _ in copies.most_common(room)]
 
 
-def blocks_by_site(window: Window, positions: Sequence[int]) -> Iterator[Ints]:
-    """For each site, each sample's block over it and over the next base."""
-    for first in range(0, len(positions), SITES_AT_ONCE):
-        some = np.add.outer(positions[first : first + SITES_AT_ONCE], (0, 1))
-        yield from np.stack([block_at(sample.blocks, some) for sample in window.samples], axis=1)
+def evidence_of(kind: tuple[int, ...], position: int, alleles: Sequence[Allele], entry: Entry | None) -> SampleEvidence:
+    row, (_, usual_ploidy, ploidy), haplotypes = kind[:-3], kind[-3:], len(alleles) + 1
+    if entry:
+        evidence = entry_evidence(entry, position, alleles)
+    elif row[DEPTH] < 0:
+        evidence = NO_READS._replace(ploidy=usual_ploidy)
+    else:
+        numbered = enumerate(alleles if row[OTHER_ALLELE] else (), 1)
+        listed = next((number for number, own in numbered if own and own.as_other_allele == row[OTHER_ALLELE]), 0)
+        evidence = block_evidence(row, listed, haplotypes)
+    return with_ploidy(evidence, ploidy, haplotypes)
 
 
-def evidence_by_sample(
-    position: int, alleles: Sequence[Allele], entries: Mapping[int, Entry], blocks: Ints, window: Window
-) -> Iterator[SampleEvidence]:
-    """Reads that have a deletion speak against the base after its POS, so there the block with the lower PL counts."""
-    haplotypes = len(alleles) + 1
-    reach = 1 + any(allele and len(allele.ref) != len(allele.alt) for allele in alleles)
-    for sample, ((_, own), near) in enumerate(zip(window.samples, blocks[:, :reach].tolist(), strict=True)):
-        if sample in entries:
-            evidence = entry_evidence(entries[sample], position, alleles)
-        elif near[0] >= 0:
-            found = min(
-                (tuple(own.likelihoods[block].tolist()), int(own.depths[block])) for block in near if block >= 0
-            )
-            evidence = block_evidence(*found, haplotypes)
-        else:
-            evidence = SampleEvidence(window.usual_ploidies[sample], np.empty(0), 0)
-        yield with_ploidy(evidence, window.ploidies[sample], haplotypes)
+def likelihoods_of(own: SampleEvidence, origin: Origin, candidates: Candidates, changes: Table) -> GenotypeLikelihoods:
+    genotypes, errors = all_genotypes(len(changes), own.ploidy), origin.errors if own.entry else origin.usual_errors
+    if errors is None:
+        return GenotypeLikelihoods(candidates, genotypes, own.logs)
+    assert own.counts is not None
+    gains, rows, conversions, shapes = error_shapes(genotypes.members, own.counts, changes, errors)
+    logs = own.logs if own.entry else own.logs + gains  # a record's PL has them already
+    return GenotypeLikelihoods(candidates, genotypes, logs, rows, conversions, shapes, origin.platform)
 
 
 def site_of(position: int, alleles: Sequence[Allele], listed: Sequence[int]) -> Site | None:
@@ -143,29 +155,59 @@ def site_of(position: int, alleles: Sequence[Allele], listed: Sequence[int]) -> 
     )
 
 
-def joint_record(position: int, entries: Mapping[int, Entry], blocks: Ints, window: Window) -> Record | None:
-    alleles = unified(position, entries)
-    candidates = candidates_of(alleles, window)
-    samples = list(evidence_by_sample(position, alleles, entries, blocks, window))
-    ploidies = tuple(each.ploidy for each in samples)
+def with_own_figures(alike: SampleCall, row: list[int], alleles: int) -> SampleCall:
+    """The call of a sample in a block, from that of one whose rounded figures are the same."""
+    call, depth = alike.call, row[DEPTH]
+    likelihoods = written_likelihoods(tuple(row[LIKELIHOODS:]), alleles, len(call.genotype))
+    depths = (depth, *call.unstranded_depths[1:])
+    return SampleCall(call._replace(depth=depth, likelihoods=likelihoods, unstranded_depths=depths), *alike[1:])
+
+
+def joint_record(
+    position: int, alleles: Sequence[Allele], entries: Mapping[int, Entry], rows: Rows, kinds: Rows, window: Window
+) -> Record | None:
+    """Samples in blocks that are of one kind are worked out once, as the first of them."""
+    candidates, changes = candidates_of(alleles, window)
+    keys: list[bytes | int] = kinds.view(f"V{kinds.strides[0]}").ravel().tolist()
+    for sample in entries:
+        keys[sample] = sample
+    firsts: dict[bytes | int, int] = {}
+    leaders = list(map(firsts.setdefault, keys, range(len(keys))))
+    evidence = {
+        sample: evidence_of(tuple(kinds[sample].tolist()), position, alleles, entries.get(sample))
+        for sample in firsts.values()
+    }
     likelihoods = {
-        sample: GenotypeLikelihoods(candidates, all_genotypes(len(alleles) + 1, each.ploidy), each.logs)
-        for sample, each in enumerate(samples)
-        if each.depth and each.ploidy
+        sample: likelihoods_of(own, window.origins[sample], candidates, changes)
+        for sample, own in evidence.items()
+        if own.depth and own.ploidy
     }
     if not likelihoods:
         return None
+    ploidies = tuple([evidence[leader].ploidy for leader in leaders])
     if window.families and max(ploidies) > 2:
         raise PhvError(f"--pedigree is for ploidies up to 2, not {max(ploidies)}")
-    unsequenced = (USUAL_PLOIDY if each == AS_CALLED else each for each in window.ploidies[len(samples) :])
-    posteriors = genotype_model(Pedigree(window.families, (*ploidies, *unsequenced)))(likelihoods)
-    mixed = (number for each in samples if each.entry and each.entry.is_mixed for number in each.haplotypes)
-    listed = {*listed_haplotypes(list(posteriors.values())), *mixed} - {UNLISTED}
+    unsequenced = (USUAL_PLOIDY if each == AS_CALLED else each for each in window.ploidies[len(ploidies) :])
+    posteriors = genotype_model(Pedigree(window.families, (*ploidies, *unsequenced)))(
+        {sample: likelihoods[leader] for sample, leader in enumerate(leaders) if leader in likelihoods}
+    )
+    # Relatives of one kind still differ in their posteriors.
+    distinct = dict(zip(map(id, posteriors.values()), posteriors, strict=True))
+    mixed = (number for each in evidence.values() if each.entry and each.entry.is_mixed for number in each.haplotypes)
+    listed = {*listed_haplotypes([posteriors[sample] for sample in distinct.values()]), *mixed} - {UNLISTED}
     if not (site := site_of(position, alleles, sorted(listed))):
         return None
-    written = alleles_of(site)
+    written, figures = alleles_of(site), rows.tolist()
+    made = {
+        key: make_call(
+            written, posteriors[sample], *support_of(evidence[leaders[sample]], site.of_haplotypes, written.listed)
+        )
+        for key, sample in distinct.items()
+    }
     calls = {
-        sample: make_call(written, posterior, *support_of(samples[sample], site.of_haplotypes, written.listed))
+        sample: made[id(posterior)]
+        if sample in entries or figures[sample][OTHER_ALLELE]
+        else with_own_figures(made[id(posterior)], figures[sample], written.listed)
         for sample, posterior in posteriors.items()
     }
     record = make_record(window.contig, position, site.alleles, ploidies, calls)
@@ -173,9 +215,15 @@ def joint_record(position: int, entries: Mapping[int, Entry], blocks: Ints, wind
 
 
 def joint_records(window: Window) -> Iterator[Record]:
-    sites = entries_by_site(window)
-    for (position, entries), blocks in zip(sites.items(), blocks_by_site(window, list(sites)), strict=True):
-        if (record := joint_record(position, entries, blocks, window)) and (
-            record.quality >= MIN_QUALITY or record.filter == "Mixed"
-        ):
-            yield record
+    sites, blocks = list(entries_by_site(window).items()), [sample.blocks for sample in window.samples]
+    traits = [(own.platform, own.ploidy, ploidy) for own, ploidy in zip(window.origins, window.ploidies, strict=False)]
+    has_strands = [own.errors is not None for own in window.origins]
+    for first in range(0, len(sites), SITES_AT_ONCE):
+        positions, entries = zip(*sites[first : first + SITES_AT_ONCE], strict=True)
+        alleles = list(map(unified, positions, entries))
+        is_gap = [any(each and len(each.ref) != len(each.alt) for each in own) for own in alleles]
+        rows = rows_at(blocks, np.array(positions), np.array(is_gap), has_strands)
+        kinds = np.dstack([rounded(rows), np.broadcast_to(np.array(traits, np.int32), (*rows.shape[:2], 3))])
+        for site in zip(positions, alleles, entries, rows, np.ascontiguousarray(kinds), strict=True):
+            if (record := joint_record(*site, window)) and (record.quality >= MIN_QUALITY or record.filter == "Mixed"):
+                yield record

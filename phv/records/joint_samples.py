@@ -1,20 +1,24 @@
 """What one sample's genomic VCF says of a site that the whole cohort makes up."""
 
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
 
 from phv.base.arrays import Floats, Ints
-from phv.base.genomic import Blocks, Entry, Variant
+from phv.base.genomic import Entry, Variant
 from phv.base.logspace import PHRED
+from phv.base.records import Call
 from phv.genotyping.genotypes import all_genotypes, genotypes_in_vcf_order
+from phv.records.joint_errors import Counts
 from phv.records.sites import UNLISTED
 from phv.records.support import Support
 
 Allele = Variant | None  # None stands for every deletion that spans the site
+USUAL_MISFIT = 1e-3  # of an allele that none of a sample's reads show
+MAX_READ_QUALITY = 100
 
 
 class SampleEvidence(NamedTuple):
@@ -23,25 +27,16 @@ class SampleEvidence(NamedTuple):
     ploidy: int
     logs: Floats  # by genotype of the haplotypes
     depth: int
+    counts: Counts | None = None
     entry: Entry | None = None  # None for a reference block
-    haplotypes: tuple[int, ...] = ()  # for each allele of the entry but the unseen one
+    haplotypes: tuple[int, ...] = ()  # for each allele of the entry but the unseen one, or of a block that lists one
 
 
-@cache
-def other_copies(haplotypes: int, ploidy: int) -> Ints:
-    return np.count_nonzero(all_genotypes(haplotypes, ploidy).members, axis=1)
+NO_READS = SampleEvidence(0, np.empty(0), 0)
 
 
-def block_at(blocks: Blocks, positions: Ints) -> Ints:
-    """The block over each position, or -1."""
-    found = np.searchsorted(blocks.starts, positions, "right") - 1
-    return np.where(positions < np.append(blocks.ends, 0)[found], found, -1)
-
-
-@lru_cache(maxsize=4096)
-def block_evidence(likelihoods: tuple[int, ...], depth: int, haplotypes: int) -> SampleEvidence:
-    own = np.array([each for each in likelihoods if each >= 0] or [0])
-    return SampleEvidence(len(own) - 1, own[other_copies(haplotypes, len(own) - 1)] / -PHRED, depth)
+def misfit_of(quality: int) -> float:
+    return 10 ** (-min(quality, MAX_READ_QUALITY) / 10) if quality else USUAL_MISFIT
 
 
 def haplotypes_of(entry: Entry, position: int, alleles: Sequence[Allele]) -> tuple[int, ...]:
@@ -74,6 +69,17 @@ def sources(own: tuple[int, ...], haplotypes: int, ploidy: int) -> tuple[Ints, I
     return np.array([*chain(*found)]), np.cumsum([0, *map(len, found[:-1])])
 
 
+def counts_of(call: Call, own: Sequence[int], haplotypes: int) -> Counts:
+    counts = Counts(np.zeros((2, haplotypes), np.int64), np.full(haplotypes, USUAL_MISFIT))
+    alleles = zip(own, call.forward_depths, call.reverse_depths, (0, *call.dissent[1]), strict=False)
+    for haplotype, forward, reverse, quality in alleles:
+        if haplotype != UNLISTED:
+            counts.reads[0, haplotype] += forward
+            counts.reads[1, haplotype] += reverse
+            counts.misfits[haplotype] = misfit_of(quality)
+    return counts
+
+
 def entry_evidence(entry: Entry, position: int, alleles: Sequence[Allele]) -> SampleEvidence:
     """An allele that the record lacks is its unseen one."""
     own, ploidy = haplotypes_of(entry, position, alleles), len(entry.call.genotype)
@@ -83,7 +89,7 @@ def entry_evidence(entry: Entry, position: int, alleles: Sequence[Allele]) -> Sa
         return SampleEvidence(ploidy, np.empty(0), 0)
     indices, starts = sources(own, len(alleles) + 1, ploidy)
     logs = np.minimum.reduceat(np.array(entry.call.likelihoods)[indices], starts) / -PHRED
-    return SampleEvidence(ploidy, logs, entry.call.depth, entry, own)
+    return SampleEvidence(ploidy, logs, entry.call.depth, counts_of(entry.call, own, len(alleles) + 1), entry, own)
 
 
 def with_ploidy(evidence: SampleEvidence, ploidy: int, haplotypes: int) -> SampleEvidence:
@@ -101,7 +107,14 @@ def support_of(
 ) -> tuple[Support, list[int], int | None]:
     """By the alleles that are written: the support, and the file's own genotype with its phase set."""
     if (entry := evidence.entry) is None:
-        return Support(evidence.depth, (), (), None, None, None, (evidence.depth, *[0] * (listed - 1))), [], None
+        depths = [evidence.depth, *[0] * (listed - 1)]
+        if evidence.counts is not None and evidence.haplotypes:
+            reads = evidence.counts.reads.sum(axis=0).tolist()
+            depths = [
+                sum(reads[each] for each in evidence.haplotypes if of_haplotypes[each] == allele)
+                for allele in range(listed)
+            ]
+        return Support(evidence.depth, (), (), None, None, None, tuple(depths)), [], None
     call, written = (
         entry.call,
         [UNLISTED if each == UNLISTED else of_haplotypes[each] for each in (*evidence.haplotypes, UNLISTED)],

@@ -4,13 +4,14 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import nullcontext
 from functools import cached_property, partial
 
+from phv.base.genomic import SiteErrors
 from phv.base.options import Options
 from phv.base.records import Record
 from phv.base.settings import Settings
 from phv.calling.given import write_given
 from phv.calling.writers import Writer, write_genomic, write_mixtures, write_variants
 from phv.error_model.model import ErrorModel
-from phv.error_model.pooling import Learnt, shared_priors
+from phv.error_model.pooling import Learnt, mean_of, shared_priors
 from phv.explain.realigned_sam import sam_header
 from phv.io.alignments.realigned_bam import RealignedBam
 from phv.io.files import Scratch
@@ -69,8 +70,12 @@ class Analysis(OpenRun):
         return tuple(each.model for each in self.learnt)
 
     def definitions(self) -> str:
-        genomic = gvcf_definitions(shared_priors(self.models)) if self.options.gvcf else ""
-        return PEDIGREE_DEFINITIONS * bool(self.people.families) + genomic
+        return PEDIGREE_DEFINITIONS * bool(self.people.families) + (self.genomic_lines() if self.options.gvcf else "")
+
+    def genomic_lines(self) -> str:
+        platform = "+".join(sorted({read_set.kind for read_set in self.dataset.read_sets}))
+        errors = mean_of([model.sites.errors[0] for model in self.models], [each.bases + 1 for each in self.learnt])
+        return gvcf_definitions(shared_priors(self.models), SiteErrors(platform, errors), self.regions)
 
     def results(self, finish: Finish[Result], progress: Progress | None = None) -> Iterator[Result]:
         """The models are learnt now, and the rest is done on demand."""

@@ -5,9 +5,10 @@ from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Generic, NamedTuple
+from typing import Generic, NamedTuple
 
 from phv.base.arrays import decode
+from phv.base.genomic import Genomic
 from phv.base.options import JointOptions
 from phv.base.priors import Priors
 from phv.base.records import Record
@@ -18,17 +19,18 @@ from phv.io.reference import Reference, ReferenceReader, open_reference
 from phv.io.regions import ContigNames, Region
 from phv.io.stamp import unchanged
 from phv.io.vcf.gvcf_files import Gvcf, prepare_gvcfs
-from phv.io.vcf.gvcf_records import read_window
+from phv.io.vcf.gvcf_records import check_reaches_end, read_window
+from phv.io.vcf.gvcf_text import STEP
 from phv.io.vcf.lines import PEDIGREE_DEFINITIONS
 from phv.parallel.results import Finish, Finished, Result
-from phv.records.joint import AS_CALLED, Window, joint_records
+from phv.records.joint import AS_CALLED, Origin, Window, joint_records
 from phv.records.tally import Tally
 from phv.samples.people import People, settle_people
 from phv.workflows.open_run import OpenRun, Progress, collect
 from phv.workflows.opening import check_files, choose_regions, with_listed
 
 SAMPLE_BASES = 1 << 25  # in a chunk, which bounds its memory
-MIN_BASES, MAX_BASES = 1 << 13, 1 << 22  # a smaller chunk would cost little but the loading of the indexes
+MIN_BASES, MAX_BASES = 1 << 13, 1 << 22  # a smaller chunk would cost little but finding its lines
 CHUNKS_PER_WORKER = 8
 HALO = 2000  # holds any allele, and the tandem repeat that it lies in
 
@@ -46,12 +48,24 @@ def plan_windows(regions: Sequence[Region], samples: int, workers: int) -> list[
     size = min(SAMPLE_BASES // samples, MAX_BASES)
     if workers > 1:
         size = min(size, sum(end - start for _, start, end in regions) // (workers * CHUNKS_PER_WORKER))
-    size, chunks = max(size, MIN_BASES), dict[tuple[str, int], JointChunk]()
+    size, chunks = size // STEP * STEP or max(size, MIN_BASES), dict[tuple[str, int], JointChunk]()
     for contig, start, end in regions:
         for number in range(start // size, -(-end // size)):
             chunk = chunks.setdefault((contig, number), JointChunk(contig, []))
             chunk.stretches.append((max(start, number * size), min(end, (number + 1) * size)))
     return list(chunks.values())
+
+
+def origins_of(files: Sequence[Gvcf], samples: Sequence[str]) -> list[Origin]:
+    learnt = [file.header.site_errors for file in files if file.header.site_errors]
+    platforms = sorted({each.platform for each in learnt})
+    usual = {name: mean_of([each.priors for each in learnt if each.platform == name]) for name in platforms}
+    origins = dict[str, Origin]()
+    for file in files:
+        own = file.header.site_errors
+        errors = (1 + platforms.index(own.platform), own.priors, usual[own.platform]) if own else (0, None, None)
+        origins |= {sample: Origin(ploidy, *errors) for sample, ploidy in zip(file.samples, file.ploidies, strict=True)}
+    return [origins[sample] for sample in samples]
 
 
 @dataclass(frozen=True)
@@ -60,6 +74,7 @@ class JointJob(Generic[Result]):
     files: tuple[Gvcf, ...]
     people: People
     priors: Priors
+    origins: list[Origin]
     finish: Finish[Result]
     tally: Tally
 
@@ -77,12 +92,11 @@ class JointJob(Generic[Result]):
         contig, start, end = chunk.contig, chunk.stretches[0][0], chunk.stretches[-1][1]
         extent = Region(contig, max(start - HALO, 0), min(end + HALO, self.reference.lengths[contig]))
         codes, wanted_bases = reader.codes(*extent), Region(contig, start, min(end + 1, extent.end))
-        bases, by_name, usual = decode(codes), dict[str, Any](), dict[str, Any]()
+        bases, by_name = decode(codes), dict[str, Genomic]()
         for file in self.files:
             with unchanged(file.stamp):
                 by_name.update(zip(file.samples, read_window(file, wanted_bases, extent.start, bases), strict=True))
-            usual.update(zip(file.samples, file.ploidies, strict=True))
-        samples, usual_ploidies = ([each[name] for name in self.people.samples] for each in (by_name, usual))
+        samples = [by_name[name] for name in self.people.samples]
         if tally.layout:
             edges = [edge for stretch in chunk.stretches for edge in stretch]
             for sample, (entries, _) in enumerate(samples):
@@ -102,7 +116,7 @@ class JointJob(Generic[Result]):
                     self.priors,
                     ploidies,
                     self.people.families,
-                    usual_ploidies,
+                    self.origins,
                 )
             )
 
@@ -119,7 +133,9 @@ class JointAnalysis(OpenRun):
         self.reference = open_reference(options.reference, scratch)
         names = ContigNames(self.reference)
         self.regions = choose_regions(options, names)
-        files = prepare_gvcfs(gvcfs, self.reference, USUAL_PRIORS, scratch)
+        files = prepare_gvcfs(gvcfs, self.reference, self.regions, USUAL_PRIORS, scratch)
+        for file in files:
+            check_reaches_end(file)
         self.people = settle_people(options, [sample for file in files for sample in file.samples], AS_CALLED, names)
         wanted = set(self.people.samples)
         self.files = tuple(file for file in files if not wanted.isdisjoint(file.samples))
@@ -130,6 +146,7 @@ class JointAnalysis(OpenRun):
 
     def results(self, finish: Finish[Result], progress: Progress | None = None) -> Iterator[Result]:
         priors = mean_of([file.header.priors for file in self.files], [len(file.samples) for file in self.files])
-        job = JointJob(self.reference, self.files, self.people, priors, finish, self.tally.fresh())
+        origins = origins_of(self.files, self.people.samples)
+        job = JointJob(self.reference, self.files, self.people, priors, origins, finish, self.tally.fresh())
         chunks = plan_windows(self.regions, sum(len(file.samples) for file in self.files), self.runner.workers)
         return self.held(collect(self.held(self.runner.map(job, chunks)), chunks, self.tally, self.people, progress))

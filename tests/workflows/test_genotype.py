@@ -5,6 +5,7 @@ import inspect
 import random
 import re
 import shutil
+from unittest import mock
 
 import pysam
 import pytest
@@ -17,6 +18,7 @@ from kit.writers import write_fasta
 from phv.error_model.allele_fit import USUAL_PRIORS
 from phv.io.bgzf import END_MARKER
 from phv.io.htslib import run_tool
+from phv.io.vcf import gvcf_files
 from phv.io.vcf.gvcf_header import parse_header
 from phv.io.vcf.lines import format_record
 from phv_cli.commands.genotype import genotype
@@ -166,7 +168,7 @@ chr1 101 . {3} <NON_REF> . . END=6000 GT:DP:GQ:MIN_DP:PL ./.:0:0:0:0,0,0
 """
 
 
-def test_a_gvcf_of_the_first_format_opens(files, tmp_path):
+def earlier_gvcf(path, more=""):
     infos = [("END", 1, "Integer"), ("DP", 1, "Integer"), ("MQ", 1, "Float"), ("QD", 1, "Float")]
     formats = [("GT", 1, "String"), ("PL", "G", "Integer"), *((name, "R", "Integer") for name in ("AD", "ADF", "ADR"))]
     formats += [(name, 1, "Integer") for name in ("DP", "GQ", "MIN_DP")]
@@ -176,12 +178,32 @@ def test_a_gvcf_of_the_first_format_opens(files, tmp_path):
         for name, number, type_ in fields
     )
     text = FIRST_FORMAT.format(
-        SEQUENCE[0], SEQUENCE[99], other_base(SEQUENCE[99]), SEQUENCE[100], definitions=definitions
+        SEQUENCE[0], SEQUENCE[99], other_base(SEQUENCE[99]), SEQUENCE[100], definitions=definitions + more
     )
-    old = written(
-        tmp_path / "old.g.vcf", re.sub("^(?!##).*", lambda line: line[0].replace(" ", "\t"), text, flags=re.M)
-    )
-    assert parse_header(text, "old", USUAL_PRIORS).priors is USUAL_PRIORS
+    return written(path, re.sub("^(?!##).*", lambda line: line[0].replace(" ", "\t"), text, flags=re.M))
+
+
+VERSION_1 = '\n##INFO=<ID=SOR,Number=1,Type=Float,Description="">\n##phvPriors=1,0.002,0.5' + ",0.0001" * 192
+
+
+@pytest.mark.parametrize("more", ["", VERSION_1], ids=["first", "version 1"])
+def test_a_gvcf_of_an_earlier_format_opens_alone(files, tmp_path, more):
+    (record,) = phv.genotype(files[0], [earlier_gvcf(tmp_path / "old.g.vcf", more)])
+    assert (record.position, record.filter, record.calls[0].likelihoods) == (100, "PASS", (85, 0, 80))
+
+
+def test_a_gvcf_of_version_1_opens_among_new_ones(files, whole, tmp_path):
+    old = earlier_gvcf(tmp_path / "old.g.vcf", VERSION_1)
+    assert parse_header(old.read_text(), "old", USUAL_PRIORS).priors.snp == 0.002
+    first, *others = phv_genotype(files[0], old, *files[1:]).calls
+    assert first == f"chr1:100 {SEQUENCE[99]}>{other_base(SEQUENCE[99])} 0/1 0/0 0/0 0/0 0/0"
+    assert [call.replace(" ./.", "") for call in others] == whole.calls
+    assert next(iter(phv.genotype(files[0], [old, files[1]]))).quality_by_depth == pytest.approx(2.6)
+
+
+def test_a_gvcf_of_the_first_format_opens(files, tmp_path):
+    old = earlier_gvcf(tmp_path / "old.g.vcf")
+    assert parse_header(old.read_text(), "old", USUAL_PRIORS).priors is USUAL_PRIORS
     first, second, *_ = phv.genotype(files[0], [old, files[1]])
     assert (first.position, first.filter, [call.genotype for call in first.calls]) == (100, "PASS", [(0, 1), (0, 0)])
     assert (first.calls[0].likelihoods, first.calls[0].allele_depths) == ((85, 0, 80), (9, 11))
@@ -214,7 +236,7 @@ def test_a_truncated_file_is_refused(files, tmp_path):
 
 
 def test_a_later_version_of_the_priors_is_refused(files, tmp_path):
-    text = gzip.decompress(files[1].read_bytes()).decode().replace("##phvPriors=1,", "##phvPriors=2,")
+    text = gzip.decompress(files[1].read_bytes()).decode().replace("##phvPriors=2,", "##phvPriors=3,")
     assert "a later phv wrote" in phv_genotype(files[0], written(tmp_path / "later.vcf", text)).refusal
 
 
@@ -227,3 +249,64 @@ def test_damage_in_the_middle_is_no_silent_end(wide, tmp_path, ending):
     data[len(data) * 2 // 3] ^= 0xFF
     path.write_bytes(data)
     assert "is corrupt" in phv_genotype(wide.reference, path).refusal
+
+
+def text_of(path):
+    return gzip.decompress(path.read_bytes()).decode()
+
+
+def test_a_file_that_was_cut_at_the_end_of_a_line_is_refused(files, tmp_path):
+    lines = text_of(files[1]).splitlines(keepends=True)
+    for count in len(lines) - 1, sum(line.startswith("#") for line in lines):
+        cut = written(tmp_path / "cut.g.vcf", "".join(lines[:count]))
+        assert "cut.g.vcf is truncated: it lacks HLA:1:1,500" in phv_genotype(files[0], cut).refusal
+
+
+def test_a_slice_of_a_file_serves_for_its_regions(files, tmp_path):
+    run_tool("bcftools", "view", "-r", "chr1", "-o", tmp_path / "slice.vcf", files[1])
+    assert phv_genotype(files[0], tmp_path / "slice.vcf", "chr1").records == phv_genotype(*files[:2], "chr1").records
+
+
+@pytest.mark.parametrize("unseen", ["<NON_REF>", "<*>"])
+def test_another_callers_gvcf_is_refused_as_that(files, tmp_path, unseen):
+    text = re.sub("##(source|phv).*\n", "", text_of(files[1])).replace("NON_REF>", unseen[1:])
+    assert "is another caller's" in phv_genotype(files[0], written(tmp_path / "other.g.vcf", text)).refusal
+
+
+@pytest.mark.parametrize("key", ["phvSiteErrors", "phvRegions"])
+def test_a_damaged_header_line_is_refused(files, tmp_path, key):
+    text = re.sub(f"(##{key}=.*)", r"\1,x", text_of(files[1]))
+    assert f"damaged ##{key}" in phv_genotype(files[0], written(tmp_path / "a.g.vcf", text)).refusal
+
+
+def test_gvcfs_that_bcftools_merged_give_the_same_calls(files, whole, tmp_path):
+    run_tool("bcftools", "merge", "--gvcf", files[0], "-o", tmp_path / "all.vcf", *files[1:])
+    assert phv_genotype(files[0], tmp_path / "all.vcf").calls == whole.calls
+
+
+def test_a_sample_whose_pl_is_missing_has_no_genotype(files, tmp_path):
+    text = re.sub(r"(\t[01][/|]1:[^:]*:[^:]*:[^:]*:)\d+", r"\1.", text_of(files[1]))
+    records = phv.genotype(files[0], [written(tmp_path / "a.g.vcf", text), *files[2:]])
+    assert {record.calls[0].genotype for record in records} == {(0, 0), (None, None)}
+
+
+def test_headers_and_indexes_are_read_once_however_many_windows(files, whole, monkeypatch):
+    monkeypatch.setattr("phv.workflows.genotype.MIN_BASES", 1)
+    monkeypatch.setattr("phv.workflows.genotype.SAMPLE_BASES", 4 * 500)
+    with (
+        mock.patch.object(pysam, "VariantFile", wraps=pysam.VariantFile) as opened,
+        mock.patch.object(gvcf_files, "read_offsets", wraps=gvcf_files.read_offsets) as indexed,
+    ):
+        assert phv_genotype(*files).records == whole.records
+    assert opened.call_count == indexed.call_count == 4
+
+
+@pytest.mark.parametrize(("ending", "index"), [(".vcf.gz", "--tbi"), (".vcf.gz", "--csi"), (".bcf", "--csi")])
+def test_a_region_is_found_by_any_index(wide, tmp_path, ending, index):
+    path = tmp_path / f"a{ending}"
+    assert phv_call(*wide.files, "--gvcf", "-o", path).status == 0
+    next(tmp_path.glob("a.*i")).unlink()
+    run_tool("bcftools", "index", index, path)
+    parts = [phv_genotype(wide.reference, path, region).records for region in ("chr1:1-33,000", "chr1:33,001", "chr2")]
+    assert all(parts)
+    assert [record for part in parts for record in part] == phv_genotype(wide.reference, path).records

@@ -1,0 +1,90 @@
+"""The blocks of all samples at the sites of a cohort. Most samples are in one, and many of those are alike."""
+
+from collections.abc import Sequence
+from functools import cache, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phv.base.arrays import Flags, Ints
+from phv.base.genomic import (
+    OTHER_ALLELE,
+    OTHER_FORWARD,
+    OTHER_QUALITY,
+    OTHER_REVERSE,
+    REF_FORWARD,
+    REF_REVERSE,
+    STRAND_COLUMNS,
+    Blocks,
+)
+from phv.base.logspace import PHRED
+from phv.genotyping.genotypes import all_genotypes, genotypes_in_vcf_order
+from phv.records.joint_errors import Counts
+from phv.records.joint_samples import NO_READS, USUAL_MISFIT, SampleEvidence, misfit_of
+
+# A row has the columns of `Blocks.strands`, and then these. Its depth is negative where there is no block.
+DEPTH, LIKELIHOODS = STRAND_COLUMNS, STRAND_COLUMNS + 1
+Rows = NDArray[np.int32]
+
+# The genotype model takes figures rounded down to these, where a finer one would change little.
+PL_LEVELS = np.array([*range(-1, 30), *range(30, 60, 3), *range(60, 151, 10)])
+READ_LEVELS = np.array([0, 1, 2, 3, 4, 6, 8, 16, 32])
+
+
+def block_at(blocks: Blocks, positions: Ints) -> Ints:
+    """The block over each position, or -1."""
+    found = np.searchsorted(blocks.starts, positions, "right") - 1
+    return np.where(positions < np.append(blocks.ends, 0)[found], found, -1)
+
+
+def rows_at(samples: Sequence[Blocks], positions: Ints, is_gap: Flags, has_strands: Sequence[bool]) -> Rows:
+    """By site and sample. In files with no strands, a deletion's reads speak only against the base after its POS."""
+    rows = np.full((len(positions), len(samples), LIKELIHOODS + max(each.likelihoods.shape[1] for each in samples)), -1)
+    for sample, blocks in enumerate(samples):
+        found = block_at(blocks, positions)
+        if not has_strands[sample] and blocks.likelihoods.shape[1] > 1:
+            after, against = block_at(blocks, positions + is_gap), blocks.likelihoods[:, 1]
+            found = np.where((np.minimum(found, after) >= 0) & (against[after] < against[found]), after, found)
+        sites = np.flatnonzero(found >= 0)
+        own = np.column_stack([each[found[sites]] for each in (blocks.strands, blocks.depths, blocks.likelihoods)])
+        rows[sites, sample, : own.shape[1]] = own
+    return rows.astype(np.int32)
+
+
+def rounded(rows: Rows) -> Rows:
+    """Those that list another allele stay as they are."""
+    coarse = rows.copy()
+    for columns, levels in (slice(LIKELIHOODS, None), PL_LEVELS), ([REF_FORWARD, REF_REVERSE], READ_LEVELS):
+        coarse[..., columns] = levels[np.maximum(np.searchsorted(levels, rows[..., columns], "right") - 1, 0)]
+    coarse[..., DEPTH] = np.sign(rows[..., DEPTH])
+    return np.where(rows[..., OTHER_ALLELE, None] == 0, coarse, rows)
+
+
+@cache
+def other_copies(haplotypes: int, ploidy: int) -> Ints:
+    return np.count_nonzero(all_genotypes(haplotypes, ploidy).members, axis=1)
+
+
+@lru_cache(maxsize=1 << 14)
+def block_evidence(row: tuple[int, ...], listed: int, haplotypes: int) -> SampleEvidence:
+    """`listed` is the haplotype that the block's other reads show. If none does, they fit all alike."""
+    logs = np.array([each for each in row[LIKELIHOODS:] if each >= 0] or [0]) / -PHRED
+    ploidy, others, misfit = len(logs) - 1, row[OTHER_FORWARD] + row[OTHER_REVERSE], misfit_of(row[OTHER_QUALITY])
+    if not (ploidy and row[DEPTH]):
+        return NO_READS._replace(ploidy=ploidy)
+    gains = others * np.log1p(np.arange(ploidy + 1) / ploidy * (1 / misfit - 1))
+    logs = np.minimum(logs - logs[0] - gains, 0)[other_copies(haplotypes, ploidy)]
+    counts = Counts(np.zeros((2, haplotypes), np.int64), np.full(haplotypes, USUAL_MISFIT))
+    counts.reads[:, 0] = row[REF_FORWARD], row[REF_REVERSE]
+    if listed:
+        logs += gains[np.count_nonzero(all_genotypes(haplotypes, ploidy).members == listed, axis=1)]
+        counts.reads[:, listed], counts.misfits[listed] = (row[OTHER_FORWARD], row[OTHER_REVERSE]), misfit
+    return SampleEvidence(ploidy, logs, row[DEPTH], counts, haplotypes=(0, listed) if listed else ())
+
+
+@lru_cache(maxsize=1 << 14)
+def written_likelihoods(by_copies: tuple[int, ...], alleles: int, ploidy: int) -> tuple[int, ...]:
+    """The PL of a block that lists no allele, at its own ploidy or as a haploid."""
+    own = [each for each in by_copies if each >= 0]
+    own = own if ploidy > 1 else [own[0], own[-1]]
+    return tuple(own[ploidy - genotype.count(0)] for genotype in genotypes_in_vcf_order(alleles, ploidy))

@@ -1,0 +1,80 @@
+"""The shapes of a site's error in one sample, rebuilt from the reads of each strand that its genomic VCF counts."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from phv.base.arrays import Floats, Ints, Singles, Table
+from phv.error_model.rate_curves import EXPLANATIONS, MINOR, add_read, explain, new_curves, reset
+from phv.error_model.site_model import F1R2, F2R1, NEAR_ENDS, SiteModel
+from phv.genotyping.changes import CHANGE
+from phv.genotyping.conversions import CONVERSION, fill_error_priors
+from phv_ssw.simd.jit import hot_kernel, inline
+
+NO_CLASS = -1  # of the reference, and of `*`: no error turns reads into those
+NEAR_END_FRACTION = 0.2  # of the reads at a site
+MAX_READS = 1000  # of one allele and strand; more would cost time and tell no more of a shape
+
+
+class Counts(NamedTuple):
+    """By haplotype."""
+
+    reads: Ints  # by strand first
+    misfits: Floats  # the likelihood of one of its reads under another haplotype, and of the reference's under it
+
+
+def changes_of(rows: Sequence[tuple[int, float, bool]]) -> Table:
+    """From the class and rarity of each haplotype's change, and whether it is an insertion."""
+    changes = np.zeros(len(rows), CHANGE)
+    changes["change_class"], changes["rarity"], changes["is_insertion"] = zip(*rows, strict=True)
+    return changes
+
+
+@inline
+def fit_of(counts: Counts, shown: int, haplotype: int) -> float:
+    return 1.0 if shown == haplotype else counts.misfits[shown or haplotype]
+
+
+@hot_kernel
+def error_shapes(members: Ints, counts: Counts, changes: Table, errors: Floats) -> tuple[Floats, Ints, Table, Singles]:
+    """By genotype, what its log likelihood gains by errors in the reference's reads; then as `GenotypeLikelihoods`.
+
+    Neither pairs' orientations nor reads' ends are known, so each read is in those groups with some chance.
+    """
+    rows, gains, count = np.full(len(members), -1), np.zeros(len(members)), 0
+    for genotype in range(len(members)):
+        if members[genotype, 0] == 0:
+            rows[genotype], count = count, count + 1
+    conversions: Table = np.empty((count + 1, len(changes)), CONVERSION)
+    shapes = np.empty((count + 1, len(changes), 2, MINOR), np.float32)
+    for index in np.ndindex(conversions.shape):
+        result: Any = conversions[index]
+        result.source, result.minor_odds, result.error_odds, result.fraction = -1, 0.0, 0.0, 0.0
+    sites = SiteModel(errors.reshape((1, *errors.shape)), errors, errors, errors)
+    curves, likelihoods, priors = new_curves(), np.empty(EXPLANATIONS), np.empty(MINOR)
+    for genotype, row in enumerate(rows):
+        for target, change in enumerate(changes):
+            if row < 0 or change.change_class == NO_CLASS:
+                continue
+            reset(curves)
+            for shown in range(len(changes)):
+                step = mixed = 0.0
+                for member in members[genotype]:
+                    mixed += fit_of(counts, shown, member)
+                    step += (member == 0) * (fit_of(counts, shown, target) - fit_of(counts, shown, 0))
+                for strand in range(2):
+                    for _ in range(min(counts.reads[strand, shown], MAX_READS)):
+                        add_read(curves, 1 << strand, step / mixed)
+                        add_read(curves, 1 << F1R2 | 1 << F2R1, step / mixed / 2)
+                        add_read(curves, 1 << NEAR_ENDS, step / mixed * NEAR_END_FRACTION)
+            peak, total = explain(curves, likelihoods), 1e-300
+            fill_error_priors(priors, sites, 0, change)
+            for shape in range(MINOR):
+                total += priors[shape] * likelihoods[shape]
+            for shape in range(MINOR):
+                shapes[row, target, 0, shape] = priors[shape]
+                shapes[row, target, 1, shape] = min(likelihoods[shape] / total, 1e30)
+            conversions[row, target].source = 0
+            gains[genotype] += peak + np.log(total)
+    return gains, rows, conversions, shapes
