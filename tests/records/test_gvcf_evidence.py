@@ -15,7 +15,12 @@ SEQUENCE = GENOME["chr1"]
 
 
 def cohort_of(folder, genome, *samples):
-    bams = [write_alignments(folder / f"s{number}.bam", genome, reads) for number, reads in enumerate(samples)]
+    bams = [
+        write_alignments(
+            folder / f"s{number}.bam", genome, [read._replace(group="1") for read in reads], groups=[f"ID:1\tSM:s{number}"]
+        )
+        for number, reads in enumerate(samples)
+    ]
     return Cohort(write_fasta(folder / "ref.fa", genome), bams)
 
 

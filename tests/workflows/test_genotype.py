@@ -285,7 +285,7 @@ def test_gvcfs_that_bcftools_merged_give_the_same_calls(files, whole, tmp_path):
 
 
 def test_a_sample_whose_pl_is_missing_has_no_genotype(files, tmp_path):
-    text = re.sub(r"(\t[01][/|]1:[^:]*:[^:]*:[^:]*:)\d+", r"\1.", text_of(files[1]))
+    text = re.sub(r"(\t(?!0/0)[01][/|][01]:[^:]*:[^:]*:[^:]*:)\d+", r"\1.", text_of(files[1]))
     records = phv.genotype(files[0], [written(tmp_path / "a.g.vcf", text), *files[2:]])
     assert {record.calls[0].genotype for record in records} == {(0, 0), (None, None)}
 
