@@ -39,8 +39,9 @@ class Entry(NamedTuple):
     is_mixed: bool
 
 
-# ADF, ADR, AQ and OA. That is 0 for none, the code of a letter, or a change of length times GROWTH.
-REF_FORWARD, OTHER_FORWARD, REF_REVERSE, OTHER_REVERSE, OTHER_QUALITY, OTHER_ALLELE, STRAND_COLUMNS = range(7)
+# ADF, ADR, F1R2, ADE, AQ and OA. That is 0 for none, the code of a letter, or a change of length times GROWTH.
+REF_FORWARD, OTHER_FORWARD, REF_REVERSE, OTHER_REVERSE, REF_F1R2, OTHER_F1R2, REF_ENDS, OTHER_ENDS = range(8)
+OTHER_QUALITY, OTHER_ALLELE, STRAND_COLUMNS = range(8, 11)
 GROWTH = 256
 
 

@@ -5,6 +5,15 @@ from typing import NamedTuple
 UNSEEN = "<NON_REF>"  # the last ALT of each record of a genomic VCF
 
 
+class Details(NamedTuple):
+    """What joint genotyping needs of a sample's reads, besides their strands. A block has them only if it has OA."""
+
+    qualities: tuple[int, ...] = ()  # AQ, for each ALT
+    f1r2_depths: tuple[int, ...] = ()  # F1R2, for each allele; negative if not known
+    end_depths: tuple[int, ...] = ()  # ADE, likewise
+    other_allele: str = ""  # OA
+
+
 class Call(NamedTuple):
     """One sample at one site. Alleles count as in VCF: 0 is REF."""
 
@@ -22,7 +31,7 @@ class Call(NamedTuple):
     unstranded_depths: tuple[int, ...] = ()  # AD, where it comes from a reference block, which tells no strands
     fitted_fractions: tuple[float, ...] = ()  # VAF, where the fractions of the haplotypes were fitted
     is_mixed: bool = False  # whether the reads of a haploid sample show two alleles
-    dissent: tuple[str, tuple[int, ...]] = ("", ())  # OA and AQ, in a genomic VCF
+    details: Details = Details()  # in a genomic VCF
 
     @property
     def allele_fractions(self) -> tuple[float, ...]:

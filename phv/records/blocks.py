@@ -6,7 +6,7 @@ import numpy as np
 
 from phv.base.arrays import LETTERS, Ints
 from phv.base.motifs import LONGER
-from phv.base.records import UNSEEN, Call, Record
+from phv.base.records import UNSEEN, Call, Details, Record
 from phv.base.settings import GQ_BANDS
 from phv.base.tile import Tile
 from phv.error_model.model import ErrorModel
@@ -37,12 +37,13 @@ def block_calls(coverage: Coverage, qualities: Ints, borders: Ints) -> Iterator[
     figures = coverage.depths, qualities, coverage.likelihoods, coverage.agreeing
     least = (np.minimum.reduceat(each, starts).tolist() for each in figures)
     rows = zip(means.tolist(), *least, coverage.others[starts].tolist(), strict=True)
-    for depth, min_depth, quality, likelihoods, agreeing, (forward, reverse, read_quality, channel, size) in rows:
+    for depth, min_depth, quality, likelihoods, agreeing, other in rows:
+        forward, reverse, f1r2, ends, read_quality, channel, size = other
         genotype, strands = (0 if quality else None,) * ploidy, ((agreeing[0], forward), (agreeing[1], reverse))
         call = Call(genotype, None, quality, depth, *strands, tuple(likelihoods) if ploidy else (), min_depth)
         if forward + reverse:
             allele = "ACGT"[channel] if channel < GAPS else f"{size if channel == GAPS + LONGER else -size:+}"
-            call = call._replace(dissent=(allele, (read_quality,)))
+            call = call._replace(details=Details((read_quality,), (-1, f1r2), (-1, ends), allele))
         yield call
 
 

@@ -11,10 +11,11 @@ from phv.base.motifs import LONGER, SHORTER
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.base.repeats import find_repeats
 from phv.base.tile import Tile
-from phv.error_model.mismapping import MISMAPPED, with_mismapping
+from phv.error_model.mismapping import MISMAPPED, stray_chances, with_mismapping
 from phv.error_model.model import ErrorModel
+from phv.error_model.site_model import BALANCES, NEAR_END
 from phv.reads.cigars import cigar_of, unpack_operation
-from phv.reads.pileup import MISMATCH, Pileup, pile_up, strand_depth
+from phv.reads.pileup import CLIPPED_HEAD, MISMATCH, Pileup, pile_up, strand_depth
 from phv.scan.signal import GAPS, channels_of, log_odds, surprise_of
 from phv_ssw.simd.jit import inline, kernel, subroutine
 
@@ -24,9 +25,9 @@ UNREAD_QUALITY = 2  # by which a sequencer says that it could not read a base
 MAX_QUALITY = 40  # of bases and of mapping; higher ones would change nothing
 MIN_REPEAT, FLANK = 5, 3  # a read tells the length of a tandem repeat only if it goes on for some bases after it
 
-# After the four bases and the two directions of gap: reads that have a base deleted, or are clipped at it.
+# After the four bases and the two directions of gap: reads that have a base deleted, or are clipped after it.
 DELETED, CLIPPED, CHANNELS = range(GAPS + 2, GAPS + 5)
-SURPRISE = 2  # follows the two strands
+IN_F1R2, AT_END, SURPRISE = range(2, 5)  # these follow the two strands
 
 # Other reads are listed if they leave the reference in doubt, or are too many for ordinary errors.
 DOUBTFUL, MIN_LISTED_LOG_ODDS = 20 / PHRED, 6.0
@@ -37,7 +38,7 @@ class Votes(NamedTuple):
 
     agreeing: Ints  # by strand
     support: Floats  # by copies of another allele: the log odds against that, from the agreeing reads
-    dissent: Singles  # by channel: the reads of each strand, and the sum of their log odds against the reference
+    dissent: Singles  # by channel: the reads of each group, and the sum of their log odds against the reference
     sizes: Ints  # by direction, of a gap that follows
 
 
@@ -47,7 +48,7 @@ class Coverage(NamedTuple):
     depths: Ints
     likelihoods: Ints  # PL
     agreeing: Ints  # by strand
-    others: Ints  # of a listed allele: its reads by strand, their mean quality, its channel and its size
+    others: Ints  # of a listed allele: its reads by group, their mean quality, its channel and its size
 
 
 @subroutine
@@ -79,21 +80,25 @@ def add_agreeing(reads: Reads, reference: Bytes, weights: Floats, agreeing: Ints
 
 
 @inline
-def add_dissent(reads: Reads, pileup: Pileup, model: ErrorModel, spanning: Ints, votes: Votes) -> None:
-    """A gap speaks against the base before it, which its record would have for POS, so its read does not agree."""
+def add_dissent(reads: Reads, strays: Floats, pileup: Pileup, model: ErrorModel, spanning: Ints, votes: Votes) -> None:
+    """A gap or clip speaks against the base before it, which its record would have for POS, so its read does not agree."""
     for event in pileup.events:
         if event.kind == MISMATCH and event.grade <= UNREAD_QUALITY:
             continue
         surprise, strand = 0.0, int(reads.reverse[event.read])
         for channel in channels_of(event):
             surprise = surprise_of(event, channel, model)
-        surprise = -np.log(with_mismapping(-min(max(surprise, 0.0), 50.0), reads.mapq[event.read], 0.0))
-        position, channel = event.start + 0, event.context + 0 if event.kind == MISMATCH else CLIPPED
-        if event.kind <= SHORTER:
-            position, channel = max(event.start - 1, 0), GAPS + event.kind
-            votes.sizes[position, event.kind] = event.size
-        spanning[position, strand] -= event.kind != MISMATCH
+        surprise = -np.log(with_mismapping(-min(max(surprise, 0.0), 50.0), reads.mapq[event.read], strays[event.read]))
+        position, channel = max(event.start - (event.kind != MISMATCH), 0), CLIPPED
+        if event.kind == MISMATCH:
+            channel = event.context
+        elif event.kind <= SHORTER:
+            channel, votes.sizes[position, event.kind] = GAPS + event.kind, event.size
+        spanning[position, strand] -= event.kind != MISMATCH and event.kind != CLIPPED_HEAD
         votes.dissent[position, channel, strand] += 1
+        votes.dissent[position, channel, IN_F1R2] += not reads.is_f2r1[event.read]
+        length = reads.base_offsets[event.read + 1] - reads.base_offsets[event.read]
+        votes.dissent[position, channel, AT_END] += min(event.offset, length - 1 - event.offset) < NEAR_END
         votes.dissent[position, channel, SURPRISE] += surprise
         for position in range(event.start, event.start + event.size * (event.kind == SHORTER)):
             votes.dissent[position, DELETED, strand] += 1
@@ -101,7 +106,9 @@ def add_dissent(reads: Reads, pileup: Pileup, model: ErrorModel, spanning: Ints,
 
 
 @kernel
-def add_votes(reads: Reads, pileup: Pileup, model: ErrorModel, reference: Bytes, repeats: Ints, votes: Votes) -> None:
+def add_votes(
+    reads: Reads, strays: Floats, pileup: Pileup, model: ErrorModel, reference: Bytes, repeats: Ints, votes: Votes
+) -> None:
     length, ploidy = len(reference), votes.support.shape[1] - 1
     agreeing, support, stutter = np.zeros((length, 2), np.int64), np.zeros((length, ploidy + 1)), np.zeros(length)
     add_agreeing(reads, reference, read_weights(model, ploidy), agreeing, support)
@@ -113,7 +120,7 @@ def add_votes(reads: Reads, pileup: Pileup, model: ErrorModel, reference: Bytes,
             for strand in range(2):
                 whole = strand_depth(pileup, strand, start - 1, min(end + FLANK, length))
                 spanning[start - 1, strand] = min(spanning[start - 1, strand], whole)
-    add_dissent(reads, pileup, model, spanning, votes)
+    add_dissent(reads, strays, pileup, model, spanning, votes)
     for position in range(length):
         count = 0
         for strand in range(2):
@@ -157,8 +164,18 @@ def grade_bases(votes: Votes, reference: Bytes, coverage: Coverage) -> None:
             for copies in range(ploidy + 1):
                 coverage.likelihoods[position, copies] -= least
             other = coverage.others[position]
-            other[0], other[1], other[2], other[3] = forward, reverse, round(PHRED * surprise / count), best
-            other[4] = votes.sizes[position, best - GAPS] if best >= GAPS else 0
+            for group in range(SURPRISE):
+                other[group] = dissent[position, best, group]
+            other[-3], other[-2] = round(PHRED * surprise / count), best
+            other[-1] = votes.sizes[position, best - GAPS] if best >= GAPS else 0
+
+
+def over_balances(votes: Votes, balances: Floats) -> Floats:
+    """The support against a heterozygote, whose other allele may have had more or less than half of the reads."""
+    reads, support = (votes.agreeing[:, 0] + votes.agreeing[:, 1]).astype(np.float32), votes.support[:, 1]
+    sureness = -2 * np.expm1(-support.astype(np.float32) / np.maximum(reads, 1))
+    logs = reads * np.log1p(np.multiply.outer(-BALANCES.astype(np.float32), sureness))
+    return -logs[0] - np.log(balances @ np.exp(logs - logs[0]))
 
 
 def coverage_of(tile: Tile, models: Sequence[ErrorModel]) -> list[Coverage]:
@@ -171,9 +188,17 @@ def coverage_of(tile: Tile, models: Sequence[ErrorModel]) -> list[Coverage]:
     for sample, ploidy in enumerate(tile.ploidies):
         dissent = np.zeros((length, CHANNELS, SURPRISE + 1), np.float32)
         votes = Votes(counts(2), np.zeros((length, ploidy + 1)), dissent, counts(2))
-        for read_set, reads, model in zip(tile.read_sets, tile.reads, models, strict=True):
-            if read_set.sample == sample and len(reads.start):
-                add_votes(reads, pile_up(reads, tile.reference), model, tile.reference, repeats, votes)
-        samples.append(Coverage(counts(), counts(ploidy + 1), votes.agreeing, counts(5)))
+        own = [
+            (reads, model)
+            for read_set, reads, model in zip(tile.read_sets, tile.reads, models, strict=True)
+            if read_set.sample == sample and len(reads.start)
+        ]
+        for reads, model in own:
+            pileup, strays = pile_up(reads, tile.reference), stray_chances(reads)
+            add_votes(reads, strays, pileup, model, tile.reference, repeats, votes)
+        if own and ploidy == 2:
+            _, deepest = max(own, key=lambda each: len(each[0].bases))
+            votes.support[:, 1] = over_balances(votes, deepest.sites.balances[0])
+        samples.append(Coverage(counts(), counts(ploidy + 1), votes.agreeing, counts(SURPRISE + 3)))
         grade_bases(votes, tile.reference, samples[-1])
     return samples

@@ -7,15 +7,17 @@ import numpy as np
 
 from phv.base.arrays import Floats, Ints
 from phv.base.logspace import PHRED, log_product
-from phv.base.records import UNSEEN, Record
+from phv.base.records import UNSEEN, Details, Record
 from phv.base.tile import Tile
 from phv.candidates.haplotypes import substitutions_apart
+from phv.error_model.site_model import F1R2, NEAR_ENDS
 from phv.genotyping.genotypes import genotypes_in_vcf_order
 from phv.genotyping.locus import Genotyped, Locus
+from phv.likelihoods.read_likelihoods import Evidence
 from phv.records.calls import SampleCall, call_site
 from phv.records.records import site_records
-from phv.records.sites import UNLISTED, Site
-from phv.records.support import INFORMATIVE
+from phv.records.sites import UNLISTED, Alleles, Site, alleles_of
+from phv.records.support import UNDECIDED, shown_allele
 from phv_ssw.simd.jit import hot_kernel, subroutine
 
 
@@ -71,19 +73,18 @@ def unseen_likelihoods(likelihoods: Floats, owners: Ints, genotypes: Ints, stand
 
 
 @hot_kernel
-def read_qualities(likelihoods: Floats, owners: Ints, alleles: int) -> Ints:
-    """By allele, the mean phred-scaled odds against the reference of the fragments that clearly fit it best."""
-    sums, counts, fits = np.zeros(alleles), np.zeros(alleles), np.empty(alleles)
-    for row in range(likelihoods.shape[1]):
-        fits.fill(1e-30)
-        for haplotype, allele in enumerate(owners):
-            if allele != UNLISTED:
-                fits[allele] = max(fits[allele], likelihoods[haplotype, row])
-        best = np.argmax(fits)
-        if fits[best] > INFORMATIVE * fits[0]:
-            sums[best] += np.log(fits[best] / fits[0])
-            counts[best] += 1
-    return (PHRED * sums / np.maximum(counts, 1) + 0.5).astype(np.int64)
+def read_details(evidence: Evidence, alleles: Alleles, start: int, end: int) -> Ints:
+    """Rows of AQ, F1R2 and ADE, by allele, from the fragments that count in AD."""
+    details, fits = np.zeros((3, alleles.listed + 1), np.int64), np.empty(alleles.listed)
+    sums, counts = np.zeros(alleles.listed), np.zeros(alleles.listed)
+    for row, fragment in enumerate(evidence.fragments):
+        shown = shown_allele(evidence, row, alleles, fits)
+        if shown != UNDECIDED and fragment.start < end and start < fragment.end:
+            sums[shown], counts[shown] = sums[shown] + np.log(fits[shown] / fits[0]), counts[shown] + 1
+            details[0, shown] = PHRED * sums[shown] / counts[shown] + 0.5
+            details[1, shown] += fragment.groups >> F1R2 & 1
+            details[2, shown] += fragment.groups >> NEAR_ENDS & 1
+    return details
 
 
 def call_with_unseen(site: Site, genotyped: Genotyped, origin: int) -> SampleCall:
@@ -92,13 +93,10 @@ def call_with_unseen(site: Site, genotyped: Genotyped, origin: int) -> SampleCal
     owners, known = np.array(site.of_haplotypes), call.likelihoods
     unseen = unseen_likelihoods(genotyped.evidence.likelihoods, owners, genotypes, stand_ins, np.array(known)).tolist()
     forward, reverse = (*call.forward_depths, 0), (*call.reverse_depths, 0)
-    qualities = read_qualities(genotyped.evidence.likelihoods, owners, len(site.alleles) + 1).tolist()
-    call = call._replace(
-        forward_depths=forward,
-        reverse_depths=reverse,
-        likelihoods=(*known, *unseen),
-        dissent=("", tuple(qualities[1:])),
-    )
+    start, end = origin + site.start, origin + site.start + len(site.alleles[0])
+    qualities, f1r2, ends = map(tuple, read_details(genotyped.evidence, alleles_of(site), start, end).tolist())
+    details = Details(qualities[1:], f1r2, ends)
+    call = call._replace(forward_depths=forward, reverse_depths=reverse, likelihoods=(*known, *unseen), details=details)
     return SampleCall(call, quality, support)
 
 

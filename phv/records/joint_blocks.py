@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from phv.base.arrays import Flags, Ints
 from phv.base.genomic import (
     OTHER_ALLELE,
+    OTHER_ENDS,
+    OTHER_F1R2,
     OTHER_FORWARD,
     OTHER_QUALITY,
     OTHER_REVERSE,
@@ -19,11 +21,12 @@ from phv.base.genomic import (
 )
 from phv.base.logspace import PHRED
 from phv.genotyping.genotypes import all_genotypes, genotypes_in_vcf_order
-from phv.records.joint_errors import Counts
-from phv.records.joint_samples import NO_READS, USUAL_MISFIT, SampleEvidence, misfit_of
+from phv.records.joint_samples import NO_READS, SampleEvidence, counts_of, misfit_of
 
 # A row has the columns of `Blocks.strands`, and then these. Its depth is negative where there is no block.
 DEPTH, LIKELIHOODS = STRAND_COLUMNS, STRAND_COLUMNS + 1
+OTHER_COLUMNS = (OTHER_FORWARD, OTHER_REVERSE, OTHER_F1R2, OTHER_ENDS, OTHER_QUALITY)
+NEAR_END_FRACTION = 0.15  # of short reads at a site
 Rows = NDArray[np.int32]
 
 # The genotype model takes figures rounded down to these, where a finer one would change little.
@@ -74,11 +77,12 @@ def block_evidence(row: tuple[int, ...], listed: int, haplotypes: int) -> Sample
         return NO_READS._replace(ploidy=ploidy)
     gains = others * np.log1p(np.arange(ploidy + 1) / ploidy * (1 / misfit - 1))
     logs = np.minimum(logs - logs[0] - gains, 0)[other_copies(haplotypes, ploidy)]
-    counts = Counts(np.zeros((2, haplotypes), np.int64), np.full(haplotypes, USUAL_MISFIT))
-    counts.reads[:, 0] = row[REF_FORWARD], row[REF_REVERSE]
+    forward, reverse = row[REF_FORWARD], row[REF_REVERSE]  # a block does not count their other groups
+    alleles = [(0, forward, reverse, (forward + reverse) // 2, round((forward + reverse) * NEAR_END_FRACTION), 0)]
     if listed:
         logs += gains[np.count_nonzero(all_genotypes(haplotypes, ploidy).members == listed, axis=1)]
-        counts.reads[:, listed], counts.misfits[listed] = (row[OTHER_FORWARD], row[OTHER_REVERSE]), misfit
+        alleles.append((listed, *(row[column] for column in OTHER_COLUMNS)))
+    counts = counts_of(alleles, haplotypes)
     return SampleEvidence(ploidy, logs, row[DEPTH], counts, haplotypes=(0, listed) if listed else ())
 
 

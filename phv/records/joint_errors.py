@@ -1,4 +1,4 @@
-"""The shapes of a site's error in one sample, rebuilt from the reads of each strand that its genomic VCF counts."""
+"""The shapes of a site's error in one sample, rebuilt from the reads of each group that its genomic VCF counts."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,20 +7,19 @@ import numpy as np
 
 from phv.base.arrays import Floats, Ints, Singles, Table
 from phv.error_model.rate_curves import EXPLANATIONS, MINOR, add_read, explain, new_curves, reset
-from phv.error_model.site_model import F1R2, F2R1, NEAR_ENDS, SiteModel
+from phv.error_model.site_model import GROUPS, SiteModel
 from phv.genotyping.changes import CHANGE
 from phv.genotyping.conversions import CONVERSION, fill_error_priors
 from phv_ssw.simd.jit import hot_kernel, inline
 
 NO_CLASS = -1  # of the reference, and of `*`: no error turns reads into those
-NEAR_END_FRACTION = 0.2  # of the reads at a site
-MAX_READS = 1000  # of one allele and strand; more would cost time and tell no more of a shape
+MAX_READS = 1000  # of one allele and group; more would cost time and tell no more of a shape
 
 
 class Counts(NamedTuple):
     """By haplotype."""
 
-    reads: Ints  # by strand first
+    reads: Ints  # by group first
     misfits: Floats  # the likelihood of one of its reads under another haplotype, and of the reference's under it
 
 
@@ -38,10 +37,7 @@ def fit_of(counts: Counts, shown: int, haplotype: int) -> float:
 
 @hot_kernel
 def error_shapes(members: Ints, counts: Counts, changes: Table, errors: Floats) -> tuple[Floats, Ints, Table, Singles]:
-    """By genotype, what its log likelihood gains by errors in the reference's reads; then as `GenotypeLikelihoods`.
-
-    Neither pairs' orientations nor reads' ends are known, so each read is in those groups with some chance.
-    """
+    """By genotype, what its log likelihood gains by errors in the reference's reads; then as `GenotypeLikelihoods`."""
     rows, gains, count = np.full(len(members), -1), np.zeros(len(members)), 0
     for genotype in range(len(members)):
         if members[genotype, 0] == 0:
@@ -63,11 +59,9 @@ def error_shapes(members: Ints, counts: Counts, changes: Table, errors: Floats) 
                 for member in members[genotype]:
                     mixed += fit_of(counts, shown, member)
                     step += (member == 0) * (fit_of(counts, shown, target) - fit_of(counts, shown, 0))
-                for strand in range(2):
-                    for _ in range(min(counts.reads[strand, shown], MAX_READS)):
-                        add_read(curves, 1 << strand, step / mixed)
-                        add_read(curves, 1 << F1R2 | 1 << F2R1, step / mixed / 2)
-                        add_read(curves, 1 << NEAR_ENDS, step / mixed * NEAR_END_FRACTION)
+                for group in range(GROUPS):
+                    for _ in range(min(counts.reads[group, shown], MAX_READS)):
+                        add_read(curves, 1 << group, step / mixed)
             peak, total = explain(curves, likelihoods), 1e-300
             fill_error_priors(priors, sites, 0, change)
             for shape in range(MINOR):

@@ -1,6 +1,6 @@
 """What one sample's genomic VCF says of a site that the whole cohort makes up."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import chain, product
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 from phv.base.arrays import Floats, Ints
 from phv.base.genomic import Entry, Variant
 from phv.base.logspace import PHRED
-from phv.base.records import Call
+from phv.error_model.site_model import GROUPS
 from phv.genotyping.genotypes import all_genotypes, genotypes_in_vcf_order
 from phv.records.joint_errors import Counts
 from phv.records.sites import UNLISTED
@@ -69,13 +69,12 @@ def sources(own: tuple[int, ...], haplotypes: int, ploidy: int) -> tuple[Ints, I
     return np.array([*chain(*found)]), np.cumsum([0, *map(len, found[:-1])])
 
 
-def counts_of(call: Call, own: Sequence[int], haplotypes: int) -> Counts:
-    counts = Counts(np.zeros((2, haplotypes), np.int64), np.full(haplotypes, USUAL_MISFIT))
-    alleles = zip(own, call.forward_depths, call.reverse_depths, (0, *call.dissent[1]), strict=False)
-    for haplotype, forward, reverse, quality in alleles:
+def counts_of(alleles: Iterable[tuple[int, ...]], haplotypes: int) -> Counts:
+    """From rows of an allele's haplotype, ADF, ADR, F1R2, ADE and AQ."""
+    counts = Counts(np.zeros((GROUPS, haplotypes), np.int64), np.full(haplotypes, USUAL_MISFIT))
+    for haplotype, forward, reverse, f1r2, ends, quality in alleles:
         if haplotype != UNLISTED:
-            counts.reads[0, haplotype] += forward
-            counts.reads[1, haplotype] += reverse
+            counts.reads[:, haplotype] += forward, reverse, f1r2, forward + reverse - f1r2, ends
             counts.misfits[haplotype] = misfit_of(quality)
     return counts
 
@@ -89,7 +88,9 @@ def entry_evidence(entry: Entry, position: int, alleles: Sequence[Allele]) -> Sa
         return SampleEvidence(ploidy, np.empty(0), 0)
     indices, starts = sources(own, len(alleles) + 1, ploidy)
     logs = np.minimum.reduceat(np.array(entry.call.likelihoods)[indices], starts) / -PHRED
-    return SampleEvidence(ploidy, logs, entry.call.depth, counts_of(entry.call, own, len(alleles) + 1), entry, own)
+    call, (qualities, f1r2, ends, _) = entry.call, entry.call.details
+    rows = zip(own, call.forward_depths, call.reverse_depths, f1r2, ends, (0, *qualities), strict=False)
+    return SampleEvidence(ploidy, logs, call.depth, counts_of(rows, len(alleles) + 1), entry, own)
 
 
 def with_ploidy(evidence: SampleEvidence, ploidy: int, haplotypes: int) -> SampleEvidence:
@@ -109,7 +110,7 @@ def support_of(
     if (entry := evidence.entry) is None:
         depths = [evidence.depth, *[0] * (listed - 1)]
         if evidence.counts is not None and evidence.haplotypes:
-            reads = evidence.counts.reads.sum(axis=0).tolist()
+            reads = evidence.counts.reads[:2].sum(axis=0).tolist()
             depths = [
                 sum(reads[each] for each in evidence.haplotypes if of_haplotypes[each] == allele)
                 for allele in range(listed)

@@ -5,9 +5,10 @@ import pysam.bcftools
 import pytest
 
 import phv
-from kit.running import call_reads, phv_call
+from kit.running import analyse, call_reads, phv_call
 from kit.simulation import Variant, other_base, random_bases, sequence_reads, snp
 from kit.writers import write_alignments, write_fasta
+from phv.error_model.site_model import BALANCES
 from phv.io.htslib import run_tool
 
 
@@ -54,13 +55,22 @@ def test_a_contig_without_reads_is_one_block_of_no_calls(tmp_path):
     assert records[-1] == f"empty\t1\t.\t{first}\t<NON_REF>\t.\t.\tEND=500\tGT:DP:GQ:MIN_DP:PL\t./.:0:0:0:0,0,0"
 
 
-def test_each_agreeing_read_adds_three_to_gq(tmp_path):
+def heterozygote_pl(files, reads, mismapping=0.0):
+    """If so many reads all show the reference."""
+    with analyse(*files) as analysis:
+        balances = analysis.models[0].sites.balances[0]
+    return [-10 * log10(balances @ (1 - BALANCES * (1 - mismapping)) ** count) for count in reads]
+
+
+def test_gq_is_that_of_the_agreeing_reads_over_the_learnt_balances(tmp_path):
     genome = {"chr1": random_bases(2000)}
     reads = sequence_reads(genome, depth=8, error=0, paired=False)
     files = write_fasta(tmp_path / "ref.fa", genome), write_alignments(tmp_path / "reads.bam", genome, reads)
     calls = [record.calls[0] for record in phv.call(*files, gvcf=True)]
     assert len(calls) > 5
-    assert all(call.quality == 3 * call.min_depth <= 3 * call.depth for call in calls)
+    expected = heterozygote_pl(files, [call.min_depth for call in calls])
+    assert [call.quality for call in calls] == pytest.approx(expected, abs=0.6)
+    assert all(call.quality <= 3 * call.min_depth <= 3 * call.depth for call in calls)
 
 
 def test_an_mnp_is_split_into_phased_snps(tmp_path):
@@ -96,8 +106,9 @@ def test_reads_that_may_be_mismapped_make_no_confident_block(tmp_path):
     genome = {"chr1": random_bases(1000)}
     reads = [read._replace(mapq=1) for read in sequence_reads(genome, depth=30, error=0, paired=False)]
     files = write_fasta(tmp_path / "ref.fa", genome), write_alignments(tmp_path / "reads.bam", genome, reads)
-    for call in (record.calls[0] for record in phv.call(*files, gvcf=True)):
-        assert call.quality == pytest.approx(-10 * log10((1 + 10**-0.1) / 2) * call.min_depth, abs=0.6)
+    calls = [record.calls[0] for record in phv.call(*files, gvcf=True)]
+    expected = heterozygote_pl(files, [call.min_depth for call in calls], 10**-0.1)
+    assert [call.quality for call in calls] == pytest.approx(expected, abs=0.6)
 
 
 def test_in_a_homozygote_the_unseen_allele_is_as_unlikely_as_the_reference(small):

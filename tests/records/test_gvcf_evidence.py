@@ -17,7 +17,10 @@ SEQUENCE = GENOME["chr1"]
 def cohort_of(folder, genome, *samples):
     bams = [
         write_alignments(
-            folder / f"s{number}.bam", genome, [read._replace(group="1") for read in reads], groups=[f"ID:1\tSM:s{number}"]
+            folder / f"s{number}.bam",
+            genome,
+            [read._replace(group="1") for read in reads],
+            groups=[f"ID:1\tSM:s{number}"],
         )
         for number, reads in enumerate(samples)
     ]
@@ -66,7 +69,7 @@ def test_a_read_too_few_for_a_record_counts_for_its_allele_alone(tmp_path):
     cohort = cohort_of(tmp_path, GENOME, sequence_reads(GENOME, [variant], depth=30), *low)
     gvcfs = cohort.gvcfs()
     (block,) = [each for each in phv.call(cohort.reference, cohort.bams[1], gvcf=True) if each.position == 1000]
-    assert (block.end, block.calls[0].dissent[0], block.calls[0].allele_depths) == (1000, variant.alt, (2, 1))
+    assert (block.end, block.calls[0].details.other_allele, block.calls[0].allele_depths) == (1000, variant.alt, (2, 1))
     (record,) = phv.genotype(cohort.reference, gvcfs)
     assert [(call.genotype, call.allele_depths) for call in record.calls[1:]] == [((0, 1), (2, 1)), ((0, 0), (3, 0))]
 

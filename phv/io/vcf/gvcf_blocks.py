@@ -6,7 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phv.base.arrays import Bytes, Ints
-from phv.base.genomic import GROWTH, OTHER_ALLELE, OTHER_QUALITY, REF_FORWARD, REF_REVERSE, STRAND_COLUMNS
+from phv.base.genomic import (
+    GROWTH,
+    OTHER_ALLELE,
+    OTHER_QUALITY,
+    REF_ENDS,
+    REF_F1R2,
+    REF_FORWARD,
+    REF_REVERSE,
+    STRAND_COLUMNS,
+)
 from phv.base.options import MAX_PLOIDY
 from phv.base.records import UNSEEN
 from phv_ssw.simd.jit import inline, kernel
@@ -14,6 +23,7 @@ from phv_ssw.simd.jit import inline, kernel
 TAB, NEWLINE, COLON, SEMICOLON, COMMA, DOT, MINUS, PLUS, ZERO = b"\t\n:;,.-+0"
 BLOCK_ALT, END_KEY = (np.frombuffer(text.encode(), np.uint8) for text in (f"{UNSEEN}\t", "END="))
 MIN_DP, PL, ADF, ADR, AQ, OA = (int.from_bytes(key) for key in (b"MIN_DP", b"PL", b"ADF", b"ADR", b"AQ", b"OA"))
+F1R2, ADE = int.from_bytes(b"F1R2"), int.from_bytes(b"ADE")
 MAX_KEYS, MAX_NUMBER = 64, (1 << 31) - 1
 MISSING = -1
 
@@ -71,6 +81,8 @@ def parse_sample(text: Bytes, at: int, keys: Ints, figures: NDArray[np.int32]) -
             first, count = LIKELIHOODS, MAX_PLOIDY + 1
         elif key in (ADF, ADR):
             first, count = REF_FORWARD if key == ADF else REF_REVERSE, 2
+        elif key in (F1R2, ADE):
+            first, count = REF_F1R2 if key == F1R2 else REF_ENDS, 2
         elif key in (MIN_DP, AQ):
             first, count = DEPTH if key == MIN_DP else OTHER_QUALITY, 1
         elif key == OA and text[at] in (PLUS, MINUS):

@@ -23,6 +23,8 @@ GVCF_DEFINITIONS = """\
 ##INFO=<ID=END,Number=1,Type=Integer,Description="The last base of a reference block">
 ##FORMAT=<ID=MIN_DP,Number=1,Type=Integer,Description="The lowest depth in a reference block">
 ##FORMAT=<ID=AQ,Number=A,Type=Integer,Description="Mean phred-scaled odds against REF of a read of each ALT allele">
+##FORMAT=<ID=F1R2,Number=R,Type=Integer,Description="Reads of pairs in F1R2 orientation that support each allele">
+##FORMAT=<ID=ADE,Number=R,Type=Integer,Description="Reads that support each allele near one of their ends">
 ##FORMAT=<ID=OA,Number=1,Type=String,Description="What a block's other reads show: a base, or a change of length">
 """ + "".join(
     f"##GVCFBlock{low}-{high}=minGQ={low}(inclusive),maxGQ={high}(exclusive)\n"

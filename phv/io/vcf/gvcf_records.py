@@ -10,7 +10,7 @@ import numpy as np
 from phv.base.errors import PhvError
 from phv.base.genomic import Blocks, Entry, Genomic, trimmed
 from phv.base.options import MAX_PLOIDY
-from phv.base.records import UNSEEN, Call
+from phv.base.records import UNSEEN, Call, Details
 from phv.io.alignments.bam_index import DamagedIndexError
 from phv.io.bgzf import DamagedBlockError
 from phv.io.files import corrupt
@@ -20,7 +20,7 @@ from phv.io.vcf.gvcf_files import Gvcf
 from phv.io.vcf.gvcf_text import window_text
 
 EVEN_PL = 3  # that a mixed sample has at most
-CALL_FIELDS = ("PS", "DP", "ADF", "ADR", "AD", "AQ", "PL")
+CALL_FIELDS = ("PS", "DP", "ADF", "ADR", "AD", "F1R2", "ADE", "AQ", "PL")
 INFO_FIELDS = ("MQ", "QD", "MQRankSum", "ReadPosRankSum")
 
 
@@ -40,7 +40,7 @@ def genotype_indices(alleles: tuple[int, ...], ploidy: int) -> list[int]:
 def call_of(sample: dict[str, str], alleles: int, unseen: int) -> tuple[Call, Sequence[int]]:
     """For the alleles that it has PL of, which are given too, the unseen one last. Merged files have others."""
     genotype = numbers(sample["GT"].replace("|", ",").replace("/", ",")) or (MISSING,)
-    phase_set, depth, forward, reverse, both, qualities, likelihoods = [
+    phase_set, depth, forward, reverse, both, f1r2, ends, qualities, likelihoods = [
         numbers(sample.get(field, ".")) for field in CALL_FIELDS
     ]
     ploidy, own = len(genotype), tuple(range(alleles))
@@ -48,13 +48,13 @@ def call_of(sample: dict[str, str], alleles: int, unseen: int) -> tuple[Call, Se
         raise ValueError
     if likelihoods and len(likelihoods) != comb(alleles + ploidy - 1, ploidy):
         raise ValueError
-    if unseen != alleles - 1 or min(likelihoods + forward + reverse + both + qualities, default=0) < 0:
+    if unseen != alleles - 1 or min(likelihoods + forward + reverse + both + f1r2 + ends + qualities, default=0) < 0:
         known = (each for each in own[1:] if likelihoods and likelihoods[comb(each + ploidy, ploidy) - 1] >= 0)
         own = (0, *(each for each in known if each != unseen), unseen)
         likelihoods = tuple(likelihoods[index] for index in genotype_indices(own, ploidy)) if likelihoods else ()
-        forward, reverse, both, qualities = (
+        forward, reverse, both, f1r2, ends, qualities = (
             tuple(max(field[each], 0) for each in own) if len(field) == alleles else ()
-            for field in (forward, reverse, both, (0, *qualities))
+            for field in (forward, reverse, both, f1r2, ends, (0, *qualities))
         )
         qualities = qualities[1:]
     is_stranded = len(forward) == len(reverse) == len(own)
@@ -67,7 +67,7 @@ def call_of(sample: dict[str, str], alleles: int, unseen: int) -> tuple[Call, Se
         reverse * is_stranded,
         likelihoods,
         unstranded_depths=() if is_stranded else both,
-        dissent=("", qualities),
+        details=Details(qualities, f1r2, ends),
     )
     return call, own
 

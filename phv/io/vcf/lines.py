@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 
-from phv.base.records import UNSEEN, Call, Record
+from phv.base.records import UNSEEN, Call, Details, Record
 from phv.base.settings import PASS_QUALITY
 from phv.base.version import __version__
 from phv.io.vcf.annotations import annotate
@@ -42,6 +42,7 @@ PEDIGREE_DEFINITIONS = """\
 """
 COLUMNS = ("#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
 FORMAT = "GT:AD:DP:GQ:PL:ADF:ADR:VAF"
+DETAILS = ":AQ:F1R2:ADE"
 
 remembered = lru_cache(maxsize=4096)  # for the fields that take few values
 
@@ -83,11 +84,11 @@ def format_record(record: Record) -> str:
     samples = "\t".join([format_call(call, has_phase, has_parents, has_mixed) for call in record.calls])
     if is_genomic := record.alts[-1:] == (UNSEEN,):
         columns = zip(samples.split("\t"), record.calls, strict=True)
-        samples = "\t".join([f"{column}:{format_depths(call.dissent[1])}" for column, call in columns])
+        samples = "\t".join([f"{column}:{format_details(call.details)}" for column, call in columns])
     return (
         f"{record.contig}\t{record.position}\t{record.id}\t{record.ref}\t{','.join(record.alts) or '.'}\t"
         f"{f'{record.quality:.2f}' if record.alts else '.'}\t{record.filter}\t{format_info(record)}\t"
-        f"{FORMAT}{':FT' * has_mixed}{':DNQ' * has_parents}{':PS' * has_phase}{':AQ' * is_genomic}\t{samples}\n"
+        f"{FORMAT}{':FT' * has_mixed}{':DNQ' * has_parents}{':PS' * has_phase}{DETAILS * is_genomic}\t{samples}\n"
     )
 
 
@@ -104,19 +105,23 @@ def format_info(record: Record) -> str:
 
 def format_block(block: Record) -> str:
     has_reads = any(call.depth for call in block.calls)
-    has_others = any(call.dissent[0] for call in block.calls)
+    has_others = any(call.details.other_allele for call in block.calls)
     samples = "\t".join([format_block_call(call, has_reads, has_others) for call in block.calls])
     site = f"{block.contig}\t{block.position}\t.\t{block.ref}\t{block.alts[0]}\t.\t.\tEND={block.end}"
-    return f"{site}\tGT:DP:GQ:MIN_DP:PL{':ADF:ADR' * has_reads}{':AQ:OA' * has_others}\t{samples}\n"
+    return f"{site}\tGT:DP:GQ:MIN_DP:PL{':ADF:ADR' * has_reads}{f'{DETAILS}:OA' * has_others}\t{samples}\n"
 
 
 def format_block_call(call: Call, has_reads: bool, has_others: bool) -> str:
     strands = f":{format_depths(call.forward_depths)}:{format_depths(call.reverse_depths)}" if has_reads else ""
-    others = f":{format_depths(call.dissent[1])}:{call.dissent[0] or '.'}" if has_others else ""
+    others = f":{format_details(call.details)}:{call.details.other_allele or '.'}" if has_others else ""
     return (
         f"{format_genotype(call.genotype, False)}:{call.depth}:{call.quality}:{call.min_depth}:"
         f"{joined(call.likelihoods)}{strands}{others}"
     )
+
+
+def format_details(details: Details) -> str:
+    return ":".join(map(format_depths, details[:3])).replace("-1", ".")
 
 
 def format_call(call: Call, has_phase: bool, has_parents: bool, has_mixed: bool) -> str:
