@@ -30,8 +30,11 @@ NEAR_END_FRACTION = 0.15  # of short reads at a site
 Rows = NDArray[np.int32]
 
 # The genotype model takes figures rounded down to these, where a finer one would change little.
-PL_LEVELS = np.array([*range(-1, 30), *range(30, 60, 3), *range(60, 151, 10)])
-READ_LEVELS = np.array([0, 1, 2, 3, 4, 6, 8, 16, 32])
+LEVELS = (
+    (slice(LIKELIHOODS, LIKELIHOODS + 2), np.array([*range(-1, 30), *range(30, 60, 3), *range(60, 151, 10)])),
+    (slice(LIKELIHOODS + 2, None), np.array([*range(-1, 20), 20, 25, 30, 45, 60, 150])),
+    (slice(REF_FORWARD, REF_REVERSE + 1), np.array([0, 1, 2, 4, 8, 16, 32])),
+)
 
 
 def block_at(blocks: Blocks, positions: Ints) -> Ints:
@@ -57,7 +60,7 @@ def rows_at(samples: Sequence[Blocks], positions: Ints, is_gap: Flags, has_stran
 def rounded(rows: Rows) -> Rows:
     """Those that list another allele stay as they are."""
     coarse = rows.copy()
-    for columns, levels in (slice(LIKELIHOODS, None), PL_LEVELS), ([REF_FORWARD, REF_REVERSE], READ_LEVELS):
+    for columns, levels in LEVELS:
         coarse[..., columns] = levels[np.maximum(np.searchsorted(levels, rows[..., columns], "right") - 1, 0)]
     coarse[..., DEPTH] = np.sign(rows[..., DEPTH])
     return np.where(rows[..., OTHER_ALLELE, None] == 0, coarse, rows)
