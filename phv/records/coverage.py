@@ -36,7 +36,8 @@ DOUBTFUL, MIN_LISTED_LOG_ODDS = 20 / PHRED, 6.0
 class Votes(NamedTuple):
     """By position."""
 
-    agreeing: Ints  # by strand
+    matching: Ints  # the reads that have the reference's base
+    agreeing: Ints  # by strand: those of them that also tell of no gap after it
     support: Floats  # by copies of another allele: the log odds against that, from the agreeing reads
     dissent: Singles  # by channel: the reads of each group, and the sum of their log odds against the reference
     sizes: Ints  # by direction, of a gap that follows
@@ -57,7 +58,7 @@ def read_weights(model: ErrorModel, ploidy: int) -> Floats:
     weights = np.zeros((MAX_QUALITY + 1, MAX_QUALITY + 1, ploidy + 1))
     for mapq, quality, copies in np.ndindex(weights.shape):
         error = min(float(model.mismatch[quality]), 0.75)
-        misread = max(error / 3 / (1 - error), LOWEST_MISREAD, MISMAPPED[mapq])
+        misread = max(error / 3 / (1 - error), LOWEST_MISREAD, float(MISMAPPED[mapq]))
         weights[mapq, quality, copies] = -np.log(1 - (1 - misread) * copies / max(ploidy, 1))
     return weights
 
@@ -81,7 +82,7 @@ def add_agreeing(reads: Reads, reference: Bytes, weights: Floats, agreeing: Ints
 
 @inline
 def add_dissent(reads: Reads, strays: Floats, pileup: Pileup, model: ErrorModel, spanning: Ints, votes: Votes) -> None:
-    """A gap or clip speaks against the base before it, which its record would have for POS, so its read does not agree."""
+    """A gap or clip speaks against the base before it, which its record would have for POS."""
     for event in pileup.events:
         if event.kind == MISMATCH and event.grade <= UNREAD_QUALITY:
             continue
@@ -124,6 +125,7 @@ def add_votes(
     for position in range(length):
         count = 0
         for strand in range(2):
+            votes.matching[position] += agreeing[position, strand]
             votes.agreeing[position, strand] += max(spanning[position, strand], 0)
             count += max(spanning[position, strand], 0)
         for copies in range(1, ploidy + 1 if count else 0):
@@ -144,9 +146,10 @@ def grade_bases(votes: Votes, reference: Bytes, coverage: Coverage) -> None:
     """PL is lowest for the reference, unless another allele is listed."""
     dissent, ploidy = votes.dissent, votes.support.shape[1] - 1
     for position, base in enumerate(reference):
-        depth, best = votes.agreeing[position, 0] + votes.agreeing[position, 1], 0
+        depth, best = votes.matching[position], 0
         for channel in range(CHANNELS):
-            depth += int(dissent[position, channel, 0] + dissent[position, channel, 1])
+            if channel < GAPS or channel == DELETED:
+                depth += int(dissent[position, channel, 0] + dissent[position, channel, 1])
             best = channel if dissent[position, channel, SURPRISE] > dissent[position, best, SURPRISE] else best
         coverage.depths[position] = depth
         if base == N or not ploidy:
@@ -187,7 +190,7 @@ def coverage_of(tile: Tile, models: Sequence[ErrorModel]) -> list[Coverage]:
 
     for sample, ploidy in enumerate(tile.ploidies):
         dissent = np.zeros((length, CHANNELS, SURPRISE + 1), np.float32)
-        votes = Votes(counts(2), np.zeros((length, ploidy + 1)), dissent, counts(2))
+        votes = Votes(counts(), counts(2), np.zeros((length, ploidy + 1)), dissent, counts(2))
         own = [
             (reads, model)
             for read_set, reads, model in zip(tile.read_sets, tile.reads, models, strict=True)

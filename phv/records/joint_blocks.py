@@ -81,7 +81,9 @@ def block_evidence(row: tuple[int, ...], listed: int, haplotypes: int) -> Sample
     gains = others * np.log1p(np.arange(ploidy + 1) / ploidy * (1 / misfit - 1))
     logs = np.minimum(logs - logs[0] - gains, 0)[other_copies(haplotypes, ploidy)]
     forward, reverse = row[REF_FORWARD], row[REF_REVERSE]  # a block does not count their other groups
-    alleles = [(0, forward, reverse, (forward + reverse) // 2, round((forward + reverse) * NEAR_END_FRACTION), 0)]
+    alleles: list[tuple[int, ...]] = [
+        (0, forward, reverse, (forward + reverse) // 2, round((forward + reverse) * NEAR_END_FRACTION), 0)
+    ]
     if listed:
         logs += gains[np.count_nonzero(all_genotypes(haplotypes, ploidy).members == listed, axis=1)]
         alleles.append((listed, *(row[column] for column in OTHER_COLUMNS)))

@@ -1,3 +1,4 @@
+import random
 from collections import Counter
 from math import log10
 
@@ -8,6 +9,8 @@ import phv
 from kit.running import analyse, call_reads, phv_call
 from kit.simulation import Variant, other_base, random_bases, sequence_reads, snp
 from kit.writers import write_alignments, write_fasta
+from phv.base.arrays import encode
+from phv.base.repeats import find_repeats
 from phv.error_model.site_model import BALANCES
 from phv.io.htslib import run_tool
 
@@ -55,6 +58,15 @@ def test_a_contig_without_reads_is_one_block_of_no_calls(tmp_path):
     assert records[-1] == f"empty\t1\t.\t{first}\t<NON_REF>\t.\t.\tEND=500\tGT:DP:GQ:MIN_DP:PL\t./.:0:0:0:0,0,0"
 
 
+def without_repeats(length):
+    """So that every read over a base counts."""
+    chance, bases = random.Random(0), list(random_bases(length))
+    while starts := [start for start, end, *_ in find_repeats(encode("".join(bases).encode())) if end - start > 4]:
+        for start in starts:
+            bases[start + 2] = chance.choice("ACGT")
+    return "".join(bases)
+
+
 def heterozygote_pl(files, reads, mismapping=0.0):
     """If so many reads all show the reference."""
     with analyse(*files) as analysis:
@@ -63,7 +75,7 @@ def heterozygote_pl(files, reads, mismapping=0.0):
 
 
 def test_gq_is_that_of_the_agreeing_reads_over_the_learnt_balances(tmp_path):
-    genome = {"chr1": random_bases(2000)}
+    genome = {"chr1": without_repeats(2000)}
     reads = sequence_reads(genome, depth=8, error=0, paired=False)
     files = write_fasta(tmp_path / "ref.fa", genome), write_alignments(tmp_path / "reads.bam", genome, reads)
     calls = [record.calls[0] for record in phv.call(*files, gvcf=True)]
@@ -103,7 +115,7 @@ def test_gvcf_with_given_alleles_is_refused(small):
 
 
 def test_reads_that_may_be_mismapped_make_no_confident_block(tmp_path):
-    genome = {"chr1": random_bases(1000)}
+    genome = {"chr1": without_repeats(1000)}
     reads = [read._replace(mapq=1) for read in sequence_reads(genome, depth=30, error=0, paired=False)]
     files = write_fasta(tmp_path / "ref.fa", genome), write_alignments(tmp_path / "reads.bam", genome, reads)
     calls = [record.calls[0] for record in phv.call(*files, gvcf=True)]
