@@ -35,6 +35,7 @@ from phv_ssw.simd.jit import inline, subroutine
 
 NEGLIGIBLE = -5.0  # the log of the most that a conversion could add to the likelihood, over that with none
 LIKELY = np.log(2)
+AGAINST = -0.4  # the step of a read that speaks against a conversion
 PAID = 1e8  # the odds at which a haplotype's own reads surely bear out a conversion
 
 MAX_CLUSTERING = 1e8, 10.0  # how much likelier than a variant an error is to bring in more; and one that mimics it
@@ -226,7 +227,7 @@ def telling_groups(fragments: Table, steps: Floats) -> int:
     """Those that leave out a read which speaks against the conversion. Amplicons may all have one orientation."""
     groups = 0
     for row, step in enumerate(steps):
-        groups |= ~fragments[row].groups * (step < -0.4)
+        groups |= ~fragments[row].groups * (step < AGAINST)
     return groups & (1 << GROUPS) - 1
 
 
