@@ -7,7 +7,6 @@ from phv.base.repeats import COPIES, PLAIN
 from phv.error_model.allele_fit import HETEROZYGOSITY, USUAL_PRIORS
 from phv.error_model.shrinkage import shrunk
 from phv.error_model.site_model import (
-    ALIKE,
     CLASSES,
     F1R2,
     F2R1,
@@ -51,9 +50,10 @@ def usual_errors(mismatch: float, gap: Floats) -> Floats:
     rates = by_class(mismatch, gap)[:, None]
     chances = np.tile(ERRORS_PER_VARIANT * VARIANTS[:, None, None], (1, PATTERNS, len(SCALES)))
     chances[:, UNRELATED:] *= 0.1 * np.minimum(SCALES[STRONG] / SCALES, 1) ** 4
-    chances[:, [FORWARD, REVERSE, UNRELATED, ALIKE], :-1] += (
-        NEAR_USUAL * np.minimum(rates[..., None] / SCALES[:-1], 1) ** 3
-    )
+    chances[:, [F1R2, F2R1]] *= np.minimum(SCALES[STRONG] / SCALES, 1) ** 4  # damage spares most molecules
+    near_usual = NEAR_USUAL * np.minimum(rates[..., None] / SCALES[:-1], 1) ** 3
+    chances[:, UNRELATED:, :-1] += near_usual
+    chances[:SUBSTITUTION_CLASSES, [FORWARD, REVERSE], :-1] += near_usual[:SUBSTITUTION_CLASSES]
     chances[:, UNRELATED:, -1] += np.minimum(rates / SATURATING_RATE, 0.9) ** 8 / 2
     reversions = np.full((2, PATTERNS, len(SCALES)), REVERSIONS / 30)
     reversions[:, UNRELATED:, :-2] = REVERSIONS

@@ -150,28 +150,43 @@ def sum_parts(work: Workspace) -> None:
 
 
 @inline
-def rank_targets(evidence: Evidence, candidates: Candidates, work: Workspace) -> None:
-    """Give each untried haplotype its likeliest source, and a bound on what converting to it could add."""
-    fits, deepest = evidence.likelihoods, deepest_read_set(evidence)
+def log_promise(evidence: Evidence, work: Workspace, source: int, target: int) -> float:
+    """A bound on what a conversion could add to the log likelihood."""
+    fits, change, deepest = evidence.likelihoods, work.changes[source, target], deepest_read_set(evidence)
+    if change.chance < 0:
+        fill_error_priors(work.priors, evidence.sites, deepest, change, (1 << GROUPS) - 1)
+        change.chance = 1 - work.priors[CLEAN] + minor_prior(evidence.sites, deepest, change) + 1e-100
+    logged, product = 0.0, change.chance
+    for row, mixed in enumerate(work.mixed):
+        product *= 1 + max(work.parts[source, row] * (fits[target, row] - fits[source, row]) / mixed, 0.0)
+        if product > 1e250:
+            logged, product = logged + np.log(product), 1.0
+    return logged + np.log(product)
+
+
+@inline
+def cover(fits: Floats, work: Workspace, source: int, target: int) -> float:
+    """A source's mean part in the reads, weighted by how much they want the target. It may have one strand alone."""
+    total = weights = 1e-100
+    for row, mixed in enumerate(work.mixed):
+        weight = fits[target, row] / (fits[target, row] + mixed)
+        total, weights = total + work.parts[source, row] * weight**4, weights + weight**4
+    return total / weights
+
+
+@inline
+def rank_targets(evidence: Evidence, candidates: Candidates, work: Workspace, is_first: bool) -> None:
+    """Give each untried haplotype its likeliest source, and its promise."""
     sum_parts(work)
-    for target in range(len(fits)):
+    for target in range(len(work.sources)):
         source, best = -1, 0.0
-        for other in range(0 if work.is_tried[target] else len(fits)):
+        for other in range(0 if work.is_tried[target] else len(work.sources)):
             if work.is_present[other] and other != target:
-                prior = change_of(work.changes, candidates, other, target, work.errors).prior * work.fractions[other]
+                prior = change_of(work.changes, candidates, other, target, work.errors).prior
+                prior *= work.fractions[other] if is_first else cover(evidence.likelihoods, work, other, target)
                 source, best = (other, prior) if prior > best else (source, best)
-        work.sources[target], work.promise[target], work.is_tried[target] = source, -np.inf, source < 0
-        if source >= 0:
-            change, logged = work.changes[source, target], 0.0
-            if change.chance < 0:
-                fill_error_priors(work.priors, evidence.sites, deepest, change, (1 << GROUPS) - 1)
-                change.chance = 1 - work.priors[CLEAN] + minor_prior(evidence.sites, deepest, change) + 1e-100
-            product = change.chance
-            for row, mixed in enumerate(work.mixed):
-                product *= 1 + max(work.parts[source, row] * (fits[target, row] - fits[source, row]) / mixed, 0.0)
-                if product > 1e250:
-                    logged, product = logged + np.log(product), 1.0
-            work.promise[target] = logged + np.log(product)
+        work.sources[target], work.is_tried[target] = source, source < 0
+        work.promise[target] = -np.inf if source < 0 else log_promise(evidence, work, source, target)
 
 
 @inline
@@ -312,7 +327,7 @@ def log_conversions(
     gain, least = 0.0, -1e300 if shapes.shape[2] else NEGLIGIBLE
     for haplotype in range(len(work.is_tried)):
         work.is_tried[haplotype], work.is_real[haplotype] = False, work.is_present[haplotype]
-    rank_targets(evidence, candidates, work)
+    rank_targets(evidence, candidates, work, True)
     for _ in range(len(work.promise)):
         target = int(np.argmax(work.promise))
         if work.promise[target] <= least:
@@ -338,5 +353,5 @@ def log_conversions(
                     shapes[pairs[pair, 1], part, shape] = shapes[target, part, shape]
         if own > LIKELY:
             convert(evidence, work, pairs)
-            rank_targets(evidence, candidates, work)
+            rank_targets(evidence, candidates, work, False)
     return gain
