@@ -45,7 +45,7 @@ def fit_priors(expected: Expected, ploidy: int) -> Priors:
     sites, hets, homs = expected.counts[[SITES, HETS, HOMS], 0, SUBSTITUTIONS]
     hom_per_het = (homs + PRIOR_GENOTYPES * HOM_PER_HET) / (hets + PRIOR_GENOTYPES) if ploidy == 2 else HOM_PER_HET
     per_het = np.sum(1 / np.arange(1, ploidy)) + hom_per_het * 2 / ploidy
-    snp = float(shrunk((hets + homs) / per_het, sites / 3, HETEROZYGOSITY, PRIOR_VARIANTS))
+    snp = float(((hets + homs) / per_het + PRIOR_VARIANTS) / (sites / 3 + PRIOR_VARIANTS / HETEROZYGOSITY))
     indels = expected.counts[[HETS, HOMS], :, :CONTEXTS].sum(axis=(0, 1)) / per_het
     return Priors(snp, indel_priors(indels, expected.counts[SITES, 0, :CONTEXTS], snp), float(hom_per_het))
 

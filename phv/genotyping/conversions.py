@@ -22,6 +22,7 @@ from phv.error_model.site_model import (
     REVERSE,
     REVERSION,
     SCALE_OF,
+    SCALES,
     SHAPES,
     STRONG,
     UNRELATED,
@@ -38,7 +39,8 @@ LIKELY = np.log(2)
 AGAINST = -0.4  # the step of a read that speaks against a conversion
 PAID = 1e8  # the odds at which a haplotype's own reads surely bear out a conversion
 
-MAX_CLUSTERING = 1e8, 10.0  # how much likelier than a variant an error is to bring in more; and one that mimics it
+MAX_CLUSTERING = 5e7, 10.0  # how much likelier than a variant an error is to bring in more; and one that mimics it
+DERAILED = 0.01  # the chance of a strand's error at a locus where that strand has another
 # No error hides a variant in most reads of both strands, or any allele could be called that no read shows.
 IS_MAJORITY = (PATTERN_OF >= UNRELATED) & (SCALE_OF > STRONG + 1)
 # A minority of both strands may show the reference. The learner's other shapes are of reads that the mapper misaligned.
@@ -74,6 +76,7 @@ class Workspace(NamedTuple):
     priors: Floats
     minors: Floats  # by fraction, the joint of a minor allele
     rates: Floats  # by read set and strand, the likeliest
+    is_derailed: Flags  # by read set and strand: whether it alone has a conversion in place
 
 
 @subroutine
@@ -98,6 +101,7 @@ def new_workspace(evidence: Evidence, candidates: Candidates) -> Workspace:
         np.empty(MINOR),
         np.empty(len(MINOR_FRACTIONS)),
         np.empty((len(evidence.borders) - 1, 2)),
+        np.empty((len(evidence.borders) - 1, 2), np.bool_),
     )
 
 
@@ -275,6 +279,9 @@ def log_conversion(
         fill_error_priors(
             work.priors, sites, read_set, change, telling_groups(evidence.fragments[first:stop], work.steps[first:stop])
         )
+        for strand in range(2):
+            shape = strand * len(SCALES) + STRONG + 1
+            work.priors[shape] = max(work.priors[shape], work.is_derailed[read_set, strand] * DERAILED * change.rarity)
         for index in range(MINOR):
             total += work.priors[index] * likelihoods[index]
         gain, clean = gain + peak + np.log(total), clean * work.priors[CLEAN] * likelihoods[CLEAN] / total
@@ -305,6 +312,9 @@ def convert(evidence: Evidence, work: Workspace, pairs: Ints) -> None:
                     term = work.steps[row] / (1 + rate * work.steps[row])
                     slope, bend = slope + term, bend + term * term
             work.rates[read_set, strand] = min(max(rate + slope / bend, rate / 2), 2 * rate, RATES[-1])
+        for strand in range(2):
+            own, other = work.rates[read_set, strand], work.rates[read_set, 1 - strand]
+            work.is_derailed[read_set, strand] |= own > max(SCALES[STRONG], 10 * other)
         for row in rows:
             rate = work.rates[read_set, evidence.fragments[row].groups >> REVERSE & 1]
             work.mixed[row] *= 1 + rate * work.steps[row]
@@ -327,6 +337,7 @@ def log_conversions(
     gain, least = 0.0, -1e300 if shapes.shape[2] else NEGLIGIBLE
     for haplotype in range(len(work.is_tried)):
         work.is_tried[haplotype], work.is_real[haplotype] = False, work.is_present[haplotype]
+    work.is_derailed.fill(False)
     rank_targets(evidence, candidates, work, True)
     for _ in range(len(work.promise)):
         target = int(np.argmax(work.promise))

@@ -79,6 +79,11 @@ class Posterior(NamedTuple):
         shown = (each for each, fraction in enumerate(fractions) if fraction > MIN_CONVERTED and each not in members)
         return sorted(shown, key=fractions.__getitem__, reverse=True)
 
+    def log_lacking(self) -> Floats:
+        """By allele of the cohort, the posterior that this sample has none."""
+        chances = np.exp(self.log_joint - self.log_joint[self.called]) + 1e-300
+        return np.log(chances @ ~self.absence.carriers[self.members].any(axis=1) / chances.sum())
+
     def given(self, likelihoods: GenotypeLikelihoods, log_priors: Floats) -> "Posterior":
         log_joint = likelihoods.logs + log_priors
         return Posterior(likelihoods, self.lone_log_priors, log_priors, log_joint, int(log_joint.argmax()), *self[5:])

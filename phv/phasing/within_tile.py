@@ -4,7 +4,7 @@ An error falls on both haplotypes and a variant on one. So each heterozygous loc
 haplotype each of its fragments came from, and every locus is genotyped again by the odds that the others give.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -165,6 +165,20 @@ def phase_sample(
     ]
 
 
+def with_absence(before: Mapping[int, Genotyped], after: dict[int, Genotyped]) -> dict[int, Genotyped]:
+    """What phase tells of each sample, it tells of the whole cohort too."""
+    pairs = ((before[sample].posterior, own.posterior) for sample, own in after.items())
+    gains = [new.log_lacking() - old.log_lacking() for old, new in pairs if new is not old and len(old.absence.logs)]
+    if not gains:
+        return after
+
+    def updated(own: Posterior) -> Posterior:
+        logs = np.minimum(own.absence.logs + sum(gains), 0) if len(own.absence.logs) else own.absence.logs
+        return own._replace(absence=own.absence._replace(logs=logs))
+
+    return {sample: own._replace(posterior=updated(own.posterior)) for sample, own in after.items()}
+
+
 def phase(loci: Sequence[Locus], tile: Tile, settings: Settings) -> tuple[list[Locus], FragmentPhases]:
     """The loci with every diploid sample phased, and what they tell of the tile's fragments."""
     samples, borders = [dict(locus.samples) for locus in loci], tile.first_fragments
@@ -178,4 +192,5 @@ def phase(loci: Sequence[Locus], tile: Tile, settings: Settings) -> tuple[list[L
             phased = phase_sample([each[sample] for each in having], phases, fragments[sample], settings.artefacts)
             for each, genotyped in zip(having, phased, strict=True):
                 each[sample] = genotyped
-    return [Locus(*locus[:3], own, locus.is_bounded) for locus, own in zip(loci, samples, strict=True)], phases
+    pairs = zip(loci, samples, strict=True)
+    return [locus._replace(samples=with_absence(locus.samples, own)) for locus, own in pairs], phases

@@ -23,7 +23,16 @@ from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods
 from phv.genotyping.genotypes import all_genotypes, most_haplotypes
 from phv.genotyping.posterior import listed_haplotypes
 from phv.records.calls import SampleCall, make_call
-from phv.records.joint_blocks import DEPTH, LIKELIHOODS, Rows, block_evidence, rounded, rows_at, written_likelihoods
+from phv.records.joint_blocks import (
+    DEPTH,
+    LIKELIHOODS,
+    Rows,
+    block_evidence,
+    f1r2_fraction_of,
+    rounded,
+    rows_at,
+    written_likelihoods,
+)
 from phv.records.joint_errors import NO_CLASS, changes_of, error_shapes, fits_of
 from phv.records.joint_samples import (
     NO_READS,
@@ -116,7 +125,9 @@ def unified(position: int, entries: Mapping[int, Entry]) -> list[Allele]:
     return [allele for allele, _ in copies.most_common(room)]
 
 
-def evidence_of(kind: tuple[int, ...], position: int, alleles: Sequence[Allele], entry: Entry | None) -> SampleEvidence:
+def evidence_of(
+    kind: tuple[int, ...], position: int, alleles: Sequence[Allele], entry: Entry | None, f1r2_fraction: float
+) -> SampleEvidence:
     row, (_, usual_ploidy, ploidy), haplotypes = kind[:-3], kind[-3:], len(alleles) + 1
     if entry:
         evidence = entry_evidence(entry, position, alleles)
@@ -125,7 +136,7 @@ def evidence_of(kind: tuple[int, ...], position: int, alleles: Sequence[Allele],
     else:
         numbered = enumerate(alleles if row[OTHER_ALLELE] else (), 1)
         listed = next((number for number, own in numbered if own and own.as_other_allele == row[OTHER_ALLELE]), 0)
-        evidence = block_evidence(row, listed, haplotypes)
+        evidence = block_evidence(row, listed, haplotypes, f1r2_fraction)
     return with_ploidy(evidence, ploidy, haplotypes)
 
 
@@ -172,9 +183,10 @@ def joint_record(
     for sample in entries:
         keys[sample] = sample
     firsts: dict[bytes | int, int] = {}
+    f1r2_fraction = f1r2_fraction_of(entries.values())
     leaders = list(map(firsts.setdefault, keys, range(len(keys))))
     evidence = {
-        sample: evidence_of(tuple(kinds[sample].tolist()), position, alleles, entries.get(sample))
+        sample: evidence_of(tuple(kinds[sample].tolist()), position, alleles, entries.get(sample), f1r2_fraction)
         for sample in firsts.values()
     }
     likelihoods = {

@@ -1,6 +1,6 @@
 """The blocks of all samples at the sites of a cohort. Most samples are in one, and many of those are alike."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
 
 import numpy as np
@@ -18,6 +18,7 @@ from phv.base.genomic import (
     REF_REVERSE,
     STRAND_COLUMNS,
     Blocks,
+    Entry,
 )
 from phv.base.logspace import PHRED
 from phv.genotyping.genotypes import all_genotypes, genotypes_in_vcf_order
@@ -66,13 +67,20 @@ def rounded(rows: Rows) -> Rows:
     return np.where(rows[..., OTHER_ALLELE, None] == 0, coarse, rows)
 
 
+def f1r2_fraction_of(entries: Iterable[Entry]) -> float:
+    """None, half or all of a site's reads. In amplicons they have one orientation, and so have those of blocks."""
+    calls = [each.call for each in entries if min(each.call.details.f1r2_depths, default=-1) >= 0]
+    f1r2, reads = sum(sum(each.details.f1r2_depths) for each in calls), sum(sum(each.allele_depths) for each in calls)
+    return round(2 * (f1r2 + 1) / (reads + 2)) / 2
+
+
 @cache
 def other_copies(haplotypes: int, ploidy: int) -> Ints:
     return np.count_nonzero(all_genotypes(haplotypes, ploidy).members, axis=1)
 
 
 @lru_cache(maxsize=1 << 14)
-def block_evidence(row: tuple[int, ...], listed: int, haplotypes: int) -> SampleEvidence:
+def block_evidence(row: tuple[int, ...], listed: int, haplotypes: int, f1r2_fraction: float) -> SampleEvidence:
     """`listed` is the haplotype that the block's other reads show. If none does, they fit all alike."""
     logs = np.array([each for each in row[LIKELIHOODS:] if each >= 0] or [0]) / -PHRED
     ploidy, others, misfit = len(logs) - 1, row[OTHER_FORWARD] + row[OTHER_REVERSE], misfit_of(row[OTHER_QUALITY])
@@ -81,9 +89,8 @@ def block_evidence(row: tuple[int, ...], listed: int, haplotypes: int) -> Sample
     gains = others * np.log1p(np.arange(ploidy + 1) / ploidy * (1 / misfit - 1))
     logs = np.minimum(logs - logs[0] - gains, 0)[other_copies(haplotypes, ploidy)]
     forward, reverse = row[REF_FORWARD], row[REF_REVERSE]  # a block does not count their other groups
-    alleles: list[tuple[int, ...]] = [
-        (0, forward, reverse, (forward + reverse) // 2, round((forward + reverse) * NEAR_END_FRACTION), 0)
-    ]
+    f1r2, ends = (round((forward + reverse) * fraction) for fraction in (f1r2_fraction, NEAR_END_FRACTION))
+    alleles: list[tuple[int, ...]] = [(0, forward, reverse, f1r2, ends, 0)]
     if listed:
         logs += gains[np.count_nonzero(all_genotypes(haplotypes, ploidy).members == listed, axis=1)]
         alleles.append((listed, *(row[column] for column in OTHER_COLUMNS)))

@@ -18,8 +18,8 @@ RUN = 8
 OVERCONFIDENT = Sequencer({10: 0.05, 20: 0.02, 35: 0.004}, insertion=0.002, deletion=0.006)
 
 
-def learnt(sequencer, sequence, variants=()):
-    (model,) = learn(make_tile(sequence, [sequencer.sequence(sequence, variants)]))
+def learnt(sequencer, sequence, variants=(), depth=20):
+    (model,) = learn(make_tile(sequence, [sequencer.sequence(sequence, variants, depth)]))
     return model
 
 
@@ -55,7 +55,7 @@ def test_stutter_rates_are_recovered(longer, shorter, variant_runs):
     variants = [
         Variant(CONTIG, at + 1, sequence[at : at + 2], sequence[at], (0, 1)) for at in range(0, 200 * variant_runs, 200)
     ]
-    model = learnt(Sequencer({30: 0.001}, longer=longer, shorter=shorter), sequence, variants)
+    model = learnt(Sequencer({30: 0.001}, longer=longer, shorter=shorter), sequence, variants, depth=50)
     assert model.gap[[LONGER, SHORTER], run_context()] == pytest.approx([longer, shorter], rel=0.2)
     assert model.gap[:, PLAIN].max() < 1e-4
 

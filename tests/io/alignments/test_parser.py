@@ -86,10 +86,12 @@ def unthinned(monkeypatch):
 
 
 @needs_outside_data
-@pytest.mark.parametrize("folder", sorted(REAL_SETS.iterdir()) if REAL_SETS else [], ids=lambda folder: folder.name)
-def test_real_sets(folder, unthinned, tmp_path):
+@pytest.mark.parametrize(
+    "path", sorted(REAL_SETS.glob("*/*.bam")) if REAL_SETS else [], ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
+def test_real_sets(path, unthinned, tmp_path):
     """Only the lengths of the reference matter here, so a blank one spares unpacking the real one."""
-    with pysam.AlignmentFile(str(folder / "reads.bam")) as bam:
+    with pysam.AlignmentFile(str(path)) as bam:
         lengths = {
             count.contig: bam.get_reference_length(count.contig) for count in bam.get_index_statistics() if count.mapped
         }
@@ -97,7 +99,7 @@ def test_real_sets(folder, unthinned, tmp_path):
         "".join(f">{name}\n{'N' * length}\n" for name, length in lengths.items())
     )
     pysam.faidx(str(reference))
-    check_against_pysam(reference, folder / "reads.bam")
+    check_against_pysam(reference, path)
     reference.unlink()
 
 
