@@ -75,6 +75,7 @@ def call(
     gvcf: bool = False,
     alleles: StrPath | None = None,
     min_fraction: float | None = None,
+    normal: str | None = None,
     long_phase: bool = False,
     haplotag: StrPath | None = None,
     bam_out: StrPath | None = None,

@@ -89,10 +89,12 @@ worker_options = together(
     click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors."),
 )
 
-
-min_fraction_option = click.option(
-    "--min-fraction",
-    type=float,
-    metavar="F",
-    help=f"Report minor alleles down to this allele fraction.  [{LOWEST_FRACTION} to {HIGHEST_FRACTION}]",
+mixture_options = together(
+    click.option(
+        "--min-fraction",
+        type=float,
+        metavar="F",
+        help=f"Report minor alleles down to this allele fraction.  [{LOWEST_FRACTION} to {HIGHEST_FRACTION}]",
+    ),
+    click.option("--normal", metavar="NAME", help="Call the somatic mutations of all other samples against this one."),
 )

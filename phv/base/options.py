@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 
 from phv.base.errors import PhvError
-from phv.base.settings import MAX_INDEL, Settings
+from phv.base.settings import MAX_INDEL, SOMATIC_FRACTION, SOMATIC_READS, Settings
 
 MAX_PLOIDY = 8
 BUILD_NAMES = ("GRCh37", "GRCh38")  # which `--ploidy` takes in place of a number
@@ -82,6 +82,7 @@ class Options(RunOptions):
     gvcf: bool = False
     alleles: str | None = None
     min_fraction: float | None = None
+    normal: str | None = None
     long_phase: bool = False
     haplotag: str | None = None
     bam_out: str | None = None
@@ -98,6 +99,11 @@ class Options(RunOptions):
             raise PhvError("--gvcf and --alleles exclude each other: one covers every base, the other only given sites")
         if self.sample_name is not None and not self.sample_name.strip():
             raise PhvError("--sample-name is empty; give a name, or leave the option out")
+        for name in ("gvcf", "alleles", "pedigree", "long_phase", "haplotag") if self.normal is not None else ():
+            if getattr(self, name):
+                raise PhvError(
+                    f"--normal and --{name.replace('_', '-')} exclude each other: only somatic mutations are written"
+                )
         if self.settings.long_phase and (self.alleles is not None or self.min_fraction is not None):
             raise PhvError(
                 "--long-phase and --haplotag phase what is found, so they exclude --alleles and --min-fraction"
@@ -118,6 +124,8 @@ class Options(RunOptions):
 
     @property
     def settings(self) -> Settings:
+        if self.normal is not None and self.min_fraction is None:
+            return Settings(int(self.max_indel), SOMATIC_FRACTION, allele_reads=SOMATIC_READS)
         return Settings(int(self.max_indel), self.min_fraction, self.long_phase or self.haplotag is not None)
 
     @property

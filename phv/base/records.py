@@ -40,6 +40,12 @@ class Call(NamedTuple):
         return self.fitted_fractions or (tuple([depth / total for depth in depths[1:]]) if total else ())
 
     @property
+    def orientation_depths(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """F1R2 and F2R1, for each allele of a somatic record."""
+        f1r2 = self.details.f1r2_depths or (0,) * len(self.allele_depths)
+        return f1r2, tuple(map(int.__sub__, self.allele_depths, f1r2))
+
+    @property
     def allele_depths(self) -> tuple[int, ...]:
         return self.unstranded_depths or tuple(map(int.__add__, self.forward_depths, self.reverse_depths))
 
@@ -52,7 +58,7 @@ class Record(NamedTuple):
     ref: str
     alts: tuple[str, ...]
     quality: float  # QUAL: the phred-scaled posterior that no sample has any of `alts`
-    filter: str  # "PASS", "LowQual" or "Mixed"; "." for a reference block
+    filter: str  # "PASS", "LowQual", "Mixed" or "ShallowNormal"; "." for a reference block
     mapping_quality: float  # MQ: the root mean square over the reads
     calls: tuple[Call, ...]  # in the order of the samples
     end: int | None = None  # END: the last base of a reference block; None for a site
@@ -61,6 +67,7 @@ class Record(NamedTuple):
     quality_by_depth: float | None = None  # QD; None if no sample has an ALT allele
     mapq_rank_sum: float | None = None  # MQRankSum; None if no sample has both REF and ALT
     position_rank_sum: float | None = None  # ReadPosRankSum; likewise
+    is_somatic: bool = False  # SOMATIC
 
 
 class Consensus(NamedTuple):

@@ -10,6 +10,7 @@ MIN_MIXED_FRACTION = 0.25  # of a haploid sample's rarer allele; with less, the 
 MAX_DEPTH = 250  # to which a read set is downsampled
 ALLELE_READS = 100  # that a minor allele of the lowest fraction keeps, which gives that fraction to a tenth
 DEEPEST = 30_000
+SOMATIC_FRACTION, SOMATIC_READS = 0.01, 10  # likewise for tumours, unless a lowest fraction is asked for
 GQ_BANDS = (1, 5, 8, 10, 14, 17, 20, 30, 40, 50, 60)  # a reference block ends where GQ crosses one of these
 
 
@@ -21,6 +22,7 @@ class Settings:
     min_fraction: float | None = None
     long_phase: bool = False
     min_depth: int = 0  # reference blocks also end where the depth crosses it
+    allele_reads: int = ALLELE_READS
     training_rounds: int = 4
     refinement: bool = True
     realignment: bool = True
@@ -30,7 +32,7 @@ class Settings:
 
     @property
     def max_depth(self) -> int:
-        return min(max(ceil(ALLELE_READS / (self.min_fraction or 1)), MAX_DEPTH), DEEPEST)
+        return min(max(ceil(self.allele_reads / (self.min_fraction or 1)), MAX_DEPTH), DEEPEST)
 
     @property
     def max_gap(self) -> int:

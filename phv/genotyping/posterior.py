@@ -43,6 +43,11 @@ class Posterior(NamedTuple):
         return self.likelihoods.genotypes.members
 
     @property
+    def called_alone(self) -> list[int]:
+        """The haplotypes of the genotype that the sample's own reads give."""
+        return self.members[np.argmax(self.likelihoods.logs + self.lone_log_priors)].tolist()
+
+    @property
     def variant_log_odds(self) -> float:
         """Of the likeliest other genotype against the reference's."""
         return self.log_joint[1:].max() - self.log_joint[0]

@@ -9,6 +9,7 @@ from phv.base.options import Options
 from phv.base.records import Record
 from phv.base.settings import Settings
 from phv.calling.given import write_given
+from phv.calling.somatic import Patient, write_somatic
 from phv.calling.writers import Writer, write_genomic, write_mixtures, write_variants
 from phv.error_model.model import ErrorModel
 from phv.error_model.pooling import Learnt, mean_of, shared_priors
@@ -17,7 +18,7 @@ from phv.io.alignments.realigned_bam import RealignedBam
 from phv.io.files import Scratch
 from phv.io.output import Output, check_apart
 from phv.io.vcf.gvcf_header import gvcf_definitions
-from phv.io.vcf.lines import PEDIGREE_DEFINITIONS
+from phv.io.vcf.lines import PEDIGREE_DEFINITIONS, somatic_definitions
 from phv.parallel.chunks import Chunk, plan_chunks
 from phv.parallel.job import Job
 from phv.parallel.results import Finish, Finished, Result
@@ -27,16 +28,9 @@ from phv.tiles.tile_reader import TileReader
 from phv.workflows.learning import learn_models
 from phv.workflows.open_run import OpenRun, Progress, collect
 from phv.workflows.opening import open_dataset
+from phv.workflows.patient import learn_patient
 from phv.workflows.summary import summary_text
 from phv.workflows.warm_up import warm_up
-
-
-def writer_of(options: Options) -> Writer:
-    if options.min_fraction:
-        return write_mixtures
-    if options.alleles is not None:
-        return write_given
-    return write_genomic if options.gvcf else write_variants
 
 
 class Analysis(OpenRun):
@@ -49,6 +43,8 @@ class Analysis(OpenRun):
         check_apart(options.outputs)
         super().__init__(options)
         self.tally.by_sample = self.summary is not None
+        if options.normal is not None:
+            self.tally.layout = None  # somatic mutations tell no sex
 
     def open(self, scratch: Scratch) -> None:
         self.dataset, self.regions, self.sites = open_dataset(self.options, scratch)
@@ -69,7 +65,25 @@ class Analysis(OpenRun):
     def models(self) -> tuple[ErrorModel, ...]:
         return tuple(each.model for each in self.learnt)
 
+    @cached_property
+    def patient(self) -> Patient | None:
+        if self.options.normal is None:
+            return None
+        return learn_patient(self.dataset, self.models, self.settings, self.people.samples.index(self.options.normal))
+
+    @property
+    def writer(self) -> Writer:
+        if self.patient:
+            return partial(write_somatic, self.patient, self.options.min_fraction or 0.0)
+        if self.options.min_fraction:
+            return write_mixtures
+        if self.options.alleles is not None:
+            return write_given
+        return write_genomic if self.options.gvcf else write_variants
+
     def definitions(self) -> str:
+        if self.options.normal is not None:
+            return somatic_definitions(self.people.samples, self.options.normal)
         return PEDIGREE_DEFINITIONS * bool(self.people.families) + (self.genomic_lines() if self.options.gvcf else "")
 
     def genomic_lines(self) -> str:
@@ -97,7 +111,7 @@ class Analysis(OpenRun):
             self.models,
             self.settings,
             finish,
-            writer_of(self.options),
+            self.writer,
             self.options.gvcf,
             keeps_reads,
             tally,

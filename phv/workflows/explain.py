@@ -9,7 +9,7 @@ from phv.explain.drawing import draw
 from phv.explain.explanation import Explanation, explain_position
 from phv.io.output import Output
 from phv.io.regions import RANGE, suggest
-from phv.workflows.call import Analysis, writer_of
+from phv.workflows.call import Analysis
 
 IMAGE_FORMATS = ("png", "svg")
 MAX_PAINTED_SAMPLES = 6
@@ -29,7 +29,7 @@ def explain(options: Options, sample: str | None) -> Explanation:
         (contig, position, _), models = analysis.regions[0], analysis.models
         tile = analysis.reader.tile_at(contig, position)
         shown = {number: name for number, name in enumerate(dataset.samples) if sample in (None, name)}
-        return explain_position(tile, models, analysis.settings, writer_of(options), position, shown)
+        return explain_position(tile, models, analysis.settings, analysis.writer, position, shown)
 
 
 def painter(name: str) -> Callable[[Explanation], bytes]:

@@ -12,7 +12,7 @@ from phv.base.records import GivenSite
 from phv.io.alignments.sources import AlignmentFile, prepare_source
 from phv.io.files import STANDARD_INPUT, Scratch, check_exists
 from phv.io.reference import Reference, open_reference
-from phv.io.regions import ContigNames, Region, merge_regions, parse_region, read_bed
+from phv.io.regions import ContigNames, Region, merge_regions, parse_region, read_bed, suggest
 from phv.io.text import read_lines
 from phv.io.vcf.given_sites import read_given_sites
 from phv.io.vcf.lines import FIT_CONTIG_NAME
@@ -51,6 +51,7 @@ def open_dataset(options: Options, scratch: Scratch) -> tuple[Dataset, list[Regi
             replace(options, samples=(options.sample_name,)),
         )
     people = settle_people(options, samples_of(parts), options.usual_ploidy, names)
+    check_normal(options.normal, people.samples)
     samples = set(people.samples)
     needed = [file for file, by_group in enumerate(parts) if any(part.sample in samples for part in by_group.values())]
     dataset = Dataset(
@@ -64,13 +65,15 @@ def open_dataset(options: Options, scratch: Scratch) -> tuple[Dataset, list[Regi
         min_base_quality=options.min_base_quality,
     )
     dataset = assign_read_sets(dataset, [parts[file] for file in needed])
-    return (
-        replace(dataset, max_depth=(depth := options.settings.max_depth), grid=grid_for_depth(depth))
-        if options.min_fraction
-        else dataset,
-        regions,
-        sites,
-    )
+    dataset = replace(dataset, max_depth=options.settings.max_depth)
+    return replace(dataset, grid=grid_for_depth(dataset.max_depth)) if options.min_fraction else dataset, regions, sites
+
+
+def check_normal(normal: str | None, samples: Sequence[str]) -> None:
+    if normal is not None and normal not in samples:
+        raise PhvError(f"--normal names no sample: {normal!r}; {suggest(normal, list(samples))}")
+    if normal is not None and len(samples) < 2:
+        raise PhvError(f"there is no tumour beside the normal {normal}; give its reads, under another sample name")
 
 
 def samples_of(parts: Sequence[Parts]) -> list[str]:

@@ -41,6 +41,7 @@ def rehearse(folder: Path) -> None:
     Path(pedigree := made.path("family.ped")).write_text("family child father mother 1\n")
     joint = JointOptions(made.reference, (call(family, gvcf=True, output="family.g.vcf.gz"),), pedigree=pedigree)
     write_vcf(joint, Output(made.path("joint.vcf"), None), "phv compile")
+    call(family, normal="father")
     call(short, noisy, ploidy=3, min_base_quality=13)
     call(made.reads("short.cram", Sequencing()))
     call(made.reads("pile.bam", PILE), primers=made.primers())

@@ -8,7 +8,7 @@ from phv.base.errors import PhvError
 from phv.base.options import Options
 from phv_cli.arguments import files_and_regions
 from phv_cli.console import running
-from phv_cli.options import calling_options, min_fraction_option, output_options, region_options, worker_options
+from phv_cli.options import calling_options, mixture_options, output_options, region_options, worker_options
 from phv_cli.writing import write_records
 
 
@@ -20,7 +20,7 @@ from phv_cli.writing import write_records
 @calling_options
 @click.option("--gvcf", is_flag=True, help="Write a genomic VCF, with blocks for the bases between variants.")
 @click.option("--alleles", metavar="VCF", help="Genotype exactly the sites and alleles of this file.")
-@min_fraction_option
+@mixture_options
 @click.option("--long-phase", is_flag=True, help="Join phase sets as far as reads link them.")
 @click.option(
     "--haplotag",
@@ -47,6 +47,7 @@ def call(
     \b
         phv call ref.fa reads.bam > calls.vcf
         phv call ref.fa mother.bam father.bam child.cram chr20 -t 8 -o trio.vcf.gz
+        phv call ref.fa tumour.bam normal.bam --normal NAME -o somatic.vcf.gz
     """
     files, unmarked = files_and_regions(arguments, others["alignments_file"] is not None, "ALIGNMENTS")
     with running("B", quiet, PhvError) as progress:

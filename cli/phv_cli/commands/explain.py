@@ -7,7 +7,7 @@ import click
 from phv.base.errors import PhvError
 from phv.base.options import Options
 from phv_cli.console import reporting
-from phv_cli.options import calling_options, min_fraction_option
+from phv_cli.options import calling_options, mixture_options
 
 
 @click.command()
@@ -16,7 +16,7 @@ from phv_cli.options import calling_options, min_fraction_option
 @click.argument("position")
 @click.option("-o", "--output", metavar="FILE", help="Also draw a picture: .png or .svg. Needs the extra [plot].")
 @click.option("--sample", metavar="NAME", help="Show only this sample. All are still called together.")
-@min_fraction_option
+@mixture_options
 @calling_options
 def explain(position: str, output: str | None, sample: str | None, **others: Any) -> None:
     """Show why a position was called, or why it was not.

@@ -41,8 +41,15 @@ PEDIGREE_DEFINITIONS = """\
 ##FORMAT=<ID=DNQ,Number=1,Type=Integer,Description="Phred-scaled probability that this is not a de novo mutation">
 ##FORMAT=<ID=MV,Number=1,Type=Integer,Description="1 if GT violates Mendel's laws, given the parents' GT; else 0">
 """
+SOMATIC_DEFINITIONS = """\
+##FILTER=<ID=ShallowNormal,Description="The normal has too few reads to rule out a germline variant">
+##INFO=<ID=SOMATIC,Number=0,Type=Flag,Description="Somatic mutation">
+##FORMAT=<ID=F1R2,Number=R,Type=Integer,Description="Reads of each allele whose pair is in F1R2 orientation">
+##FORMAT=<ID=F2R1,Number=R,Type=Integer,Description="Reads of each allele whose pair is in F2R1 orientation">
+"""
 COLUMNS = ("#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
 FORMAT = "GT:AD:DP:GQ:PL:ADF:ADR:VAF"
+SOMATIC_FORMAT = "GT:AD:DP:VAF:F1R2:F2R1:ADF:ADR"
 DETAILS = ":AQ:F1R2:ADE"
 
 remembered = lru_cache(maxsize=4096)  # for the fields that take few values
@@ -72,6 +79,11 @@ def format_header(
     return ("\n".join(lines) + "\n").encode("utf-8", "surrogateescape")
 
 
+def somatic_definitions(samples: Sequence[str], normal: str) -> str:
+    roles = (f"##{'normal' if name == normal else 'tumor'}_sample={printable(name)}\n" for name in samples)
+    return SOMATIC_DEFINITIONS + "".join(roles)
+
+
 def format_records(records: Iterable[Record]) -> bytes:
     return "".join(map(format_record, records)).encode("utf-8", "surrogateescape")
 
@@ -79,6 +91,8 @@ def format_records(records: Iterable[Record]) -> bytes:
 def format_record(record: Record) -> str:
     if record.end is not None:
         return format_block(record)
+    if record.is_somatic:
+        return "\t".join([format_site(record), SOMATIC_FORMAT, *map(format_somatic_call, record.calls)]) + "\n"
     has_phase = any(call.phase_set is not None for call in record.calls)
     has_parents = any(call.new_mutation_quality is not None for call in record.calls)
     has_mixed = len(record.calls) > 1 and any(call.is_mixed for call in record.calls)
@@ -87,10 +101,15 @@ def format_record(record: Record) -> str:
         columns = zip(samples.split("\t"), record.calls, strict=True)
         samples = "\t".join([f"{column}:{format_details(call.details)}" for column, call in columns])
     return (
-        f"{record.contig}\t{record.position}\t{record.id}\t{record.ref}\t{','.join(record.alts) or '.'}\t"
-        f"{f'{record.quality:.2f}' if record.alts else '.'}\t{record.filter}\t{format_info(record)}\t"
-        f"{FORMAT}{':FT' * has_mixed}{':DNQ:MV' * has_parents}{':PS' * has_phase}"
+        f"{format_site(record)}\t{FORMAT}{':FT' * has_mixed}{':DNQ:MV' * has_parents}{':PS' * has_phase}"
         f"{DETAILS * is_genomic}\t{samples}\n"
+    )
+
+
+def format_site(record: Record) -> str:
+    return (
+        f"{record.contig}\t{record.position}\t{record.id}\t{record.ref}\t{','.join(record.alts) or '.'}\t"
+        f"{f'{record.quality:.2f}' if record.alts else '.'}\t{record.filter}\t{format_info(record)}"
     )
 
 
@@ -102,7 +121,7 @@ def format_info(record: Record) -> str:
     info += f";FS={strand_bias:.2f};SOR={odds_ratio:.3f}"
     if record.mapq_rank_sum is not None:
         info += f";MQRankSum={record.mapq_rank_sum:z.2f};ReadPosRankSum={record.position_rank_sum:z.2f}"
-    return info + ";BOUNDED" * record.is_bounded
+    return info + ";BOUNDED" * record.is_bounded + ";SOMATIC" * record.is_somatic
 
 
 def format_block(block: Record) -> str:
@@ -135,6 +154,14 @@ def format_call(call: Call, has_phase: bool, has_parents: bool, has_mixed: bool)
         f"{call.depth}:{call.quality if call.likelihoods or call.fitted_fractions else '.'}:{joined(call.likelihoods)}:"
         f"{format_depths(call.forward_depths)}:{format_depths(call.reverse_depths)}:"
         f"{format_fractions(call.allele_fractions)}{status}{descent}{phase}"
+    )
+
+
+def format_somatic_call(call: Call) -> str:
+    counts = map(format_depths, (*call.orientation_depths, call.forward_depths, call.reverse_depths))
+    return (
+        f"{format_genotype(call.genotype, False)}:{format_depths(call.allele_depths)}:{call.depth}:"
+        f"{format_fractions(call.allele_fractions)}:{':'.join(counts)}"
     )
 
 
