@@ -1,6 +1,6 @@
 """What can be chosen about calling itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 
 MAX_INDEL = 500  # an active region, with its flanks, must fit in the halo of a tile
@@ -23,12 +23,17 @@ class Settings:
     long_phase: bool = False
     min_depth: int = 0  # reference blocks also end where the depth crosses it
     allele_reads: int = ALLELE_READS
+    normal: int | None = None  # the sample that all others are tumours of
     training_rounds: int = 4
     refinement: bool = True
     realignment: bool = True
     assembly: bool = True
     artefacts: bool = True
     phasing: bool = True
+
+    def of_sample(self, sample: int) -> "Settings":
+        """A normal's minor alleles matter only where a tumour has them too."""
+        return replace(self, min_fraction=None) if sample == self.normal else self
 
     @property
     def max_depth(self) -> int:

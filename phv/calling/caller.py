@@ -28,7 +28,7 @@ class Calling(NamedTuple):
 
 
 def call_tile(tile: Tile, models: Sequence[ErrorModel], settings: Settings) -> Calling:
-    tile, prior = trim_tile(tile), genotype_model(tile.pedigree)
+    tile, prior = trim_tile(tile), genotype_model(tile.pedigree, settings.normal)
     scan = scan_tile(tile, models, settings)
     regions = gather_reads(tile, models, scan, settings.max_gap)
     loci = [locus for number, region in enumerate(regions) if (locus := refine(number, region, settings, prior))]

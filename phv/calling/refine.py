@@ -61,7 +61,7 @@ def refine(number: int, region: RegionReads, settings: Settings, model: Genotype
         return None
     if len(samples) == 1 and len(locus.haplotypes) <= FINALISTS:
         return locus
-    return refinement.genotype(finalists(locus), samples, model, len(samples) > 1)
+    return refinement.genotype(finalists(locus), samples, model, len(samples) > 1 and settings.normal is None)
 
 
 class Refinement:

@@ -76,7 +76,7 @@ def draw_sample(explanation: Explanation, story: SampleStory) -> Iterator[str]:
 
 
 def draw(explanation: Explanation) -> str:
-    lines = [f"{explanation.title}  {explanation.verdict}"]
+    lines = [f"{explanation.title}  {printable(explanation.verdict)}"]
     lines += [format_record(record).rstrip("\n") for record in explanation.records]
     for story in explanation.samples:
         lines += draw_sample(explanation, story)

@@ -13,11 +13,13 @@ from phv.base.records import Record
 from phv.base.settings import PASS_QUALITY, Settings
 from phv.base.tile import Tile
 from phv.calling.caller import call_tile
+from phv.calling.somatic import Patient
 from phv.calling.writers import Writer, write
 from phv.candidates.haplotypes import Haplotype
 from phv.error_model.model import ErrorModel
 from phv.explain.competitors import lost_to_artefacts, trimmed_ends, unexplained_ends
 from phv.explain.realigned import Placement, in_sequence, mapped_positions, place_segments
+from phv.explain.somatic import somatic_verdict
 from phv.explain.terms import GenotypeTerms, likeliest_genotypes, name_of
 from phv.genotyping.locus import Genotyped, Locus
 from phv.genotyping.responsibilities import mapping_weights
@@ -218,6 +220,7 @@ def explain_position(
     writer: Writer,
     position: int,
     samples: Mapping[int, str],
+    patient: Patient | None = None,
 ) -> Explanation:
     """Call a tile as usual, keeping what was found around a position on its contig, counted from 0."""
     position -= tile.origin
@@ -247,4 +250,6 @@ def explain_position(
             reads = shown_reads(tile, read_sets, window, placed)
             stories.append(SampleStory(name, describe_pileup(tile, read_sets, position), reads, *tables, counts))
     verdict = give_verdict(mapped, tile, position, region, locus, records, settings.max_indel)
+    if patient and locus:
+        verdict = somatic_verdict(verdict, calling, locus, patient, position, records, samples)
     return Explanation(tile, position, window, verdict, records, stories)

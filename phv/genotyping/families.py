@@ -18,7 +18,7 @@ from phv.genotyping.genotypes import all_genotypes
 from phv.genotyping.mendel import Descent, Origin, Parent, birth_of, germline_of, state_of_alleles, summed
 from phv.genotyping.mutations import mutation_chances
 from phv.genotyping.population import population, share_alleles_and_errors
-from phv.genotyping.posterior import ALONE, GenotypeModel, Posterior
+from phv.genotyping.posterior import ALONE, GenotypeModel, Posterior, tumours_of
 
 SWEEPS = 2  # up a family and down again
 LEAST = -150.0  # the log of the smallest weight, against the greatest
@@ -28,7 +28,9 @@ EARLY = 0.2  # of mutations, those that half of a parent's gametes have. It stan
 LOSS = 4e-3  # the chance that a child shows no copy from a given parent: by deletion, uniparental disomy or dropout
 
 
-def genotype_model(pedigree: Pedigree | None) -> GenotypeModel:
+def genotype_model(pedigree: Pedigree | None, normal: int | None = None) -> GenotypeModel:
+    if normal is not None:
+        return partial(tumours_of, normal)
     return partial(families, pedigree) if pedigree and pedigree.families else population
 
 

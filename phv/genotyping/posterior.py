@@ -43,11 +43,6 @@ class Posterior(NamedTuple):
         return self.likelihoods.genotypes.members
 
     @property
-    def called_alone(self) -> list[int]:
-        """The haplotypes of the genotype that the sample's own reads give."""
-        return self.members[np.argmax(self.likelihoods.logs + self.lone_log_priors)].tolist()
-
-    @property
     def variant_log_odds(self) -> float:
         """Of the likeliest other genotype against the reference's."""
         return self.log_joint[1:].max() - self.log_joint[0]
@@ -107,6 +102,16 @@ def lone_posterior(likelihoods: GenotypeLikelihoods, log_priors: Floats | None =
 def lone_samples(samples: Mapping[int, GenotypeLikelihoods]) -> dict[int, Posterior]:
     """The genotype model in which no sample tells of another."""
     return {sample: lone_posterior(own) for sample, own in samples.items()}
+
+
+def tumours_of(normal: int, samples: Mapping[int, GenotypeLikelihoods]) -> dict[int, Posterior]:
+    """The genotype model in which all samples have the germline of one. What else they have must not count for it."""
+    posteriors = lone_samples(samples)
+    germline = posteriors.get(normal)
+    for sample, own in samples.items():
+        if germline and sample != normal and own.genotypes is germline.likelihoods.genotypes:
+            posteriors[sample] = posteriors[sample].given(own, germline.log_joint - germline.log_joint.max())
+    return posteriors
 
 
 def listed_haplotypes(posteriors: Sequence[Posterior]) -> list[int]:

@@ -129,7 +129,7 @@ def log_germline(normal: Genotyped, ratios: Floats) -> float:
 def somatic_changes(tumour: Genotyped, normal: Genotyped | None, origins: Floats) -> Iterator[Change]:
     """`normal` is None if it has no reads here, and `origins` are as for `genotype_likelihoods`."""
     candidates, fits = tumour.posterior.likelihoods.candidates, tumour.evidence.likelihoods
-    germline = normal.posterior.called_alone if normal else [0]
+    germline = normal.called if normal else [0]
     for sources, haplotype, variants in novel_haplotypes(fits, candidates, germline):
         change, carries = (
             nearest_change(tumour.evidence, candidates, sources, haplotype),

@@ -47,7 +47,7 @@ def expected_heterozygotes(reference: Bytes, is_callable: Flags, priors: Priors)
 
 
 def fit_somatic_prior(changes: Sequence[Change], heterozygotes: Floats, priors: Priors) -> SomaticPrior:
-    """By expectation-maximisation. `heterozygotes` are those of each kind that `priors` expect where the changes are."""
+    """By expectation-maximisation. `heterozygotes` are those that `priors` expect in the same windows."""
     usual = USUAL_RATE / priors.snp
     prior = SomaticPrior(np.full(KINDS, usual), USUAL_FRACTIONS)
     for _ in range(ROUNDS):

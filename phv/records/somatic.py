@@ -18,6 +18,7 @@ from phv.records.records import site_records
 from phv.records.sites import Site, alleles_of
 from phv.records.support import support_of
 
+SHALLOW_NORMAL = "ShallowNormal"
 MIN_AGAINST_GERMLINE = np.log(100)  # as seven clean reads of a diploid give
 
 
@@ -58,4 +59,4 @@ def somatic_records(
         return somatic_call(site, genotyped, origin, own.get(id(genotyped)))
 
     for record in site_records(locus._replace(haplotypes=haplotypes), tile, max_indel, call, listed=[best.haplotype]):
-        yield record._replace(is_somatic=True, filter=record.filter if best.is_normal_deep else "ShallowNormal")
+        yield record._replace(is_somatic=True, filter=record.filter if best.is_normal_deep else SHALLOW_NORMAL)

@@ -61,9 +61,14 @@ def scan_tile(tile: Tile, models: Sequence[ErrorModel], settings: Settings) -> S
     repeats, long_indels, read_sets, minors = find_repeats(tile.reference), [], {}, set[Edit]()
     for number in tile.called_read_sets:
         if len(tile.reads[number].start):
-            ploidy = tile.ploidies[tile.read_sets[number].sample]
+            sample = tile.read_sets[number].sample
             marks[number], own, read_sets[number], own_minors = scan_reads(
-                tile.reads[number], tile.reference, repeats, models[number], ploidy, settings
+                tile.reads[number],
+                tile.reference,
+                repeats,
+                models[number],
+                tile.ploidies[sample],
+                settings.of_sample(sample),
             )
             long_indels += own
             minors.update(own_minors)

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import cached_property, partial
 
 from phv.base.genomic import SiteErrors
@@ -44,6 +45,7 @@ class Analysis(OpenRun):
         super().__init__(options)
         self.tally.by_sample = self.summary is not None
         if options.normal is not None:
+            self.settings = replace(self.settings, normal=self.people.samples.index(options.normal))
             self.tally.layout = None  # somatic mutations tell no sex
 
     def open(self, scratch: Scratch) -> None:
@@ -67,9 +69,8 @@ class Analysis(OpenRun):
 
     @cached_property
     def patient(self) -> Patient | None:
-        if self.options.normal is None:
-            return None
-        return learn_patient(self.dataset, self.models, self.settings, self.people.samples.index(self.options.normal))
+        normal = self.settings.normal
+        return None if normal is None else learn_patient(self.dataset, self.models, self.settings, normal)
 
     @property
     def writer(self) -> Writer:
@@ -128,8 +129,10 @@ class Analysis(OpenRun):
     def conclude(self) -> None:
         if self.summary:
             span, read_sets = sum(end - start for _, start, end in self.regions), self.dataset.read_sets
+            tumours = self.patient.tumours if self.patient else {}
+            rates = {sample: prior.substitution_rate for sample, prior in tumours.items()}
             self.summary.write(
-                [summary_text(self.people.samples, read_sets, self.learnt, self.tally, span, self.command)]
+                [summary_text(self.people.samples, read_sets, self.learnt, rates, self.tally, span, self.command)]
             )
 
 

@@ -29,7 +29,7 @@ def explain(options: Options, sample: str | None) -> Explanation:
         (contig, position, _), models = analysis.regions[0], analysis.models
         tile = analysis.reader.tile_at(contig, position)
         shown = {number: name for number, name in enumerate(dataset.samples) if sample in (None, name)}
-        return explain_position(tile, models, analysis.settings, analysis.writer, position, shown)
+        return explain_position(tile, models, analysis.settings, analysis.writer, position, shown, analysis.patient)
 
 
 def painter(name: str) -> Callable[[Explanation], bytes]:

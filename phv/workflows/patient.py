@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from phv.base.arrays import Floats
+from phv.base.arrays import Flags, Floats
 from phv.base.settings import Settings
 from phv.calling.caller import Calling, call_tile
 from phv.calling.somatic import Patient, changes_at
@@ -31,13 +31,12 @@ CONFIDENT_LOG_ODDS = 7.0
 log = logging.getLogger(__name__)
 
 
-def fixed_snps(genotyped: Genotyped) -> np.ndarray | None:
-    """By variant, whether it is a substitution on every copy; None if the sample's own reads leave any doubt."""
-    posterior = genotyped.posterior
-    own, candidates = posterior.likelihoods.logs + posterior.lone_log_priors, posterior.likelihoods.candidates
-    if np.ptp(np.sort(own)[-2:]) < CONFIDENT_LOG_ODDS:
+def fixed_snps(genotyped: Genotyped) -> Flags | None:
+    """By variant, whether it is a substitution on every copy; None if the genotype is uncertain."""
+    posterior, candidates = genotyped.posterior, genotyped.posterior.likelihoods.candidates
+    if np.ptp(np.sort(posterior.log_joint)[-2:]) < CONFIDENT_LOG_ODDS:
         return None
-    return candidates.carries[posterior.called_alone].all(axis=0) & (candidates.indel_starts < 0)
+    return candidates.carries[genotyped.called].all(axis=0) & (candidates.indel_starts < 0)
 
 
 class TumourLearner:

@@ -1,7 +1,7 @@
 """A run's figures for each sample, as JSON that MultiQC takes for custom content."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
@@ -53,6 +53,7 @@ def summary_text(
     samples: Sequence[str],
     read_sets: Sequence[ReadSet],
     learnt: Sequence[Learnt],
+    somatic_rates: Mapping[int, float],
     tally: Tally,
     span: int,
     command: str,
@@ -77,6 +78,7 @@ def summary_text(
         "headers": {rate: {"format": "{:.2e}"} for rate in RATES},
         "data": {
             name: sample_figures(sample, tally, greatest[sample], phase_sets[sample], span)
+            | ({"somatic_snv_rate": float(f"{somatic_rates[sample]:.3g}")} if sample in somatic_rates else {})
             for sample, name in enumerate(samples)
         },
         "read_sets": [{"sample": samples[own.sample], "kind": own.kind, **rates_of(each)} for own, each in pairs],

@@ -84,7 +84,7 @@ def without_heterozygosity(changes: list[Change], start: int) -> list[Change]:
 
 
 def simulated(folder: Path, seed: int) -> Pair:
-    """Sequenced as `illumina30` is. The second half has lost a haplotype in all tumour cells, and has the other twice."""
+    """Sequenced as `illumina30` is. In the second half, all tumour cells have one haplotype twice."""
     require("samtools", *PROGRAMS["illumina"])
     span, rng, reference = GENOTYPED[:LENGTH], random.Random(seed), chromosome()
     with pysam.FastaFile(str(reference)) as fasta:
