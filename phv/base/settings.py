@@ -32,7 +32,7 @@ class Settings:
     phasing: bool = True
 
     def of_sample(self, sample: int) -> "Settings":
-        """A normal's minor alleles matter only where a tumour has them too."""
+        """A normal has no minor alleles: what looks like one is an artefact, which its tumours may share."""
         return replace(self, min_fraction=None) if sample == self.normal else self
 
     @property

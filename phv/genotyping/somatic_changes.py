@@ -14,7 +14,7 @@ from phv.error_model.rate_curves import CLEAN, EXPLANATIONS, MINOR, add_read, ex
 from phv.error_model.site_likelihoods import dosages_of
 from phv.error_model.site_model import RATES
 from phv.genotyping.changes import change_of, unknown_changes
-from phv.genotyping.conversions import deepest_read_set, fill_error_priors, minor_prior, telling_groups
+from phv.genotyping.conversions import deepest_read_set, fill_error_priors, telling_groups
 from phv.genotyping.locus import Genotyped
 from phv.genotyping.population import OWN_ERRORS
 from phv.likelihoods.read_likelihoods import Evidence
@@ -35,7 +35,7 @@ class Change(NamedTuple):
     prior: float  # as a germline variant
     somatic: Floats  # by the tumour's allele fraction
     germline: float  # with its prior, as the next
-    artefact: float  # a site error, ordinary errors, or a minor allele that the normal has too
+    artefact: float  # a site error, or ordinary errors
     against_germline: float  # what the normal's reads say for no copy of it against one
 
 
@@ -43,12 +43,10 @@ class Errors(NamedTuple):
     """What one sample's site model makes of a change."""
 
     priors: Floats  # by shape, and of no error
-    logs: Floats  # by explanation
-    minor: float  # the prior of a minor allele
-    minor_fractions: Floats
+    logs: Floats  # likewise
 
     def log_errors(self, priors: Floats) -> float:
-        return float(log_sum(np.log(priors + 1e-300) + self.logs[:MINOR]))
+        return float(log_sum(np.log(priors + 1e-300) + self.logs))
 
 
 def novel_haplotypes(fits: Floats, candidates: Candidates, germline: list[int]) -> Iterator[tuple[Ints, int, Flags]]:
@@ -77,7 +75,6 @@ def nearest_change(evidence: Evidence, candidates: Candidates, sources: Ints, ta
 @hot_kernel
 def errors_of(evidence: Evidence, ratios: Floats, change: Table) -> Errors:
     curves, logs, priors, steps = new_curves(), np.empty(EXPLANATIONS), np.empty(MINOR), np.empty(len(ratios))
-    sites, deepest = evidence.sites, deepest_read_set(evidence)
     reset(curves)
     for row, ratio in enumerate(ratios):
         steps[row] = ratio - 1
@@ -86,8 +83,9 @@ def errors_of(evidence: Evidence, ratios: Floats, change: Table) -> Errors:
     for index, likelihood in enumerate(logs):
         logs[index] = np.log(likelihood + 1e-300) + peak
     logs[CLEAN] = 0.0
-    fill_error_priors(priors, sites, deepest, change[0], telling_groups(evidence.fragments, steps))
-    return Errors(priors, logs, minor_prior(sites, deepest, change[0]), sites.minor_fractions[deepest])
+    telling = telling_groups(evidence.fragments, steps)
+    fill_error_priors(priors, evidence.sites, deepest_read_set(evidence), change[0], telling)
+    return Errors(priors, logs[:MINOR])
 
 
 def ratios_of(fits: Floats, carries: Flags) -> Floats:
@@ -112,10 +110,8 @@ def log_phased_curve(ratios: Floats, origins: Floats) -> Floats:
 def log_artefact(tumour: Errors, normal: Errors, shares_errors: bool) -> float:
     """The two share an error of each shape as far as both have such errors. Damage may be in the tumour alone."""
     shared = shares_errors * (1 - OWN_ERRORS) * np.minimum(tumour.priors, normal.priors) * (np.arange(MINOR) != CLEAN)
-    together = tumour.logs + normal.logs
-    priors = np.concatenate([shared, [0.0], normal.minor * normal.minor_fractions[1:]]) + 1e-300
-    own = tumour.log_errors(tumour.priors - shared) + normal.log_errors(normal.priors - shared)
-    return float(np.logaddexp(own, log_sum(np.log(priors) + together)))
+    apart = tumour.log_errors(tumour.priors - shared) + normal.log_errors(normal.priors - shared)
+    return float(np.logaddexp(apart, log_sum(np.log(shared + 1e-300) + tumour.logs + normal.logs)))
 
 
 def log_germline(normal: Genotyped, ratios: Floats) -> float:

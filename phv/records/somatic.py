@@ -8,6 +8,7 @@ import numpy as np
 from phv.base.edits import Edit
 from phv.base.logspace import PHRED
 from phv.base.records import Call, Details, Record
+from phv.base.settings import MIN_QUALITY
 from phv.base.tile import Tile
 from phv.genotyping.locus import Genotyped, Locus
 from phv.genotyping.somatic_changes import Change, log_sum
@@ -27,14 +28,16 @@ class Finding(NamedTuple):
 
     quality: float
     is_present: bool  # if it is known to be a mutation of this person
-    is_normal_deep: bool
+    may_be_germline: bool  # and is more likely real than not
     haplotype: int
 
 
 def finding_of(change: Change, prior: SomaticPrior) -> Finding:
     is_present = log_sum(change.somatic + np.log(prior.fractions)) > change.artefact
-    quality = -PHRED * log_sum(prior.log_causes(change)[1:]) + 0.0
-    return Finding(quality, is_present, change.against_germline >= MIN_AGAINST_GERMLINE, change.haplotype)
+    somatic, germline, artefact = prior.log_causes(change)
+    is_open = germline > somatic or change.against_germline < MIN_AGAINST_GERMLINE
+    may_be_germline = is_open and artefact < np.log(0.5)
+    return Finding(-PHRED * np.logaddexp(germline, artefact) + 0.0, is_present, may_be_germline, change.haplotype)
 
 
 def somatic_call(site: Site, genotyped: Genotyped, origin: int, finding: Finding | None) -> SampleCall:
@@ -58,5 +61,7 @@ def somatic_records(
     def call(site: Site, genotyped: Genotyped, origin: int) -> SampleCall:
         return somatic_call(site, genotyped, origin, own.get(id(genotyped)))
 
-    for record in site_records(locus._replace(haplotypes=haplotypes), tile, max_indel, call, listed=[best.haplotype]):
-        yield record._replace(is_somatic=True, filter=record.filter if best.is_normal_deep else SHALLOW_NORMAL)
+    if best.quality >= MIN_QUALITY or best.may_be_germline:
+        alone = locus._replace(haplotypes=haplotypes)
+        for record in site_records(alone, tile, max_indel, call, min_quality=0.0, listed=[best.haplotype]):
+            yield record._replace(is_somatic=True, filter=SHALLOW_NORMAL if best.may_be_germline else record.filter)

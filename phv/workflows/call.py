@@ -61,7 +61,7 @@ class Analysis(OpenRun):
 
     @cached_property
     def learnt(self) -> list[Learnt]:
-        return learn_models(self.dataset, self.runner, self.settings.min_fraction)
+        return learn_models(self.dataset, self.runner, self.settings)
 
     @cached_property
     def models(self) -> tuple[ErrorModel, ...]:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from phv.base.arrays import Table
 from phv.base.errors import PhvError
+from phv.base.settings import Settings
 from phv.base.tile import ReadSet
 from phv.calling.called_sites import called_sites
 from phv.error_model.learner import Learner
@@ -50,7 +51,7 @@ class LearningJob:
 
     paths: list[Path]
     max_windows: int
-    min_fraction: float | None
+    settings: Settings
 
     def work(self, chunks: Iterable[Dataset]) -> Generator[list[Learnt], None, None]:
         return (self.learn(dataset) for dataset in chunks)
@@ -65,7 +66,7 @@ class LearningJob:
         return [learnt_by(learner) for learner in learners]
 
     def filled_learners(self, dataset: Dataset) -> list[Learner]:
-        learners = [Learner(self.min_fraction) for _ in dataset.read_sets]
+        learners = [Learner(self.settings.of_sample(each.sample).min_fraction) for each in dataset.read_sets]
         with TileReader(dataset) as reader:
             for tile in islice(sample_windows(reader), self.max_windows):
                 for number, (learner, reads) in enumerate(zip(learners, tile.reads, strict=True)):
@@ -87,12 +88,12 @@ def read_sets_by_files(dataset: Dataset) -> dict[tuple[int, ...], list[int]]:
     return groups
 
 
-def learn_models(dataset: Dataset, runner: Runner, min_fraction: float | None = None) -> list[Learnt]:
+def learn_models(dataset: Dataset, runner: Runner, settings: Settings) -> list[Learnt]:
     """The first files are learnt here, so that workers start with the kernels that the others need."""
     groups = read_sets_by_files(dataset)
     first, *others = (dataset.of_files(files, read_sets) for files, read_sets in groups.items())
     job = LearningJob(
-        dataset.paths, min(max(MAX_WINDOWS_IN_ALL // len(groups), LEAST_MAX_WINDOWS), MAX_WINDOWS), min_fraction
+        dataset.paths, min(max(MAX_WINDOWS_IN_ALL // len(groups), LEAST_MAX_WINDOWS), MAX_WINDOWS), settings
     )
     results = [job.learn(first)]
     if others:
@@ -107,7 +108,7 @@ def learn_models(dataset: Dataset, runner: Runner, min_fraction: float | None = 
     warn_of([read_set for read_set, own in named if not own.bases], EMPTY)
     warn_of([read_set for read_set, own in named if own.is_shallow], SHALLOW)
     for read_set, own in named:
-        if own.second_strain:
+        if own.second_strain and settings.normal is None:
             log.info("%s", f"{read_set.name} holds a second strain, in {own.second_strain:.1%} of its reads")
     return learnt
 

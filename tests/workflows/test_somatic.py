@@ -147,16 +147,13 @@ def test_damage_of_one_orientation_does_not_pass(tmp_path, normal):
     assert phv_call(*files, "--normal", "blood").calls == spelt(mutations[::-1], "0/1", "0/0")
 
 
-@pytest.mark.parametrize("depth", [0, 3])
-def test_a_call_does_not_pass_where_the_normal_is_shallow(tmp_path, normal, depth):
-    shallow = [read for read in reads_of(depth=depth, seed=2) if read.start < 2000]
-    files = files_of(
-        tmp_path, tumour=reads_of(MUTATIONS), blood=shallow + [each for each in normal if each.start >= 2000]
-    )
-    outcome = phv_call(*files, "--normal", "blood")
-    assert outcome.calls == spelt(MUTATIONS[1:], "0/1", "0/0")
-    filters = {int(fields[1]): fields[6] for fields in (record.split("\t") for record in outcome.records)}
-    assert filters[MUTATIONS[0].position] == "ShallowNormal"
+@pytest.mark.parametrize(("depth", "status"), [(0, "ShallowNormal"), (5, "ShallowNormal"), (15, "PASS")])
+def test_a_call_does_not_pass_where_the_normal_is_shallow(tmp_path, normal, depth, status):
+    at = MUTATIONS[2].position
+    over = [read for read in normal if at - 80 < read.start < at - 20][:depth]
+    blood = over + [read for read in normal if abs(read.start - at) > 150]
+    outcome = phv_call(*files_of(tmp_path, tumour=reads_of(MUTATIONS), blood=blood), "--normal", "blood")
+    assert [record.split("\t")[6] for record in outcome.records] == ["PASS", "PASS", status, "PASS", "PASS"]
 
 
 def test_each_tumour_has_its_own_genotype(tmp_path, normal):
