@@ -6,7 +6,6 @@ from phv.base.arrays import Floats, Table
 from phv.base.priors import HOM_PER_HET, Priors
 from phv.base.repeats import CONTEXTS, COPIES
 from phv.error_model.rate_curves import MINOR
-from phv.error_model.shrinkage import shrunk
 from phv.error_model.site_model import CLASSES, MINOR_FRACTIONS, SUBSTITUTION_CLASSES
 from phv.error_model.site_posteriors import HETS, HOMS, MINORS, SITES, SUBSTITUTIONS, Expected
 from phv.reads.pileup import MISMATCH
@@ -16,7 +15,7 @@ HETEROZYGOSITY = 1e-3
 INDELS_PER_SNP = 0.05  # outside tandem repeats
 CLUSTERING, LINKED = 3.0, 20  # how much likelier a substitution is within so many bases of another
 USUAL_BALANCES = np.array([0.003, 0.015, 0.1, 0.764, 0.1, 0.015, 0.003])
-PRIOR_VARIANTS, PRIOR_FRACTIONS, PRIOR_BALANCES, PRIOR_GENOTYPES = 3.0, 8.0, 20.0, 100.0
+PRIOR_VARIANTS, PRIOR_INDELS, PRIOR_FRACTIONS, PRIOR_BALANCES, PRIOR_GENOTYPES = 3.0, 15.0, 8.0, 20.0, 100.0
 
 MINORS_PER_VARIANT, LOWEST_MIXTURE = 0.1, 0.05  # for a haploid sample, unless minor alleles are asked for
 MIN_STRAIN_SNPS, MIN_STRAIN_PEAK = 10, 0.6  # a second strain has so many, and so much of all, at about one fraction
@@ -38,7 +37,7 @@ def indel_priors(indels: Floats, repeats: Floats, heterozygosity: float) -> Floa
     for part, rules in ((anywhere, anywhere > stutter), (stutter, anywhere <= stutter)):
         due = np.sum(((anywhere + stutter) * repeats)[rules])
         usual += part * (indels[rules].sum() + PRIOR_VARIANTS) / (due + PRIOR_VARIANTS)
-    return np.minimum(shrunk(indels, repeats, np.minimum(usual, 0.5), PRIOR_VARIANTS), 0.5)
+    return np.minimum((indels + PRIOR_INDELS) / (repeats + PRIOR_INDELS / np.minimum(usual, 0.5)), 0.5)
 
 
 def fit_priors(expected: Expected, ploidy: int) -> Priors:
