@@ -81,7 +81,9 @@ class Refinement:
         # Reads that carry a long gap would train nonsense into the reference, so they are assigned to haplotypes first.
         if not (settings.refinement and any(high - low >= VERY_LONG_GAP for *_, (low, high, _) in haplotypes)):
             for sample in samples.values():
-                self.train(sample, haplotypes[0], mapping_weights(sample.segments))
+                self.train(sample, haplotypes[0], weights := mapping_weights(sample.segments))
+                if len(weights) / 2 < np.count_nonzero(sample.is_partial) < len(weights):
+                    self.train(sample, haplotypes[0], weights * ~sample.is_partial)  # or primers drown the others
 
     def offer(self, sequences: Iterable[bytes]) -> None:
         self.haplotypes.offer(sequences, self.budget.affords)

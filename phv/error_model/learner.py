@@ -14,7 +14,7 @@ from phv.error_model.shrinkage import PRIOR_ERRORS
 from phv.error_model.site_fit import Fit
 from phv.error_model.site_model import REVERSE
 from phv.reads.pileup import MISMATCH
-from phv.reads.trim import trim_ends
+from phv.reads.trim import counted_parts, trim_ends
 
 ENOUGH_BASES = 10_000_000  # in ordinary windows
 MAX_BASES = 15_000_000  # in all, which bounds the memory
@@ -67,7 +67,7 @@ class Learner:
         self.satisfied = False
 
     def observe(self, reference: Bytes, reads: Reads, ploidy: int = 2) -> None:
-        counts = count_errors(trim_ends(reads, reference), reference, self.min_fraction)
+        counts = count_errors(counted_parts(trim_ends(reads, reference)), reference, self.min_fraction)
         if len(counts.bases):
             sites = counts.listed.sites
             depths, weights = sites["depths"][:, : REVERSE + 1].sum(axis=1), sites["weight"].astype(float)

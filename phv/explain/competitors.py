@@ -14,6 +14,7 @@ from phv.genotyping.locus import Locus
 from phv.genotyping.population import population
 from phv.likelihoods.region_reads import RegionReads
 from phv.reads.pileup import MISMATCH, pile_up
+from phv.reads.trim import counted_parts
 
 NEAR = 10  # bases; reads do not all leave the reference at the same one
 MIN_READS, MIN_FRACTION = 3, 0.1  # fewer ends are found anywhere
@@ -73,7 +74,8 @@ def trimmed_ends(mapped: Tile, trimmed: Tile, position: int) -> int:
     """How many reads lost bases near a position."""
     count = 0
     for read_set in mapped.called_read_sets:
-        (start, end), (kept_start, kept_end) = reaches(mapped.reads[read_set]), reaches(trimmed.reads[read_set])
+        start, end = reaches(mapped.reads[read_set])
+        kept_start, kept_end = reaches(counted_parts(trimmed.reads[read_set]))
         head, tail = (
             (low < high) & (low - NEAR <= position) & (position < high + NEAR)
             for low, high in ((start, kept_start), (kept_end, end))

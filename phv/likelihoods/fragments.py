@@ -13,6 +13,10 @@ FRAGMENT = np.dtype(
         ("number", np.int32),  # in the tile
         ("start", np.int32),
         ("end", np.int32),
+        ("counted_start", np.int32),  # where some segment counts
+        ("counted_end", np.int32),
+        ("overlap_start", np.int32),  # where mates have read on both strands
+        ("overlap_end", np.int32),
         ("read_start", np.int32),
         ("read_end", np.int32),
         ("starts", np.int32),
@@ -43,6 +47,8 @@ def collapse_mates(
                 fragment = fragments[count]
                 fragment.number = first_number + fragment_of_read[leader.read]
                 fragment.start, fragment.end = leader.start, leader.end
+                fragment.counted_start, fragment.counted_end = leader.counted_start, leader.counted_end
+                fragment.overlap_start = fragment.overlap_end = 0
                 fragment.starts, fragment.mapq, fragment.reverse = leader.starts, leader.mapq, leader.reverse
                 fragment.read_start, fragment.read_end = leader.read_start, leader.read_end
                 fragment.stray = strays[leader.read]
@@ -51,6 +57,11 @@ def collapse_mates(
             segment.fragment = leader.fragment
             fragment = fragments[fragment_borders[region] + segment.fragment]
             fragment.start, fragment.end = min(fragment.start, segment.start), max(fragment.end, segment.end)
+            fragment.counted_start = min(fragment.counted_start, segment.counted_start)
+            fragment.counted_end = max(fragment.counted_end, segment.counted_end)
+            if segment.reverse != leader.reverse:
+                fragment.overlap_start = max(segment.start, leader.start)
+                fragment.overlap_end = min(segment.end, leader.end)
             # What both mates show is no one strand's error, so such fragments are dealt out at random.
             if (
                 segment.reverse != leader.reverse

@@ -7,7 +7,7 @@ import numpy as np
 from phv.base.arrays import Bytes, Floats, encode
 from phv.base.errors import PhvError
 from phv.base.motifs import END_BINS, GRADES, MOTIFS, NO_MOTIF, QUALITIES
-from phv.base.reads import Reads
+from phv.base.reads import EVERYWHERE, Reads
 from phv.base.repeats import CONTEXTS, COPIES, PLAIN
 from phv.error_model.allele_fit import USUAL_PRIORS
 from phv.error_model.model import ErrorModel
@@ -90,7 +90,9 @@ def flattened(sequences: list[Bytes], qualities: Sequence[Sequence[int]] | int) 
         is_f2r1=unmapped.astype(np.bool_),
         is_discordant=unmapped.astype(np.bool_),
         mapq=unmapped.astype(np.uint8),
+        molecule=unmapped,
         fragment=unmapped,
+        counted=np.full((len(sequences), 2), EVERYWHERE),
         base_offsets=np.cumsum([0, *sizes]),
         bases=bases,
         qualities=scores.astype(np.uint8),

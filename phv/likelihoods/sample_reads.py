@@ -11,6 +11,7 @@ from phv.candidates.haplotypes import Haplotype
 from phv.error_model.site_model import SiteModel
 from phv.hmm.lanes import Batches
 from phv.likelihoods.layout import lay_out
+from phv.likelihoods.partial_reads import as_seen_by, is_partial
 from phv.likelihoods.read_likelihoods import Evidence, fragment_likelihoods, pack, segment_log_odds
 from phv.likelihoods.region_reads import ReadSetSegments, RegionReads
 
@@ -23,24 +24,40 @@ class SampleReads:
         sites = [each.model.sites for each in self.read_sets]
         self.sites = sites[0] if len(sites) == 1 else SiteModel(*map(np.concatenate, zip(*sites, strict=True)))
         self.platform = max(self.read_sets, key=lambda each: len(each.fragments)).platform
-        self.log_odds: dict[bytes, Floats] = {}
+        self.reference = region.reference.tobytes()
+        self.is_partial = is_partial(self.segments)
+        self.whole_log_odds: dict[bytes, Floats] = {}
+        self.log_odds = {} if self.is_partial.any() else self.whole_log_odds
 
     @cached_property
     def batches(self) -> list[Batches]:
         """For each read set."""
         return [lay_out(each.segments, each.reads, each.model, self.origin) for each in self.read_sets]
 
-    def evidence(self, haplotypes: Sequence[Haplotype]) -> Evidence:
-        if new := [each for each in haplotypes if each.sequence not in self.log_odds]:
+    def score(self, haplotypes: Sequence[Haplotype]) -> None:
+        if new := [each for each in haplotypes if each.sequence not in self.whole_log_odds]:
             bases, shapes = pack(new)
             parts = [
                 segment_log_odds(bases, shapes, batches, read_set.model)
                 for read_set, batches in zip(self.read_sets, self.batches, strict=True)
             ]
             log_odds = parts[0] if len(parts) == 1 else np.hstack(parts)
-            self.log_odds.update({each.sequence: log_odds[index] for index, each in enumerate(new)})
-        if len(new) < len(haplotypes):
-            log_odds = np.array([self.log_odds[each.sequence] for each in haplotypes])
+            self.whole_log_odds.update({each.sequence: log_odds[index] for index, each in enumerate(new)})
+
+    def partial_log_odds(self, haplotype: Haplotype) -> Floats:
+        log_odds = self.whole_log_odds[haplotype.sequence].copy()
+        chosen = np.flatnonzero(self.is_partial)
+        for seen, members in as_seen_by(self.segments, chosen, haplotype, self.reference, self.origin):
+            self.score([seen])
+            log_odds[members] = self.whole_log_odds[seen.sequence][members]
+        return log_odds
+
+    def evidence(self, haplotypes: Sequence[Haplotype]) -> Evidence:
+        self.score(haplotypes)
+        for each in haplotypes:
+            if each.sequence not in self.log_odds:
+                self.log_odds[each.sequence] = self.partial_log_odds(each)
+        log_odds = np.array([self.log_odds[each.sequence] for each in haplotypes])
         likelihoods = fragment_likelihoods(log_odds, self.segments, self.fragments)
         return Evidence(likelihoods, self.fragments, self.borders, self.sites, self.platform)
 

@@ -24,6 +24,8 @@ SEGMENT = np.dtype(
         ("tail", np.int32),
         ("start", np.int32),  # where it lies on the reference, clips included
         ("end", np.int32),
+        ("counted_start", np.int32),  # see `Reads.counted`
+        ("counted_end", np.int32),
         ("lowest", np.int32),  # the range of its diagonals: a base's position less its index in the segment
         ("highest", np.int32),
         ("drift", np.int32),  # its last diagonal less its first, if it is anchored in both flanks; else 0
@@ -102,7 +104,9 @@ def cut_stretch(
         )
         segment.region, segment.read = region, read
         segment.mapq, segment.reverse, segment.is_f2r1 = reads.mapq[read], reads.reverse[read], reads.is_f2r1[read]
-        count += min(segment.stop, stretch.aligned_stop) > max(segment.first, stretch.aligned_first)
+        segment.counted_start, segment.counted_end = reads.counted[read, 0], reads.counted[read, 1]
+        if segment.counted_start < regions[region, 1] and regions[region, 0] < segment.counted_end:
+            count += min(segment.stop, stretch.aligned_stop) > max(segment.first, stretch.aligned_first)
     return count
 
 
@@ -140,7 +144,7 @@ def cut_reads(segments: Table, reads: Reads, notes: Table, positions: Ints, regi
         region = first_at(regions[:, 1], 0, len(regions), reads.start[read] - size)
         if region < len(regions) and regions[region, 0] < reads.end[read] + size and not notes[read].is_stray:
             count = cut_read(segments, count, reads, read, positions, regions, max_gap)
-    return count + 1  # the last row is room to try a segment in
+    return count
 
 
 @kernel
@@ -164,9 +168,7 @@ def cut_segments(reads: Reads, notes: Table, regions: list[ActiveRegion], max_ga
     guess = int(
         np.sum(np.searchsorted(extents[:, 0], reads.end + 50) - np.searchsorted(extents[:, 1], reads.start - 50))
     )
-    segments = filled_table(SEGMENT, guess, lambda table: cut_reads(table, reads, notes, positions, extents, max_gap))[
-        :-1
-    ]
+    segments = filled_table(SEGMENT, guess, lambda table: cut_reads(table, reads, notes, positions, extents, max_gap))
     copy_notes(segments, reads, notes)
     # Reads of like drift share a narrow band, also in the batch where the strands meet.
     strands = 2 * segments["region"].astype(np.int64) + segments["reverse"]

@@ -1,31 +1,37 @@
 """Gathering a window's reads from streams of raw records, and downsampling them where they are deep.
 
-A read is kept if the hash of its name, as a fraction, is under the limit over the read set's depth at its middle.
-So the reads of a deep locus share one chance whatever their allele, even those that a deletion carries past its
-edge, and a shallow neighbour keeps its own. Depths only grow as reads come in, so what fails early would fail at the
-end too: downsampling along the way bounds the memory and does not change the result.
+A read counts at a position if the hash of its name, as a fraction, is under the cap over the read set's depth there.
+So every position keeps its reads up to the cap, and gives them all one chance, whatever their allele. A read that
+counts anywhere is kept whole. But one that only goes on where the others are clipped gains nothing by that, since the
+clips may be an allele.
+
+Depths only grow as reads come in, so what fails early would fail at the end too: downsampling along the way bounds the
+memory and does not change the result.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from phv.base.arrays import Bytes, Ints
+from phv.base.arrays import Bytes, Flags, Ints, Table
 from phv.base.reads import SKIP
 from phv.io.alignments.bam_records import POSITION, RawReads, Row, Rows, int32_at, operation_at, takes_reference
 from phv_ssw.simd.jit import inline, kernel
 
 HELD_BYTES = 1 << 25  # of raw records, before any are dropped
 HASH_BITS = 24  # of a name's hash, that make its fraction
+CLIP_REACH = 100  # the rest of a longer clip is from elsewhere
+ALIGNED, WITH_CLIPS = range(2)
 
-Steps = NDArray[np.int32]
+# A part of a read that no splice interrupts, as far as it counts and lies in the window.
+PIECE = np.dtype([("row", np.int32), ("start", np.int32, 2), ("end", np.int32, 2)])
 
 
 class Gatherer:
     def __init__(self, start: int, end: int, max_depth: int) -> None:
         self.start, self.end, self.max_depth = start, end, max_depth
-        self.dropped: dict[int, Steps] = {}  # by read set, how the depth of its lost reads changes at each base
+        self.dropped: dict[int, Ints] = {}  # by read set, the depths of its lost reads
         self.held: list[RawReads] = []
         self.held_bytes, self.limit = 0, HELD_BYTES
+        self.has_downsampled = False
 
     def add(self, data: Bytes, rows: Rows) -> None:
         """Hold some of the rows, in their order."""
@@ -35,36 +41,33 @@ class Gatherer:
             self.held.append(RawReads(part, rows))
             self.held_bytes += len(part)
         if self.held_bytes > self.limit:
-            data, kept = self.downsampled()
-            rows = np.concatenate(list(kept.values()))
+            data, parts = self.sorted_parts()
+            rows = np.concatenate([part.compress(self.downsample(data, part.copy())) for part in parts])
             self.held = [pack(RawReads(data, rows))] if len(rows) else []
             self.held_bytes = int(rows["size"].sum())
             self.limit = max(HELD_BYTES, 2 * self.held_bytes)
 
     def by_read_set(self) -> dict[int, RawReads]:
-        """The reads of each read set that has any."""
-        data, kept = self.downsampled() if self.held else (np.empty(0, np.uint8), {})
-        return {read_set: RawReads(data, rows) for read_set, rows in kept.items() if len(rows)}
+        data, parts = self.sorted_parts() if self.held else (np.empty(0, np.uint8), [])
+        return {int(part["read_set"][0]): RawReads(data, part.compress(self.downsample(data, part))) for part in parts}
 
-    def downsampled(self) -> tuple[Bytes, dict[int, Rows]]:
-        """Ties of start go by name, so that no file's order matters."""
+    def sorted_parts(self) -> tuple[Bytes, list[Rows]]:
+        """The rows of each read set. Ties of start go by name, so that no file's order matters."""
         data, rows = join(self.held)
         keys = rows["read_set"].astype(np.int64) << 47 | rows["start"] << 16 | rows["name"] & 0xFFFF
         rows = rows.take(np.argsort(keys, kind="stable"))
-        parts = np.split(rows, np.flatnonzero(np.diff(rows["read_set"])) + 1)
-        return data, {int(part["read_set"][0]): self.downsample(data, part) for part in parts}
+        return data, np.split(rows, np.flatnonzero(np.diff(rows["read_set"])) + 1)
 
-    def downsample(self, data: Bytes, rows: Rows) -> Rows:
-        """Those that stay of one read set's rows."""
-        read_set, steps = int(rows["read_set"][0]), np.zeros(self.end - self.start + 1, np.int32)
-        middles = cover(data, rows, self.start, steps)
-        depths = (steps + self.dropped.get(read_set, 0)).cumsum(dtype=np.int32)[middles]
-        fractions = rows["name"] >> 32 & (1 << HASH_BITS) - 1
-        stays = (middles >= 0) & (fractions * depths < self.max_depth << HASH_BITS)
-        if stays.all():
-            return rows
-        cover(data, rows.compress(~stays), self.start, self.dropped.setdefault(read_set, np.zeros_like(steps)))
-        return rows.compress(stays)
+    def downsample(self, data: Bytes, rows: Rows) -> Flags:
+        """Which of one read set's rows stay. Each is told where it counts."""
+        read_set, length = int(rows["read_set"][0]), self.end - self.start
+        pieces = find_pieces(data, rows, self.start, length)
+        depths = depths_of(pieces, length) + self.dropped.get(read_set, 0)
+        self.has_downsampled |= bool(depths.max() > self.max_depth)
+        stays = sample(rows, pieces, depths, self.start, self.max_depth)
+        if len(lost := pieces.compress(~stays[pieces["row"]])):
+            self.dropped[read_set] = depths_of(lost, length) + self.dropped.get(read_set, 0)
+        return stays
 
 
 def join(raw_reads: list[RawReads]) -> RawReads:
@@ -95,34 +98,72 @@ def move_records(data: Bytes, rows: Rows, packed: Bytes) -> None:
 
 
 @kernel
-def cover(data: Bytes, rows: Rows, origin: int, steps: Steps) -> Ints:
-    """Add the rows to the depths, and find the middle of each."""
-    middles = np.empty(len(rows), np.int64)
-    for index in range(len(rows)):
-        middles[index] = cover_read(data, rows[index], origin, steps)
-    return middles
+def find_pieces(data: Bytes, rows: Rows, origin: int, length: int) -> Table:
+    most = 0
+    for row in rows:
+        most += 1 + row["cigar_count"] * row["is_spliced"]
+    pieces, count = np.empty(most, PIECE), 0
+    for number, row in enumerate(rows):
+        low, high = max(row["counted_start"], origin), min(row["counted_end"], origin + length)
+        start, position, head = row["start"], int32_at(data, row["at"] + POSITION), min(row["head"], CLIP_REACH)
+        for index in range(row["cigar_count"] * row["is_spliced"] + 1):
+            end, tail, after = row["end"], min(row["tail"], CLIP_REACH), row["end"]
+            if index < row["cigar_count"] * row["is_spliced"]:
+                operation, size = operation_at(data, row, index)
+                end, tail, after = min(position, end), 0, position + size
+                position += size * takes_reference(operation)
+                if operation != SKIP:
+                    continue
+            if max(start, low) < min(end, high):
+                piece, count = pieces[count], count + 1
+                piece.row = number
+                for kind in (ALIGNED, WITH_CLIPS):
+                    piece.start[kind] = max(start - head * kind, low) - origin
+                    piece.end[kind] = min(end + tail * kind, high) - origin
+            start, head = max(after, start), 0
+    return pieces[:count]
+
+
+@kernel
+def depths_of(pieces: Table, length: int) -> Ints:
+    """By position: ALIGNED, and WITH_CLIPS."""
+    depths = np.zeros((length + 1, 2), np.int32)
+    for kind in (ALIGNED, WITH_CLIPS):
+        for piece in pieces:
+            depths[piece.start[kind], kind] += 1
+            depths[piece.end[kind], kind] -= 1
+        for position in range(length):
+            depths[position + 1, kind] += depths[position, kind]
+    return depths
 
 
 @inline
-def cover_read(data: Bytes, row: Row, origin: int, steps: Steps) -> int:
-    """Returns the middle of the read's longest unspliced piece in the window, or -1 if it has none there."""
-    low, high = max(row["start"] - origin, 0), min(row["end"] - origin, len(steps) - 1)
-    begin = position = int32_at(data, row["at"] + POSITION) - origin
-    operations = row["cigar_count"] if row["is_spliced"] else 0
-    middle, longest = -1, 0
-    for index in range(operations + 1):
-        operation, length = SKIP, 0  # one more, after the last, closes the last piece
-        if index < operations:
-            operation, length = operation_at(data, row, index)
-        else:
-            position = high
-        if operation == SKIP:
-            left, right = max(begin, low), min(position, high)
-            if left < right:
-                steps[left] += 1
-                steps[right] -= 1
-            if right - left > longest:
-                middle, longest = (left + right) // 2, right - left
-            begin = position + length
-        position += length * takes_reference(operation)
-    return middle
+def first_sampled(row: Row, depths: Ints, kind: int, positions: range, max_depth: int) -> int:
+    """The first of the positions at which a read is among those kept, or -1."""
+    fraction = row["name"] >> 32 & (1 << HASH_BITS) - 1
+    for position in positions:
+        if fraction * depths[position, kind] < max_depth << HASH_BITS:
+            return position
+    return -1
+
+
+@kernel
+def sample(rows: Rows, pieces: Table, depths: Ints, origin: int, max_depth: int) -> Flags:
+    """Which rows stay. Those that some positions do without count from the first that keeps them to the last."""
+    stays, firsts, lasts = np.zeros(len(rows), np.bool_), np.full(len(rows), -1), np.full(len(rows), -1)
+    starts, ends = np.full(len(rows), len(depths)), np.zeros(len(rows), np.int64)
+    for piece in pieces:
+        number, start, end = piece.row, np.int64(piece.start[ALIGNED]), np.int64(piece.end[ALIGNED])
+        row, starts[number], ends[number] = rows[number], min(starts[number], start), end
+        stays[number] |= first_sampled(row, depths, WITH_CLIPS, range(start, end, 1), max_depth) >= 0
+        if firsts[number] < 0:
+            firsts[number] = first_sampled(row, depths, ALIGNED, range(start, end, 1), max_depth)
+        if firsts[number] >= 0:
+            last = first_sampled(row, depths, ALIGNED, range(end - 1, start - 1, -1), max_depth)
+            lasts[number] = max(lasts[number], last)
+    for number, row in enumerate(rows):
+        if firsts[number] > starts[number]:
+            row["counted_start"] = origin + firsts[number]
+        if lasts[number] + 1 < ends[number]:
+            row["counted_end"] = origin + lasts[number] + 1
+    return stays

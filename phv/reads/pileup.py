@@ -1,4 +1,4 @@
-"""Events: the positions where reads, as mapped, differ from the reference."""
+"""Events: the positions where reads, as mapped and as far as they count, differ from the reference."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -167,7 +167,8 @@ def add_clipped_ends(events: Table, count: int, reads: Reads, read: Read, refere
         diagonal = (reads.start[read.number] if step > 0 else reads.end[read.number] - size) - first
         length = clipped_length(read, reference, diagonal, (first, first + size), step)
         border = length if step > 0 else len(read.bases) - length
-        if length and 0 < diagonal + border < len(reference):
+        low, high = reads.counted[read.number, 0], reads.counted[read.number, 1]
+        if length and max(low, 0) < diagonal + border < min(high, len(reference)):
             add_event(
                 events, count, CLIPPED_HEAD if step > 0 else CLIPPED_TAIL, read, border, diagonal + border, length
             )
@@ -179,29 +180,31 @@ def add_clipped_ends(events: Table, count: int, reads: Reads, read: Read, refere
 def cover(pileup: Pileup, strand: int, start: int, end: int) -> None:
     last = len(pileup.opened) - 1
     pileup.opened[min(max(start, 0), last), strand] += 1
-    pileup.closed[min(max(end, 0), last), strand] += 1
+    pileup.closed[min(max(start, end, 0), last), strand] += 1
 
 
 @inline
 def add_read(pileup: Pileup, count: int, reads: Reads, read: Read, reference: Bytes) -> int:
     events, offset = pileup.events, 0
-    position = covered_from = reads.start[read.number]
+    position, low, high = reads.start[read.number], reads.counted[read.number, 0], reads.counted[read.number, 1]
+    covered_from = position
     for packed in cigar_of(reads, read.number):
         operation, size = unpack_operation(packed)
         advance = 0 if operation in (INSERTION, CLIP) else size
         if operation == MATCH:
-            start, end = max(position, 0), max(position + size, 0)
+            start, end = max(position, low, 0), max(min(position + size, high), 0)
             count = add_mismatches(events, count, read, offset + start - position, start, reference[start:end])
         elif operation == SKIP:
-            cover(pileup, read.reverse, covered_from, position)
+            cover(pileup, read.reverse, max(covered_from, low), min(position, high))
             covered_from = position + size
         elif operation != CLIP and 0 <= position < len(reference) - advance + (operation == DELETION):
             kind = LONGER if operation == INSERTION else SHORTER
-            describe_gap(add_event(events, count, kind, read, offset, position, size), read, reference)
-            count += 1
+            event = add_event(events, count, kind, read, offset, position, size)
+            describe_gap(event, read, reference)
+            count += event.end >= low + (kind == SHORTER) and event.start <= high - (kind == SHORTER)
         position += advance
         offset += 0 if operation in (DELETION, SKIP) else size
-    cover(pileup, read.reverse, covered_from, position)
+    cover(pileup, read.reverse, max(covered_from, low), min(position, high))
     return add_clipped_ends(events, count, reads, read, reference)
 
 
@@ -221,11 +224,14 @@ def fill_pileup(pileup: Pileup, reads: Reads, reference: Bytes) -> int:
 
 
 def filled_table(dtype: np.dtype, guess: int, fill: Callable[[Table], int]) -> Table:
-    """Run a kernel that counts the rows that it needs and writes those that fit; again if some did not."""
+    """Run a kernel that counts the rows that it needs and writes those that fit; again if some did not.
+
+    The table ends with a spare row, in which the kernel can try one out.
+    """
     table = np.empty(guess + 1, dtype)
     count = fill(table)
-    if count > len(table):
-        fill(table := np.empty(count, dtype))
+    if count >= len(table):
+        fill(table := np.empty(count + 1, dtype))
     return table[:count]
 
 

@@ -1,10 +1,9 @@
-"""Amplicon primers. Their bases were made in a lab, so they say nothing of the sample.
+"""Amplicon primers. Their bases were made in a lab, so they anchor a read but say nothing of the sample.
 
 A primer belongs to a read only if the read's fragment ends in it. Where amplicons overlap, the reads of one
 run across the primers of the next, and keep those bases: they are the only evidence there.
 """
 
-import re
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -12,8 +11,8 @@ import numpy as np
 
 from phv.base.arrays import Bytes, Ints
 from phv.base.errors import PhvError
-from phv.base.reads import MATCH
 from phv.io.alignments.bam_records import (
+    FAR,
     FLAG,
     MATE_POSITION,
     POSITION,
@@ -21,21 +20,16 @@ from phv.io.alignments.bam_records import (
     REVERSE,
     TEMPLATE_LENGTH,
     RawReads,
-    Row,
     Rows,
     int32_at,
-    operation_at,
-    takes_bases,
-    takes_reference,
     uint16_at,
 )
 from phv.io.regions import ContigNames, Region, read_bed
 from phv.io.text import Line
-from phv_ssw.simd.jit import inline, kernel
+from phv_ssw.simd.jit import kernel
 
 SLACK = 5  # bases of adapter beyond a primer that a mapper may align by chance
-FAR = 1 << 40
-LEFT_NAME, RIGHT_NAME = re.compile("_(LEFT|F)(_|$)", re.IGNORECASE), re.compile("_(RIGHT|R)(_|$)", re.IGNORECASE)
+SIDE_WORDS = ({"LEFT": "+", "RIGHT": "-"}, {"F": "+", "R": "-"})  # a letter may also be the name of a gene
 MAX_PRIMER_LENGTH = 100  # anything longer is an amplicon
 
 
@@ -61,12 +55,13 @@ class Primers(NamedTuple):
     left: Side
     right: Side
 
-    def trim(self, raw: RawReads) -> RawReads:
+    def mask(self, raw: RawReads) -> RawReads:
+        """Reads count only between their primers. Those with no aligned base there are dropped."""
         data, rows = raw
         starts, ends = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
         find_fragments(data, rows, starts, ends)
-        trim_rows(data, rows, self.left.cuts(starts), -self.right.cuts(-ends))
-        return RawReads(data, rows.compress(rows["start"] < rows["end"]))
+        rows["counted_start"], rows["counted_end"] = lows, highs = self.left.cuts(starts), -self.right.cuts(-ends)
+        return RawReads(data, rows.compress(np.maximum(rows["start"], lows) < np.minimum(rows["end"], highs)))
 
 
 def read_primers(file: str, names: ContigNames) -> dict[str, Primers]:
@@ -83,15 +78,15 @@ def read_primers(file: str, names: ContigNames) -> dict[str, Primers]:
 
 
 def strands_of(primer: Region, line: Line) -> str:
-    """By the strand column, or else by the name. A primer that says neither may be on either side."""
+    """By the strand column, or else by the last word of the name that tells. Otherwise it may be on either side."""
     if primer.end - primer.start > MAX_PRIMER_LENGTH:
         raise line.error(f"a primer has at most {MAX_PRIMER_LENGTH} bases; list the primers, not the amplicons")
     extras = line.fields(3)[3:]
     for strand in "+-":
         if strand in extras:
             return strand
-    name = extras[0] if extras else ""
-    return "+" if LEFT_NAME.search(name) else "-" if RIGHT_NAME.search(name) else "+-"
+    words = extras[0].upper().split("_")[:0:-1] if extras else []
+    return next((sides[word] for sides in SIDE_WORDS for word in words if word in sides), "+-")
 
 
 @kernel
@@ -105,29 +100,3 @@ def find_fragments(data: Bytes, rows: Rows, starts: Ints, ends: Ints) -> None:
             starts[index] = int32_at(data, at + MATE_POSITION)
         elif flag & PROPER_PAIR and not flag & REVERSE and length > 0:
             ends[index] = int32_at(data, at + POSITION) + length
-
-
-@kernel
-def trim_rows(data: Bytes, rows: Rows, lows: Ints, highs: Ints) -> None:
-    for index in range(len(rows)):
-        keep_between(data, rows[index], lows[index], highs[index])
-
-
-@inline
-def keep_between(data: Bytes, row: Row, low: int, high: int) -> None:
-    """Narrow a row to the bases in [low, high). Clipped bases count as if they went on without a gap."""
-    position, base, start, end, first_base, end_base = int32_at(data, row["at"] + POSITION), 0, FAR, -FAR, 0, 0
-    for index in range(row["cigar_count"]):
-        operation, length = operation_at(data, row, index)
-        left, right = max(position, low), min(position + length, high)
-        if operation == MATCH and left < right:
-            if start == FAR:
-                start, first_base = left, base + left - position
-            end, end_base = right, base + right - position
-        base += length * takes_bases(operation)
-        position += length * takes_reference(operation)
-    if start == row["start"]:
-        first_base = max(first_base - (start - low), 0)
-    if end == row["end"]:
-        end_base = min(end_base + (high - end), base)
-    row["start"], row["end"], row["first_base"], row["end_base"] = start, end, first_base, end_base

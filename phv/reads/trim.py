@@ -1,4 +1,7 @@
-"""Cutting off the ends of reads that are not the sample's sequence at this position, whatever its genotype."""
+"""Cutting off the ends of reads that are not the sample's sequence at this position, whatever its genotype.
+
+Two kinds of clip are aligned instead: one that a tool made, and one that a mapper made at the end of a contig.
+"""
 
 import numpy as np
 
@@ -11,6 +14,7 @@ from phv_ssw.simd.jit import inline, kernel, subroutine
 
 MISMATCH_PENALTY = 4  # against 1 for a match, as in mappers
 MIN_EXTENSION = 8  # a score that no mapper would leave in a clip
+ANCHOR = 12  # the bases of a masked clip that are kept, to hold the read in place
 MATE_SLACK = 8  # bases of adapter that a mapper may align by chance
 MAX_OVERHANG = 12  # and bases of the next exon that it may lay in an intron
 
@@ -36,6 +40,32 @@ def was_masked(bases: Bytes, first: int, size: int, reference: Bytes, position: 
     return score > 0
 
 
+@inline
+def ends_contig(bases: Bytes, first: int, size: int, reference: Bytes, position: int, step: int) -> int:
+    """How many bases of a clip that overhangs the contig lie on it, if they resemble it.
+
+    A mapper would not clip them if the reference went on, as that of a plasmid does past its origin.
+    """
+    room, mismatches = len(reference) - position if step > 0 else position + 1, 0
+    if not 0 < room < size:
+        return 0
+    for walked in range(room):
+        mismatches += bases[first + step * walked] != reference[position + step * walked]
+    return room if mismatches <= 1 + room // MISMATCH_PENALTY else 0
+
+
+@inline
+def unclip(reads: Reads, read: int, head: int, tail: int) -> None:
+    """Align so many bases of each clip."""
+    first, last = reads.cigar_offsets[read], reads.cigar_offsets[read + 1] - 1
+    for clip, match, size in ((first, first + 1, head), (last, last - 1, tail)):
+        if size:
+            reads.cigar[clip] -= size << 4
+            reads.cigar[match] += size << 4
+    reads.start[read] -= head
+    reads.end[read] += tail
+
+
 @subroutine
 def find_introns(reads: Reads, length: int) -> Flags:
     """By position, whether an intron of some read starts there, and whether one ends."""
@@ -59,16 +89,27 @@ def splice_near(edges: Flags, position: int, step: int, unclipped: int) -> int:
     return unclipped
 
 
+@inline
+def bases_to_align(reads: Reads, read: int, side: int, reference: Bytes) -> int:
+    """Of the clip at a read's head (0) or tail (1). Masked bases are told that they do not count."""
+    size, edge, step = clips_of(reads, read)[side], reads.end[read] if side else reads.start[read], 2 * side - 1
+    first, position = reads.base_offsets[read + side] - step * size + side - 1, edge + side - 1
+    if not was_masked(reads.bases, first, size, reference, position, step):
+        return ends_contig(reads.bases, first, size, reference, position, step)
+    reads.counted[read, side] = step * min(step * reads.counted[read, side], step * edge)
+    return min(size, ANCHOR, len(reference) - edge if side else edge)
+
+
 @kernel
-def find_limits(reads: Reads, reference: Bytes) -> tuple[Ints, int]:
-    """The stretch of reference that each read may cover, clips included; and how many reads go beyond theirs."""
+def find_limits(reads: Reads, reference: Bytes) -> Ints:
+    """The stretch of reference that each read may cover, clips included. Clips are aligned in place."""
     limits, introns = np.empty((len(reads.start), 2), np.int64), find_introns(reads, len(reference))
-    is_spliced = introns.any()
+    is_spliced, aligned = introns.any(), np.empty_like(limits)
     for read, own in enumerate(limits):
         (head, tail), start, end = clips_of(reads, read), reads.start[read], reads.end[read]
-        first, stop = reads.base_offsets[read] + head, reads.base_offsets[read + 1] - tail
-        own[0] = start - head * (not was_masked(reads.bases, first - 1, head, reference, start - 1, -1))
-        own[1] = end + tail * (not was_masked(reads.bases, stop, tail, reference, end, 1))
+        for side in range(2):
+            aligned[read, side] = bases_to_align(reads, read, side, reference)
+        own[0], own[1] = start - (aligned[read, 0] or head), end + (aligned[read, 1] or tail)
         if is_spliced:
             own[0], own[1] = splice_near(introns[1], start, -1, own[0]), splice_near(introns[0], end, 1, own[1])
     # A read that runs past the first base of its mate has left the fragment, for the adapter.
@@ -80,11 +121,19 @@ def find_limits(reads: Reads, reference: Bytes) -> tuple[Ints, int]:
                     limits[forward, 1] = min(limits[forward, 1], reads.end[reverse])
                 if not clips_of(reads, forward)[0] and reads.start[forward] >= reads.start[reverse] - MATE_SLACK:
                     limits[reverse, 0] = max(limits[reverse, 0], reads.start[forward])
-    beyond = 0
+    for read, (low, high) in enumerate(limits):
+        if is_aligned_within(reads, read, low, high):
+            unclip(reads, read, aligned[read, 0], aligned[read, 1])
+    return limits
+
+
+@kernel
+def go_beyond(reads: Reads, limits: Ints) -> bool:
     for read, (low, high) in enumerate(limits):
         head, tail = clips_of(reads, read)
-        beyond += low > reads.start[read] - head or high < reads.end[read] + tail
-    return limits, beyond
+        if low > reads.start[read] - head or high < reads.end[read] + tail:
+            return True
+    return False
 
 
 @inline
@@ -143,17 +192,25 @@ def copy_reads(reads: Reads, limits: Ints, kept: Reads) -> None:
         copy(reads.qualities[first:stop], kept.qualities[kept.base_offsets[read] :])
 
 
-def trim_ends(reads: Reads, reference: Bytes) -> Reads:
-    """The same reads without masked primers, adapters, and what may lie beyond a splice."""
-    reads = mend_splices(reads, reference)
-    limits, beyond = find_limits(reads, reference)
-    if not beyond:
-        return reads
+def cut_to(reads: Reads, limits: Ints) -> Reads:
     changed = ("start", "end", "base_offsets", "bases", "qualities", "cigar_offsets", "cigar")
     kept = reads._replace(**{field: np.zeros_like(getattr(reads, field)) for field in changed})
     copy_reads(reads, limits, kept)
     bases, operations = kept.base_offsets[-1], kept.cigar_offsets[-1]
     return kept._replace(bases=kept.bases[:bases], qualities=kept.qualities[:bases], cigar=kept.cigar[:operations])
+
+
+def trim_ends(reads: Reads, reference: Bytes) -> Reads:
+    """The same reads without adapters, and what may lie beyond a splice."""
+    mended = mend_splices(reads, reference)
+    own = mended._replace(**{field: getattr(mended, field).copy() for field in ("start", "end", "counted", "cigar")})
+    limits = find_limits(own, reference)
+    return cut_to(own, limits) if go_beyond(mended, limits) or np.any(own.cigar != mended.cigar) else own
+
+
+def counted_parts(reads: Reads) -> Reads:
+    """The same reads without the ends that only anchor them."""
+    return cut_to(reads, reads.counted) if go_beyond(reads, reads.counted) else reads
 
 
 def trim_tile(tile: Tile) -> Tile:

@@ -14,6 +14,7 @@ from phv.records.calls import MAX_GENOTYPE_QUALITY
 from phv.records.coverage import Coverage, coverage_of
 from phv.scan.signal import GAPS
 
+CONSENSUS_RISK = 0.01  # as for its bases, a consensus takes this chance on the length of a repeat that no read spans
 BAND_OF_QUALITY = np.searchsorted(GQ_BANDS, np.arange(MAX_GENOTYPE_QUALITY + 1), "right")
 
 
@@ -72,7 +73,7 @@ def with_blocks(
     for record in records:
         start = record.position - 1 - tile.origin
         is_free[start : start + len(record.ref)] = False
-    samples = [(each, qualities_of(each)) for each in coverage_of(tile, models)]
+    samples = [(each, qualities_of(each)) for each in coverage_of(tile, models, CONSENSUS_RISK * bool(min_depth))]
     states = np.array([is_free, *(states_of(*sample, min_depth) for sample in samples)])
     borders = np.array([0, *(np.flatnonzero(np.diff(states).any(axis=0)) + 1), len(is_free)])
     rows = zip(borders.tolist(), borders[1:].tolist(), *(block_calls(*each, borders) for each in samples), strict=False)

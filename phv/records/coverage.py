@@ -16,6 +16,7 @@ from phv.error_model.model import ErrorModel
 from phv.error_model.site_model import BALANCES, NEAR_END
 from phv.reads.cigars import cigar_of, unpack_operation
 from phv.reads.pileup import CLIPPED_HEAD, MISMATCH, Pileup, pile_up, strand_depth
+from phv.reads.trim import counted_parts
 from phv.scan.signal import GAPS, channels_of, log_odds, surprise_of
 from phv_ssw.simd.jit import inline, kernel, subroutine
 
@@ -41,6 +42,7 @@ class Votes(NamedTuple):
     support: Floats  # by copies of another allele: the log odds against that, from the agreeing reads
     dissent: Singles  # by channel: the reads of each group, and the sum of their log odds against the reference
     sizes: Ints  # by direction, of a gap that follows
+    least_prior: float  # of a change in a repeat's length, for which reads must span the repeat
 
 
 class Coverage(NamedTuple):
@@ -115,7 +117,7 @@ def add_votes(
     add_agreeing(reads, reference, read_weights(model, ploidy), agreeing, support)
     spanning = agreeing.copy()
     for start, end, _, context in repeats:
-        if start and end - start >= MIN_REPEAT:
+        if start and end - start >= MIN_REPEAT and model.priors.indel[context] > votes.least_prior:
             rate = max(model.gap[LONGER, context], model.gap[SHORTER, context])
             stutter[start - 1] = min(rate / (1 - rate), MAX_STUTTER_ODDS)
             for strand in range(2):
@@ -181,7 +183,7 @@ def over_balances(votes: Votes, balances: Floats) -> Floats:
     return -logs[0] - np.log(balances @ np.exp(logs - logs[0]))
 
 
-def coverage_of(tile: Tile, models: Sequence[ErrorModel]) -> list[Coverage]:
+def coverage_of(tile: Tile, models: Sequence[ErrorModel], least_prior: float = 0.0) -> list[Coverage]:
     """For each sample."""
     length, repeats, samples = len(tile.reference), find_repeats(tile.reference), []
 
@@ -190,9 +192,9 @@ def coverage_of(tile: Tile, models: Sequence[ErrorModel]) -> list[Coverage]:
 
     for sample, ploidy in enumerate(tile.ploidies):
         dissent = np.zeros((length, CHANNELS, SURPRISE + 1), np.float32)
-        votes = Votes(counts(), counts(2), np.zeros((length, ploidy + 1)), dissent, counts(2))
+        votes = Votes(counts(), counts(2), np.zeros((length, ploidy + 1)), dissent, counts(2), least_prior)
         own = [
-            (reads, model)
+            (counted_parts(reads), model)
             for read_set, reads, model in zip(tile.read_sets, tile.reads, models, strict=True)
             if read_set.sample == sample and len(reads.start)
         ]

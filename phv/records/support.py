@@ -74,14 +74,26 @@ def shown_allele(evidence: Evidence, row: int, alleles: Alleles, fits: np.ndarra
 def count_support(
     evidence: Evidence, alleles: Alleles, members: Ints, start: int, end: int
 ) -> tuple[Ints, int, float, float, float, float]:
-    """Of the fragments over [start, end): the counts by strand and allele, and the other figures of `Support`."""
-    counts, fits = np.zeros((2, alleles.listed), np.int64), np.empty(alleles.listed)
+    """Of the fragments over [start, end): the counts by strand and allele, and the other figures of `Support`.
+
+    Those that were read on both strands are shared out evenly, so that each counts once and shows no strand bias.
+    """
+    counts, on_both = np.zeros((2, alleles.listed), np.int64), np.zeros(alleles.listed, np.int64)
+    fits = np.empty(alleles.listed)
     shown = np.full(len(evidence.fragments), UNDECIDED)
     depth = squares = log_ratio = 0.0
     for row, fragment in enumerate(evidence.fragments):
         if fragment.start < end and start < fragment.end:
             shown[row], mixed = shown_allele(evidence, row, alleles, fits), 0.0
-            counts[fragment.reverse, shown[row]] += shown[row] != UNDECIDED
+            if shown[row] == UNDECIDED:
+                # Only here, since left-aligning may take an indel into the primers of the reads that show it.
+                if end <= fragment.counted_start or fragment.counted_end <= start:
+                    continue
+            elif fragment.overlap_start < end and start < fragment.overlap_end:
+                counts[on_both[shown[row]] % 2, shown[row]] += 1
+                on_both[shown[row]] += 1
+            else:
+                counts[fragment.reverse, shown[row]] += 1
             for member in members:
                 mixed += fits[max(alleles.of_haplotypes[member], 0)] / len(members)
             depth, squares, log_ratio = depth + 1, squares + fragment.mapq**2, log_ratio + np.log(mixed / fits[0])

@@ -9,6 +9,7 @@ import numpy as np
 from phv.base.genomic import trimmed
 from phv.base.records import UNSEEN, Call, Record
 from phv.base.tile import Tile
+from phv.reads.trim import counted_parts
 from phv.records.sex_signs import AUTOSOME, Layout, SexSigns
 
 CONFIDENT_PL = 20
@@ -67,7 +68,8 @@ class Tally:
 
     def count_reads(self, tile: Tile, edges: Sequence[int]) -> None:
         """Those whose middle lies in the tile, and in one of the stretches that have these edges."""
-        for read_set, reads in zip(tile.read_sets, tile.reads if self.by_sample else (), strict=False):
+        counted = map(counted_parts, tile.reads if self.by_sample else ())
+        for read_set, reads in zip(tile.read_sets, counted, strict=False):
             middles = tile.origin + (reads.start + reads.end) // 2
             is_own = (
                 (tile.start <= middles) & (middles < tile.end) & (np.searchsorted(edges, middles, "right") % 2 == 1)

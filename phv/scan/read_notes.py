@@ -64,7 +64,8 @@ def take_notes(reads: Reads, events: Table, is_signal: Flags, clip_kinds: Bytes,
         for index in range(reads.base_offsets[read] + note.head, reads.base_offsets[read + 1] - note.tail, STRIDE):
             expected += model.mismatch[reads.qualities[np.uint64(index)]]
         start, end = reads.start[read], reads.end[read]
-        expected *= STRIDE * (min(end, length) - max(start, 0)) / (end - start)
+        counted = min(end, length, reads.counted[read, 1]) - max(start, 0, reads.counted[read, 0])
+        expected *= STRIDE * max(counted, 0) / (end - start)
         note.error_scale = (mismatches[read] + model.read_rate_shape) / (expected + model.read_rate_shape)
     clipped = np.zeros(len(notes), np.int64)
     for event in events:

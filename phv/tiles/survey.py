@@ -54,7 +54,7 @@ def survey_lengths(dataset: Dataset, read_sets: int) -> list[bool]:
             missing = SURVEYED_READS * len(description.read_sets)
             visit = partial(first_rows, reader, file, missing)
             for rows in islice(sample_tiles(reader, [file], SHORT_READ_GRID.size, visit), SURVEYED_TILES):
-                lengths = rows["end_base"] - rows["first_base"]
+                lengths = rows["bases"]
                 np.add.at(lead, rows["read_set"], np.where(lengths > LONG_READ, lengths, -lengths))
                 if (missing := missing - len(rows)) <= 0:
                     break

@@ -49,7 +49,7 @@ def count_run(reader: TileReader, contig: str, first: int, grid: Grid) -> Floats
         for (data, rows), reached in reader.raw_reads(file, contig, first * grid.size):
             windows = rows["start"] // grid.size - first
             is_used = (windows >= 0) & (windows < len(sums)) & (rows["read_set"] != UNWANTED)
-            lengths, mapqs = (rows["end_base"] - rows["first_base"]).astype(float), data[rows["at"] + MAPQ]
+            lengths, mapqs = rows["bases"].astype(float), data[rows["at"] + MAPQ]
             mapqs[mapqs == UNKNOWN_MAPQ] = ASSUMED_MAPQ
             for column, each in enumerate((lengths, lengths * lengths, np.ones(len(rows)), mapqs)):
                 sums[:, column] += np.bincount(windows[is_used], each[is_used], len(sums))

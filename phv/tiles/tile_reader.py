@@ -10,7 +10,7 @@ from phv.base.arrays import Bytes, Ints, N
 from phv.base.errors import PhvError
 from phv.base.reads import Reads
 from phv.base.tile import Tile
-from phv.io.alignments.bam_records import ROW, RawReads, hash_text
+from phv.io.alignments.bam_records import ROW, RawReads, hashes_of
 from phv.io.alignments.raw_reads import stream_reads
 from phv.io.alignments.unpack import AS_REFERENCE, read_names, resolve_equals, unpack
 from phv.io.reference import ReferenceReader
@@ -26,11 +26,11 @@ class ReadSetFinder:
 
     def __init__(self, file: Input) -> None:
         self.file = file
-        self.needs_groups = any(read_set != file.other_read_set for read_set in file.group_read_sets.values())
-        names = (bytearray(name.encode("utf-8", "surrogateescape")) for name in file.group_read_sets)
-        hashes = np.array([hash_text(np.frombuffer(name, np.uint8)) for name in names if self.needs_groups], np.int64)
+        groups = file.group_read_sets
+        self.needs_groups = len(groups) > 1 or any(read_set != file.other_read_set for read_set in groups.values())
+        hashes = hashes_of(list(groups))
         order = np.argsort(hashes)
-        self.hashes, self.read_sets = hashes[order], np.array(list(file.group_read_sets.values()), np.int64)[order]
+        self.hashes, self.read_sets = hashes[order], np.array(list(groups.values()), np.int64)[order]
 
     def find(self, groups: Ints) -> Ints | int:
         other = self.file.other_read_set
@@ -97,14 +97,14 @@ class TileReader:
         return [file for file in (range(len(inputs)) if files is None else files) if contig in inputs[file].contigs]
 
     def raw_reads(self, file: int, contig: str, start: int) -> Iterator[tuple[RawReads, int]]:
-        """As `stream_reads`, with read sets assigned and primers trimmed."""
+        """As `stream_reads`, with read sets assigned and primers masked."""
         finder, primers = self.finders[file], self.dataset.primers.get(contig)
         stream = stream_reads(
             self.files[file], contig, start, self.dataset.min_mapq, finder.needs_groups, len(self.files)
         )
         for raw, reached in stream:
             raw.rows["file"], raw.rows["read_set"] = file, finder.find(raw.rows["group"])
-            yield primers.trim(raw) if primers else raw, reached
+            yield primers.mask(raw) if primers else raw, reached
 
     def deal(self, raw: RawReads, gatherers: dict[int, Gatherer], grid: Grid, numbers: range, length: int) -> None:
         """Give each tile the reads that overlap its window."""

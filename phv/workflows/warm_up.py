@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from phv.base.arrays import encode
-from phv.base.reads import Reads
+from phv.base.reads import EVERYWHERE, Reads
 from phv.base.tile import ReadSet, Tile
 from phv.io.regions import Region
 from phv.parallel.chunks import Run
@@ -33,7 +33,9 @@ def made_up_tile() -> Tile:
         is_f2r1=np.array([read.is_reverse != read.is_read2 for read in reads]),
         is_discordant=np.zeros(len(reads), np.bool_),
         mapq=np.array([read.mapping_quality for read in reads], np.uint8),
+        molecule=np.arange(len(reads)),
         fragment=np.arange(len(reads)),
+        counted=np.full((len(reads), 2), EVERYWHERE),
         base_offsets=np.cumsum([0, *(read.query_length for read in reads)]),
         bases=encode("".join(read.query_sequence for read in reads).encode()),
         qualities=np.concatenate([read.query_qualities for read in reads]),

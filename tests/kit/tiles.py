@@ -5,12 +5,13 @@ import re
 import numpy as np
 
 from phv.base.arrays import encode
-from phv.base.reads import Reads
+from phv.base.reads import EVERYWHERE, Reads
 from phv.base.settings import Settings
 from phv.base.tile import ReadSet, Tile
 from phv.calling.caller import call_tile
 from phv.calling.writers import write
 from phv.error_model.learner import Learner
+from phv.io.alignments.bam_records import hashes_of
 from phv.workflows.learning import learnt_by
 
 CONTIG = "chr1"
@@ -36,6 +37,8 @@ def flatten(reads, origin=0):
         is_f2r1=np.array([bool(read.flag & REVERSE) != bool(read.flag & SECOND_OF_PAIR) for read in reads], np.bool_),
         is_discordant=np.array([read.flag & (PAIRED | PROPER_PAIR) == PAIRED for read in reads], np.bool_),
         mapq=np.array([read.mapq for read in reads], np.uint8),
+        molecule=hashes_of([read.name for read in reads]),
+        counted=np.full((len(reads), 2), EVERYWHERE),
         fragment=np.array([first_of_name.setdefault(read.name, at) for at, read in enumerate(reads)], np.int64),
         base_offsets=np.cumsum([0, *(len(read.bases) for read in reads)]),
         bases=encode("".join(read.bases for read in reads).encode()),

@@ -95,7 +95,8 @@ def test_overlapping_mates_count_once():
         2x    ........................   strand=- pair=b
     """
     (paired,) = records_drawn(pairs, models=models, artefacts=False)
-    assert paired.calls == single.calls
+    assert paired.calls == (single.calls[0]._replace(forward_depths=(1, 2), reverse_depths=(1, 1)),)
+    assert paired.calls[0].allele_depths == single.calls[0].allele_depths
     assert paired.quality == pytest.approx(single.quality, abs=0.01)
 
 

@@ -3,10 +3,12 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from kit.running import analyse, read_back, spell_out, tiles_of
-from kit.simulation import Read, link, random_bases
+import phv
+from kit.running import analyse, call_reads, read_back, spell_out, tiles_of
+from kit.simulation import Read, link, random_bases, snp
 from kit.writers import write_alignments, write_fasta
 from phv.reads import downsample
+from phv.reads.trim import counted_parts
 
 GENOME = {"chr1": random_bases(40_000)}
 
@@ -16,22 +18,53 @@ def stack(label, count, start, cigar="100M"):
 
 
 def kept(folder, reads):
-    return spell_out(read_back(folder, GENOME, reads)[0])
+    """The parts that count."""
+    tile = read_back(folder, GENOME, reads)[0]
+    return spell_out(tile._replace(reads=[counted_parts(tile.reads[0])]))
+
+
+def over(position, reads):
+    return [read for read in reads if read.start <= position < read.end]
 
 
 def test_250x_is_left_alone(tmp_path):
     assert len(kept(tmp_path, stack("a", 250, 1000))) == 250
 
 
-def test_a_shallow_amplicon_that_overlaps_a_deep_one_keeps_its_reads(tmp_path):
-    starts = [read.start for read in kept(tmp_path, stack("deep", 20_000, 1000) + stack("shallow", 40, 1070))]
-    assert starts.count(1070) == 40
-    assert 200 < starts.count(1000) < 300
+@pytest.mark.parametrize("start", [1010, 1070, 930])
+def test_every_position_keeps_its_reads_up_to_the_cap(tmp_path, start):
+    found = kept(tmp_path, stack("deep", 20_000, 1000) + stack("shallow", 40, start))
+    assert all(200 < len(over(position, found)) < 300 for position in range(1000, 1100))
+    assert {len(over(at, found)) for at in range(start, start + 100) if at not in range(1000, 1100)} == {40}
+
+
+def test_the_clips_of_a_pile_cost_its_neighbours_nothing(tmp_path):
+    found = kept(tmp_path, stack("pile", 20_000, 1000, "60M40S") + stack("shallow", 40, 1050))
+    assert len(over(1060, found)) == 40
 
 
 def test_reads_that_a_deletion_carries_past_the_others_gain_nothing(tmp_path):
     found = kept(tmp_path, stack("plain", 19_000, 1000) + stack("gapped", 1000, 1000, "50M20D50M"))
-    assert 0.02 < np.mean(["D" in read.cigar for read in found]) < 0.09
+    assert 0.02 < np.mean(["D" in read.cigar for read in over(1060, found)]) < 0.09
+
+
+def test_reads_that_go_on_where_the_others_are_clipped_gain_nothing(tmp_path):
+    found = kept(tmp_path, stack("clipped", 19_000, 1000, "70M30S") + stack("plain", 1000, 1000))
+    assert 0.02 < len(over(1080, found)) / len(over(1060, found)) < 0.09
+
+
+def test_a_weak_amplicon_has_all_its_reads_in_its_calls_and_its_consensus(tmp_path):
+    genome, variant = {"chr1": GENOME["chr1"][:1500]}, snp(GENOME, "chr1", 1106, (1,))
+    sample = genome["chr1"][:1105] + variant.alt + genome["chr1"][1106:]
+    reads = [
+        Read(f"{start}.{number}", "chr1", start, "100M", sample[start : start + 100], flag=16 * (number % 2))
+        for start, count in ((1000, 5000), (1030, 40))
+        for number in range(count)
+    ]
+    (record,) = call_reads(tmp_path, genome, reads, "--ploidy", 1).records
+    assert "\t1:0,40:40:" in record
+    (consensus,) = phv.consensus(tmp_path / "ref.fa", tmp_path / "reads.bam", ploidy=1)
+    assert consensus.sequence.strip("N") == sample[1000:1130]
 
 
 def test_introns_add_no_depth(tmp_path):

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from kit.running import spell_out
 from kit.sequencers import ADAPTER, read_through
 from kit.simulation import Read, haplotype, other_base, random_bases
-from kit.tiles import CONTIG, REVERSE, end_of, flatten, operations_of
+from kit.tiles import CONTIG, REVERSE, call_reads, describe, end_of, flatten, operations_of
 from phv.base.arrays import encode
 from phv.reads.splices import mend_splices
-from phv.reads.trim import trim_ends
+from phv.reads.trim import counted_parts, trim_ends
 
 # The intron is [100, 200).
 BASES = random_bases(94, 1) + "ACCTCC" + "GTAAGA" + random_bases(88, 2) + "TTGTAG" + "CACTTC" + random_bases(194, 3)
@@ -52,8 +52,40 @@ SPLICED = 70, "30M100N30M", BASES[70:100] + BASES[200:230]
     ],
     ids=["head", "tail", "both", "with an error", "one of two", "unlike", "gapped"],
 )
-def test_a_clip_is_cut_off_if_it_follows_the_reference(cigar, bases, kept):
-    assert after(trim_ends, read(30, cigar, bases)) == [(30, *kept)]
+def test_a_clip_does_not_count_if_it_follows_the_reference(cigar, bases, kept):
+    assert after(lambda *given: counted_parts(trim_ends(*given)), read(30, cigar, bases)) == [(30, *kept)]
+
+
+def test_some_of_such_a_clip_stays_as_an_anchor():
+    assert after(trim_ends, read(30, "20S40M3S", BASES[10:73])) == [(18, "55M", BASES[18:73])]
+
+
+@pytest.mark.parametrize(
+    ("given", "kept"),
+    [
+        ((2, "30S38M", BASES[-28:] + BASES[0] + unlike(1, 2) + BASES[2:40]), (0, "40M")),
+        ((360, "36M30S", BASES[360:396] + unlike(396, 397) + BASES[397:] + BASES[:26]), (360, "40M")),
+        ((360, "34M30S", BASES[360:394] + unlike(394, 400) + BASES[:24]), (360, "34M30S")),
+        ((360, "36M2S", BASES[360:396] + unlike(396, 398)), (360, "36M2S")),
+    ],
+    ids=["first bases", "last bases", "other sequence", "within the contig"],
+)
+def test_a_clip_that_overhangs_the_contig_is_aligned_to_its_end(given, kept):
+    assert [each[:2] for each in after(trim_ends, read(*given))] == [kept]
+
+
+@pytest.mark.parametrize("distance", [1, 2, 4])
+def test_snps_beside_the_origin_of_a_circle_are_called(distance):
+    last = len(BASES) - distance
+    sample = "".join(other_base(base) if at in (distance - 1, last) else base for at, base in enumerate(BASES))
+    reads = [read(start, "100M", BASES[start : start + 100], flag=REVERSE * (start % 2)) for start in range(10, 290)]
+    for number, size in enumerate(range(30, 70, 2)):
+        bases, flag = sample[-size:] + sample[: 100 - size], REVERSE * (number % 2)
+        reads.append(read(400 - size, f"{size - distance}M{100 - size + distance}S", bases, f"{number}", flag))
+        reads.append(read(distance, f"{size + distance}S{100 - size - distance}M", bases, f"{number}", flag))
+    assert describe(call_reads(BASES, reads, ploidy=1)) == [
+        f"{at + 1} {BASES[at]}>{sample[at]} 1" for at in (distance - 1, last)
+    ]
 
 
 def test_mates_are_cut_to_their_fragment():
@@ -140,11 +172,11 @@ def any_read(draw):
 
 
 def columns(each):
-    """Each base with its quality, its operation and its position."""
+    """Each base with its quality, its position, and whether it is inserted there."""
     steps = "".join(operation * size for operation, size in operations_of(each))
     at, positions = each.start - len(re.match("S*", steps)[0]), []
     for step in steps:
-        positions += [(step, at)] * (step not in "DN")
+        positions += [(step == "I", at)] * (step not in "DN")
         at += step != "I"
     return list(zip(each.bases, each.qualities, positions, strict=True))
 

@@ -1,11 +1,12 @@
 """The first pass over raw BAM records: check every length, and note in a row where each usable read is."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phv.base.arrays import Bytes
+from phv.base.arrays import Bytes, Ints
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP
 from phv_ssw.simd.jit import inline, kernel
 
@@ -22,10 +23,11 @@ UNKNOWN_MAPQ, ASSUMED_MAPQ = 255, 60
 HARD_CLIP, PADDING, EQUAL, UNEQUAL = range(5, 9)
 MAX_SPAN = (1 << 28) - 1  # of a read on the reference, so that merged operations still fit
 MAX_RECORD_SIZE = 1 << 29
+FAR = 1 << 40  # beyond any contig
 
 CIGAR_TAG, GROUP_TAG = int.from_bytes(b"CG", "little"), int.from_bytes(b"RG", "little")
 TEXT, HEX, ARRAY = b"ZHB"
-STAR = ord("*")
+STAR, NEWLINE = b"*\n"
 VALUE_SIZES = np.zeros(256, np.int64)
 VALUE_SIZES[list(b"AcCsSiIfd")] = 1, 1, 1, 2, 2, 4, 4, 4, 8
 ABSENT, DAMAGED = -1, -2
@@ -40,13 +42,16 @@ ROW = np.dtype(
         ("at", np.int64),  # where the record is in the data
         ("name", np.int64),  # a hash of it
         ("group", np.int64),  # a hash of the RG tag; 0 if there is none, or if it was not asked for
-        ("start", np.int64),  # the first and last aligned bases that are used
+        ("start", np.int64),  # of its aligned bases
         ("end", np.int64),
+        ("counted_start", np.int64),  # see `Reads.counted`
+        ("counted_end", np.int64),
         ("size", np.int32),
         ("cigar_at", np.int32),  # from `at`
         ("cigar_count", np.int32),
-        ("first_base", np.int32),  # the part of SEQ that is used
-        ("end_base", np.int32),
+        ("bases", np.int32),
+        ("head", np.int32),  # of those, the ones before the first aligned base and after the last
+        ("tail", np.int32),
         ("file", np.int32),
         ("read_set", np.int32),
         ("is_spliced", np.int32),
@@ -122,8 +127,25 @@ def hash_between(data: Bytes, begin: int, end: Any) -> Any:
 
 
 @kernel
-def hash_text(text: Bytes) -> int:
-    return hash_between(text, 0, len(text))
+def hash_lines(text: Bytes, hashes: Ints) -> None:
+    start = 0
+    for line in range(len(hashes)):
+        end = start
+        while text[end] != NEWLINE:
+            end += 1
+        hashes[line], start = hash_between(text, start, end), end + 1
+
+
+def hashes_of(names: Sequence[str]) -> Ints:
+    """As rows have them, for the names of reads or of read groups."""
+    text, hashes = bytearray("\n".join([*names, ""]), "utf-8", "surrogateescape"), np.empty(len(names), np.int64)
+    hash_lines(np.frombuffer(text, np.uint8), hashes)
+    return hashes
+
+
+def molecules_of(names: Ints, groups: Ints | int, files: Ints | int) -> Ints:
+    """A read's name is that of its molecule only within one read group of one file."""
+    return names + (np.asarray(groups) + files) * np.array([GOLDEN_RATIO])
 
 
 @inline
@@ -160,7 +182,7 @@ def locate_cigar(data: Bytes, row: Row, tags: int) -> bool:
     at = row["at"]
     row["cigar_at"], row["cigar_count"] = NAME + np.int64(data[at + NAME_LENGTH]), uint16_at(data, at + CIGAR_COUNT)
     operation, length = operation_at(data, row, 0)
-    if operation != CLIP or length != row["end_base"]:
+    if operation != CLIP or length != row["bases"]:
         return True
     found, _ = find_tag(data, tags, at + row["size"], CIGAR_TAG)
     if found >= 0 and data[found] == ARRAY and VALUE_SIZES[data[found + 1]] == 4:
@@ -177,11 +199,13 @@ def measure_alignment(data: Bytes, row: Row) -> int:
         if operation > PADDING:
             return MALFORMED
         if operation == MATCH and length:
-            row["start"], row["end"] = position if row["end"] < 0 else row["start"], position + length
+            if row["end"] < 0:
+                row["start"], row["head"] = position, bases
+            row["end"], row["tail"] = position + length, row["bases"] - bases - length
         row["is_spliced"] |= operation == SKIP
         bases += length * takes_bases(operation)
         position += length * takes_reference(operation)
-    if bases != row["end_base"] or position - start > MAX_SPAN:
+    if bases != row["bases"] or position - start > MAX_SPAN:
         return MALFORMED
     return FINE if row["end"] > 0 else USELESS
 
@@ -196,7 +220,8 @@ def describe_record(data: Bytes, at: int, size: int, rules: Rules, row: Row) -> 
         return USELESS
     if bases == 0 or uint16_at(data, at + CIGAR_COUNT) == 0 or int32_at(data, at + POSITION) < 0:
         return USELESS
-    row["at"], row["size"], row["first_base"], row["end_base"], row["group"] = at, size, 0, bases, 0
+    row["at"], row["size"], row["bases"], row["group"] = at, size, bases, 0
+    row["counted_start"], row["counted_end"] = -FAR, FAR
     if not locate_cigar(data, row, tags):
         return MALFORMED
     is_nameless = name_end == at + NAME + 1 and data[at + NAME] == STAR

@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phv.base.arrays import Bytes, Ints, N
-from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
+from phv.base.reads import CLIP, DELETION, EVERYWHERE, INSERTION, MATCH, SKIP, Reads
 from phv.io.alignments.bam_records import (
-    BASE_COUNT,
     FLAG,
     NAME,
     NAME_LENGTH,
@@ -21,11 +20,11 @@ from phv.io.alignments.bam_records import (
     bases_at,
     int32_at,
     mapq_at,
+    molecules_of,
     operation_at,
     takes_bases,
     takes_reference,
     uint16_at,
-    uint32_at,
 )
 from phv_ssw.simd.jit import inline, kernel
 
@@ -37,7 +36,7 @@ def unpack(raw: RawReads, origin: int) -> Reads:
     """The reads, in its order. Bases may still be AS_REFERENCE."""
     data, rows = raw
     base_offsets = np.zeros(len(rows) + 1, np.int64)
-    np.cumsum(rows["end_base"] - rows["first_base"], out=base_offsets[1:])
+    np.cumsum(rows["bases"], out=base_offsets[1:])
     reads = Reads(
         start=rows["start"] - origin,
         end=rows["end"] - origin,
@@ -45,7 +44,9 @@ def unpack(raw: RawReads, origin: int) -> Reads:
         is_f2r1=np.empty(len(rows), np.bool_),
         is_discordant=np.empty(len(rows), np.bool_),
         mapq=np.empty(len(rows), np.uint8),
+        molecule=molecules_of(rows["name"], rows["group"], rows["file"]),
         fragment=np.empty(len(rows), np.int64),
+        counted=(np.column_stack([rows["counted_start"], rows["counted_end"]]) - origin).clip(*EVERYWHERE),
         base_offsets=base_offsets,
         bases=np.empty(base_offsets[-1], np.uint8),
         qualities=np.empty(base_offsets[-1], np.uint8),
@@ -86,19 +87,18 @@ def fill_reads(data: Bytes, rows: Rows, reads: Reads, seen: Ints) -> None:
         reads.is_f2r1[index] = reads.reverse[index] != (flag & SECOND_OF_PAIR != 0)
         reads.is_discordant[index] = flag & (PAIRED | PROPER_PAIR) == PAIRED
         reads.mapq[index] = mapq_at(data, row["at"])
-        reads.fragment[index] = first_of_fragment(rows, index, seen)
+        reads.fragment[index] = first_of_molecule(reads.molecule, index, seen)
         copy_bases(data, row, reads.bases, reads.base_offsets[index])
         copy_qualities(data, row, reads.qualities, reads.base_offsets[index])
         reads.cigar_offsets[index + 1] = copy_cigar(data, row, reads.cigar, reads.cigar_offsets[index])
 
 
 @inline
-def first_of_fragment(rows: Rows, index: int, seen: Ints) -> int:
-    """The first row with this one's name and file. `seen` is a hash table of rows, never over half full."""
-    name, file = rows[index]["name"], rows[index]["file"]
-    slot = name & (len(seen) - 1)
+def first_of_molecule(molecules: Ints, index: int, seen: Ints) -> int:
+    """`seen` is a hash table of reads, never over half full."""
+    slot = molecules[index] & (len(seen) - 1)
     while seen[slot] >= 0:
-        if rows[seen[slot]]["name"] == name and rows[seen[slot]]["file"] == file:
+        if molecules[seen[slot]] == molecules[index]:
             return seen[slot]
         slot = (slot + 1) & (len(seen) - 1)
     seen[slot] = index
@@ -115,10 +115,7 @@ CODE_PAIRS = np.array([code_of(byte >> 4) | code_of(byte & 15) << 8 for byte in 
 @inline
 def copy_bases(data: Bytes, row: Row, bases: Bytes, offset: int) -> None:
     """SEQ has two bases in a byte. Unsigned indexes spare numba its test for negative ones."""
-    source, count = bases_at(data, row["at"]) + row["first_base"] // 2, row["end_base"] - row["first_base"]
-    if row["first_base"] & 1:
-        bases[offset] = CODE_PAIRS[data[source]] >> 8
-        source, offset, count = source + 1, offset + 1, count - 1
+    source, count = bases_at(data, row["at"]), row["bases"]
     for pair in range(count // 2):
         codes = CODE_PAIRS[data[np.uint64(source + pair)]]
         bases[np.uint64(offset + 2 * pair)] = codes & 255
@@ -129,28 +126,25 @@ def copy_bases(data: Bytes, row: Row, bases: Bytes, offset: int) -> None:
 
 @inline
 def copy_qualities(data: Bytes, row: Row, qualities: Bytes, offset: int) -> None:
-    source = bases_at(data, row["at"]) + (uint32_at(data, row["at"] + BASE_COUNT) + 1) // 2
+    source = bases_at(data, row["at"]) + (row["bases"] + 1) // 2
     ceiling = np.uint8(ASSUMED_QUALITY if data[source] == MISSING_QUALITY else MAX_QUALITY)
-    source += row["first_base"]
-    for index in range(row["end_base"] - row["first_base"]):
+    for index in range(row["bases"]):
         quality = data[np.uint64(source + index)]
         qualities[np.uint64(offset + index)] = quality if quality < ceiling else ceiling
 
 
 @inline
 def copy_cigar(data: Bytes, row: Row, cigar: NDArray[np.uint32], first: int) -> int:
-    """Copy the operations of the used bases, merging like neighbours. Returns where they end.
+    """Copy the operations, merging like neighbours. Returns where they end.
 
     Outside the first and last aligned base, an insertion becomes a clip and a deletion is dropped.
     """
-    position, base, end = int32_at(data, row["at"] + POSITION), 0, first
+    position, end = int32_at(data, row["at"] + POSITION), first
     for index in range(row["cigar_count"]):
         operation, length = operation_at(data, row, index)
         is_inside = row["start"] < position < row["end"]
         position += length * takes_reference(operation)
         if takes_bases(operation):
-            base += length
-            length = min(base, row["end_base"]) - max(base - length, row["first_base"])
             if operation != MATCH:
                 operation = INSERTION if is_inside else CLIP
         elif not (is_inside and takes_reference(operation)):
