@@ -181,6 +181,15 @@ def test_inserts_are_learnt_despite_outliers():
     assert learn_inserts([Layout(True, 150)] * 50)[3:5] == (120, 180)
 
 
+def test_the_sizes_of_lesser_amplicons_are_proper_even_if_one_mate_lies_in_a_repeat():
+    strays = [Layout(True, size) for size in (90, 700, 900)] + [Layout(True, 5000, False)] * 40
+    inserts = learn_inserts([Layout(True, 200)] * 900 + [Layout(True, 480, False)] * 40 + strays)
+    assert (inserts.median, inserts.low, inserts.high) == (200, 170, 510)
+    assert inserts.improper_fraction == pytest.approx(4 / 905)
+    assert inserts.density(np.arange(170, 511)).sum() == pytest.approx(1, abs=0.01)
+    assert inserts.density(np.array(480)) == pytest.approx(40 / 983 / 341, rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("name", "bare"),
     [("a/1", "a"), ("1_2_F3", "1_2"), ("1_2_F5-P2", "1_2"), ("SRR1.7.2", "SRR1.7"), ("SRR1.2", "SRR1.2"), ("/1", "/1")],

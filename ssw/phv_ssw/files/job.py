@@ -16,7 +16,7 @@ from phv_ssw.files.sam import SamWriter
 from phv_ssw.files.sequence_files import Record
 from phv_ssw.search.clusters import Seeder
 from phv_ssw.search.grown_hits import grown_hits
-from phv_ssw.search.inserts import USUAL_INSERTS, Inserts, Layout, confident_layouts, learn_inserts
+from phv_ssw.search.inserts import USUAL_INSERTS, Inserts, Layout, layouts_of, learn_inserts
 from phv_ssw.search.mapper import Mapper
 from phv_ssw.search.pairs import place_pairs
 from phv_ssw.search.spaced_hits import spaced_seeder
@@ -50,11 +50,14 @@ class Job:
         for chunk in chunks:
             taken.append(chunk)
             sample = chunk[: QUERIES_TO_LEARN_FROM - count]
-            layouts += confident_layouts(self.mapper.best(*self.prepare(sample)))
+            layouts += layouts_of(self.mapper.best(*self.prepare(sample)))
             count += len(sample)
-            if len(layouts) >= PAIRS_TO_LEARN_FROM or count == QUERIES_TO_LEARN_FROM:
+            confident = [index for index, layout in enumerate(layouts) if layout.is_confident]
+            if len(confident) >= PAIRS_TO_LEARN_FROM:
+                del layouts[confident[PAIRS_TO_LEARN_FROM - 1] + 1 :]
+            if len(confident) >= PAIRS_TO_LEARN_FROM or count == QUERIES_TO_LEARN_FROM:
                 break
-        learnt = learn_inserts(layouts[:PAIRS_TO_LEARN_FROM])
+        learnt = learn_inserts(layouts)
         self.inserts = learnt or USUAL_INSERTS
         if learnt:
             log.info("%s", learnt)
