@@ -15,7 +15,7 @@ from phv.base.settings import PASS_QUALITY, Settings
 from phv.base.tile import Tile
 from phv.calling.caller import Calling
 from phv.calling.given_regions import in_layers, place_sites
-from phv.candidates.haplotypes import Candidates, joined_sequences, made_of, substitutions_apart
+from phv.candidates.haplotypes import Candidates, crossed, joined_sequences, made_of, substitutions_apart
 from phv.genotyping.families import genotype_model
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods, genotype_likelihoods
 from phv.genotyping.genotypes import most_haplotypes
@@ -26,7 +26,7 @@ from phv.likelihoods.sample_reads import SampleReads
 from phv.phasing.within_tile import FragmentPhases, given_phase, is_confident_homozygote, oriented
 from phv.records.calls import SampleCall, call_site
 from phv.records.records import make_record
-from phv.records.sites import Site
+from phv.records.sites import SPANNING, Site
 
 KNOWN_PRIOR = 0.02  # an allele that someone has seen is far likelier than one that nobody has
 
@@ -45,22 +45,33 @@ def surroundings(variants: Sequence[Edit], edits: list[Edit], reference: bytes) 
 
 
 def genotype_site(
-    region: RegionReads, sample: SampleReads, found: list[list[Edit]], edits: list[Edit], artefacts: bool
+    region: RegionReads,
+    sample: SampleReads,
+    found: list[list[Edit]],
+    edits: list[Edit],
+    deletions: list[Edit],
+    numbers: list[int],
+    artefacts: bool,
 ) -> tuple[Evidence, GenotypeLikelihoods, list[int]]:
-    reference, listed = region.reference.tobytes(), len(edits) + 1
+    """`numbers` are the alleles of the reference, of the edits, and of the deletions that `*` stands for."""
+    reference = region.reference.tobytes()
     contexts = list(dict.fromkeys(surroundings(variants, edits, reference) for variants in found))
-    contexts = contexts[: max(most_haplotypes(sample.ploidy) // listed, 1)]
+    contexts = contexts[: max(most_haplotypes(sample.ploidy) // len(numbers), 1)]
     haplotypes = [
-        made_of(spell(reference, [*context, *change]), [*context, *change])
+        made_of(spell(reference, variants), variants)
         for context in contexts
-        for change in ([], *([edit] for edit in edits))
+        for variants in (
+            list(context),
+            *([*context, edit] for edit in edits),
+            *(crossed(context, [deletion]) for deletion in deletions),
+        )
     ]
-    alleles = list(range(listed)) * len(contexts)
+    alleles, alts = numbers * len(contexts), sorted(set(numbers[1:]))
     candidates = Candidates(
         *joined_sequences(haplotypes),
-        carries=np.equal.outer(alleles, range(1, listed)),
-        priors=np.full(len(edits), KNOWN_PRIOR),
-        indel_starts=np.full(len(edits), -1),
+        carries=np.equal.outer(alleles, alts),
+        priors=np.full(len(alts), KNOWN_PRIOR),
+        indel_starts=np.full(len(alts), -1),
         heterozygosity=region.priors,
     )
     evidence = sample.evidence(haplotypes)
@@ -107,12 +118,21 @@ class Neighbourhood:
 
     def calls(self, number: int, site: GivenSite, edits: list[Edit], tile: Tile) -> dict[int, SampleCall]:
         origin = self.region.origin
-        moved, evidence, likelihoods, alleles = [edit.moved(-origin) for edit in edits], {}, {}, {}
+        start, found = (
+            site.position - 1 - tile.origin - origin,
+            {each: self.haplotypes_of(each) for each in self.samples},
+        )
+        numbers = [index for index, allele in enumerate(site.alleles) if allele != SPANNING]
+        deletions = []
+        if SPANNING in site.alleles:
+            variants = chain.from_iterable(chain.from_iterable(found.values()))
+            deletions = sorted({each for each in variants if each.growth < 0 and each.start <= start < each.end})
+            numbers += [site.alleles.index(SPANNING)] * len(deletions)
+        moved, evidence, likelihoods, alleles, calls = [edit.moved(-origin) for edit in edits], {}, {}, {}, {}
         for sample, reads in self.samples.items():
             evidence[sample], likelihoods[sample], alleles[sample] = genotype_site(
-                self.region, reads, self.haplotypes_of(sample), moved, self.settings.artefacts
+                self.region, reads, found[sample], moved, deletions, numbers, self.settings.artefacts
             )
-        start, calls = site.position - 1 - tile.origin - origin, {}
         for sample, posterior in genotype_model(tile.pedigree)(likelihoods).items():
             genotyped = self.phased(sample, Genotyped(evidence[sample], posterior), len(tile.reference) + number)
             calls[sample] = call_site(Site(start, list(site.alleles), alleles[sample]), genotyped, origin)

@@ -13,6 +13,7 @@ from phv.base.records import GivenSite
 from phv.base.repeats import find_repeats
 from phv.base.tile import Tile
 from phv.genotyping.genotypes import MAX_GENOTYPES
+from phv.records.sites import SPANNING
 from phv.scan.active_regions import CALLABLE_FLANK, FLANK, LONG_REPEAT, ActiveRegion, with_slack
 from phv.scan.clipped_ends import MAX_TAIL, WORD
 from phv.scan.long_indels import over_its_slide
@@ -37,13 +38,13 @@ class Placing(NamedTuple):
 
 
 def edits_of(site: GivenSite, tile: Tile, reference: bytes, max_indel: int) -> list[Edit]:
-    """Each ALT over the stretch in which it can slide; none if any cannot be genotyped."""
-    start = site.position - 1 - tile.origin
-    if not all(set(allele) <= set("ACGT") for allele in site.alleles) or start + len(site.alleles[0]) > len(reference):
+    """Each ALT but `*`, over the stretch in which it can slide; none if any cannot be genotyped."""
+    start, (ref, *alts) = site.position - 1 - tile.origin, (each for each in site.alleles if each != SPANNING)
+    if not set(ref).union(*alts) <= set("ACGT") or start + len(ref) > len(reference):
         return []
     if comb(len(site.alleles) + max(tile.ploidies) - 1, max(tile.ploidies)) > MAX_GENOTYPES:
         return []
-    changes = (Edit(start, start + len(site.alleles[0]), encode(alt.encode()).tobytes()) for alt in site.alleles[1:])
+    changes = (Edit(start, start + len(ref), encode(alt.encode()).tobytes()) for alt in alts)
     edits = [over_its_slide(reference, change, MAX_TAIL) for change in changes]
     return edits if all(abs(edit.growth) <= max_indel for edit in edits) else []
 

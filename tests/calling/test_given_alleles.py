@@ -40,6 +40,28 @@ def test_alleles_keep_their_order(tmp_path):
     assert genotype(tmp_path, [snp(GENOME, "chr1", 200)], site) == ["0/2"]
 
 
+@pytest.mark.parametrize(("alts", "expected"), [("{},*", "1/2"), ("*,{}", "1/2"), ("*", "./.")])
+def test_a_spanning_deletion_is_the_allele_star(tmp_path, alts, expected):
+    deletion, under = Variant("chr1", 400, BASES[399:409], BASES[399], (0, 1)), snp(GENOME, "chr1", 404, (1, 0))
+    assert genotype(tmp_path, [deletion, under], (*under[:3], alts.format(under.alt))) == [expected]
+
+
+def test_a_sample_without_the_deletion_gets_the_plain_alleles(tmp_path):
+    het, absent = snp(GENOME, "chr1", 404), snp(GENOME, "chr1", 500)
+    assert genotype(tmp_path, [het], *((*each[:3], f"{each.alt},*") for each in (het, absent))) == ["0/1", "0/0"]
+
+
+def test_a_cohorts_own_sites_are_genotyped_as_they_were_called(tmp_path):
+    deletion, under = Variant("chr1", 400, BASES[399:409], BASES[399]), snp(GENOME, "chr1", 404)
+    people = {"a": [deletion], "b": [under], "c": []}
+    reads = [read for name, own in people.items() for read in sequence_reads({"chr1": BASES}, own, group=name)]
+    groups = [f"ID:{name}\tSM:{name}" for name in people]
+    found = call_reads(tmp_path, GENOME, reads, groups=groups)
+    assert found.calls[1] == f"chr1:404 {under.ref}>{under.alt},* 0/2 0/1 0/0"
+    (tmp_path / "cohort.vcf").write_bytes(found.stdout)
+    assert call_reads(tmp_path, GENOME, reads, "--alleles", tmp_path / "cohort.vcf", groups=groups).calls == found.calls
+
+
 def test_an_indel_need_not_be_left_aligned(tmp_path):
     assert genotype(tmp_path, [Variant("chr1", 701, "GCA", "G")], ("chr1", 711, "ACA", "A")) == ["0/1"]
 
