@@ -24,7 +24,7 @@ class Records(Iterator[Record]):
     def __init__(self, options: Options | JointOptions) -> None:
         from phv.workflows.writing import open_run  # numba is slow to import
 
-        self._analysis = open_run(options)
+        self._options, self._analysis = options, open_run(options)
         self.samples = self._analysis.people.samples
         try:
             self._records: Iterator[Record] = concluded(self._analysis.results(list), self._analysis.conclude)
@@ -38,6 +38,19 @@ class Records(Iterator[Record]):
         except BaseException:
             self.close()
             raise
+
+    def write_vcf(
+        self, output: StrPath, records: Iterable[Record] | None = None, *, output_type: str | None = None
+    ) -> None:
+        """Write the records not yet taken, or else the given ones, under this run's header.
+
+        `output` and `output_type` are as `-o` and `-O`. Given records must be of this run's samples, and in order.
+        """
+        from phv.workflows.writing import write_records
+
+        write_records(
+            self._analysis, self._options, os.fspath(output), output_type, self if records is None else records
+        )
 
     def close(self) -> None:
         self._records = iter(())

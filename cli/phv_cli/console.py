@@ -37,6 +37,7 @@ def reporting(*errors: type[Exception], quiet: bool = False) -> Iterator[None]:
     except KeyboardInterrupt:
         sys.exit(KILLED_BY_SIGNAL + signal.SIGINT)
     except errors as error:
+        abandon_output()
         fail(str(error))
     except OSError as error:
         abandon_output()
@@ -48,8 +49,16 @@ def reporting(*errors: type[Exception], quiet: bool = False) -> Iterator[None]:
         fail("out of memory")
 
 
+def say(line: str) -> None:
+    """A run goes on without a reader for its log, since its outputs are still wanted."""
+    try:
+        click.echo(line, err=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
 def fail(message: str, status: int = 1) -> NoReturn:
-    click.echo(f"phv: error: {one_line(message)}", err=True)
+    say(f"phv: error: {one_line(message)}")
     sys.exit(status)
 
 
@@ -70,7 +79,7 @@ class NoticeHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         warning = "warning: " if record.levelno >= logging.WARNING else ""
         clear_line = "\r\033[K" if sys.stderr.isatty() else ""  # a progress bar may stand there
-        click.echo(f"{clear_line}phv: {warning}{one_line(record.getMessage())}", err=True)
+        say(f"{clear_line}phv: {warning}{one_line(record.getMessage())}")
 
 
 @contextmanager
@@ -157,7 +166,7 @@ def progress_lines() -> Progress:
         if 0 < done < total and (elapsed := time.monotonic() - began) >= due:
             due = elapsed + max(FIRST_LINE_SECONDS, elapsed / 10)
             taken, left = (timedelta(seconds=round(each)) for each in (elapsed, elapsed * (total - done) / done))
-            click.echo(f"phv: {100 * done // total}% done in {taken}; about {left} to go", err=True)
+            say(f"phv: {100 * done // total}% done in {taken}; about {left} to go")
 
     return report
 

@@ -21,6 +21,7 @@ class Reads(NamedTuple):
     reverse: Flags
     is_f2r1: Flags  # the orientation of its pair: whether the first read is, or would be, on the reverse strand
     is_discordant: Flags  # paired, but not properly
+    is_supplementary: Flags
     mapq: Bytes
     molecule: Ints  # a hash that mates and supplementary records share, in all tiles
     fragment: Ints  # the index of the first read of its molecule

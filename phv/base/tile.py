@@ -32,6 +32,7 @@ class Tile(NamedTuple):
     names: tuple[list[str], ...] = ()  # of each read set's reads, if they were asked for
     pedigree: Pedigree | None = None
     given: Sequence[GivenSite] = ()  # sites to genotype, in order; some may lie outside
+    is_downsampled: bool = False
 
     @property
     def called_read_sets(self) -> list[int]:

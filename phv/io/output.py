@@ -11,8 +11,9 @@ from typing import BinaryIO
 
 from phv.base.errors import PhvError
 from phv.io.bgzf import END_MARKER, MAX_PAYLOAD, compress
-from phv.io.files import no_room
+from phv.io.files import STANDARD_INPUT, no_room, shown
 from phv.io.htslib import ToolError, run_tool
+from phv.io.kinds import CALLS, kind_of
 
 TYPES_BY_ENDING = {".gz": "z", ".bgz": "z", ".bcf": "b"}
 INDEX_ENDINGS = (".tbi", ".csi")
@@ -23,7 +24,8 @@ COPIED_BYTES = 1 << 20
 class Output:
     """A destination, checked at once, so that a run does not fail at its end for want of one."""
 
-    def __init__(self, name: str | None, output_type: str | None) -> None:
+    def __init__(self, name: str | None, output_type: str | None, kind: str = CALLS) -> None:
+        self.kind = kind
         self.path = None if name in (None, "-") else Path(name or "")
         self.name = "standard output" if self.path is None else name
         self.type = output_type or TYPES_BY_ENDING.get(self.path.suffix.lower() if self.path else "", "v")
@@ -37,12 +39,20 @@ class Output:
                 pass
 
     def check_spares(self, inputs: Iterable[str | Path]) -> None:
+        """It replaces no input, and no file with another kind of data."""
         if self.path is None or self.is_stream:
             return
         written = [path for path in (self.path, *self.indexes()) if path.exists()]
-        for name in inputs:
-            if any(Path(name).exists() and path.samefile(name) for path in written):
-                raise PhvError(f"the output {self.name} would overwrite the input {name}; choose another name")
+        for name in map(str, inputs):
+            read = Path("/dev/stdin" if name == STANDARD_INPUT else name)
+            if any(read.exists() and path.samefile(read) for path in written):
+                what = shown(name) if name == STANDARD_INPUT else f"the input {name}"
+                raise PhvError(f"the output {self.name} would overwrite {what}; choose another name")
+        if (kind := kind_of(self.path)) not in (None, self.kind):
+            raise self.in_the_way(str(kind))
+
+    def in_the_way(self, kind: str) -> PhvError:
+        return PhvError(f"the output {self.name} exists and holds {kind}; choose another name, or remove it")
 
     def write(self, text: Iterable[bytes], longest_contig: int = 0) -> None:
         """Write VCF text in the chosen type. Errors of `text` itself pass through as they are."""

@@ -89,6 +89,7 @@ def flattened(sequences: list[Bytes], qualities: Sequence[Sequence[int]] | int) 
         reverse=unmapped.astype(np.bool_),
         is_f2r1=unmapped.astype(np.bool_),
         is_discordant=unmapped.astype(np.bool_),
+        is_supplementary=unmapped.astype(np.bool_),
         mapq=unmapped.astype(np.uint8),
         molecule=unmapped,
         fragment=unmapped,

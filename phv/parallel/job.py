@@ -9,14 +9,14 @@ from typing import Generic, NamedTuple
 from phv.base.records import Record
 from phv.base.settings import Settings
 from phv.base.tile import Tile
-from phv.calling.caller import call_tile
+from phv.calling.caller import Calling, call_tile
 from phv.calling.writers import Writer, write, write_variants
 from phv.error_model.model import ErrorModel
 from phv.explain.realigned import realigned_reads
 from phv.explain.realigned_sam import sam_lines
 from phv.parallel.chunks import Chunk, Run
 from phv.parallel.results import Finish, Finished, Result
-from phv.phasing.phase_sets import Link, links_of
+from phv.phasing.votes import Link, links_of, with_all_votes
 from phv.records.blocks import empty_blocks, with_blocks
 from phv.records.tally import Tally
 from phv.tiles.dataset import Dataset
@@ -41,6 +41,7 @@ class Job(Generic[Result]):
     gvcf: bool = False
     keeps_reads: bool = False
     tally: Tally = field(default_factory=Tally)  # an empty one, which says what to count
+    tags_reads: bool = False
 
     @property
     def paths(self) -> list[Path]:
@@ -48,7 +49,7 @@ class Job(Generic[Result]):
 
     def work(self, chunks: Iterable[Chunk]) -> Generator[Finished[Result], None, None]:
         """A result for each chunk. The files are opened once for them all."""
-        with TileReader(self.dataset, with_names=self.keeps_reads or self.settings.long_phase) as reader:
+        with TileReader(self.dataset, with_names=self.keeps_reads) as reader:
             for chunk in chunks:
                 aside = Aside(self.tally.fresh(), [], [])
                 parts = ((part, run) for run in chunk.runs for part in self.parts(reader, run))
@@ -65,6 +66,14 @@ class Job(Generic[Result]):
                 if any(ploidies[: len(self.dataset.samples)]) or wants_all:
                     yield reader.as_at(tile, start)._replace(start=start, end=end, given=run.sites)
 
+    def links(self, calling: Calling, records: list[Record]) -> list[Link]:
+        links = links_of(calling.loci, calling.regions, calling.tile, records)
+        if not (links and self.tags_reads and calling.tile.is_downsampled):
+            return links
+        with TileReader(self.dataset) as reader:  # since the other is in the middle of a run
+            batches = reader.in_batches(calling.tile)
+            return with_all_votes(links, calling.loci, calling.regions, batches, self.models, self.settings)
+
     def call(self, tile: Tile, run: Run, aside: Aside) -> list[Record]:
         """The records in the run's regions."""
         wanted = [(start, end) for _, start, end in run.regions if start < tile.end and end > tile.start]
@@ -77,7 +86,7 @@ class Job(Generic[Result]):
             aside.sam.extend(sam_lines(calling.tile, realigned_reads(calling, written.phased_positions), wanted))
         records = [record for record in written.records if bisect_right(edges, record.position - 1) % 2]
         if self.settings.long_phase:
-            aside.links.extend(links_of(calling.loci, calling.tile, records))
+            aside.links.extend(self.links(calling, records))
         aside.tally.count_reads(calling.tile, edges)
         return (
             with_blocks(records, calling.tile, self.models, wanted, self.settings.min_depth) if self.gvcf else records

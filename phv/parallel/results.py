@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 from phv.base.records import Record
-from phv.phasing.phase_sets import Link
+from phv.phasing.votes import Link
 from phv.records.tally import Tally
 
 Result = TypeVar("Result")

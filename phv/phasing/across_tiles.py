@@ -1,14 +1,15 @@
 """Phase sets that go on as far as reads link them. Loci come in order, and records leave once they are settled."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from math import log
 
+from phv.base.arrays import Table
 from phv.base.records import Record
 from phv.phasing.linkage import MAX_LOG_ODDS, link_log_odds
-from phv.phasing.phase_sets import Link, in_set
-from phv.phasing.within_tile import MIN_TAG_LOG_ODDS
+from phv.phasing.phase_sets import in_set
+from phv.phasing.votes import Link
 
 MIN_LINK = log(5)  # the log odds of one phase against the other that join a locus to a set
 MATE_REACH = 2000  # past a read's end, over which its molecule may turn up again
@@ -31,7 +32,6 @@ class PhaseSet:
 
 @dataclass
 class Molecule:
-    start: int
     end: int
     log_odds: dict[PhaseSet, float] = field(default_factory=dict)  # of being from the first haplotype of each
 
@@ -44,26 +44,22 @@ class Molecule:
         return self.log_odds
 
 
-Tagger = Callable[[int, str, Molecule, int, int], None]  # takes a sample, a name, its molecule, PS and HP
-
-
 class ContigPhaser:
-    def __init__(self, tag: Tagger | None) -> None:
-        self.tag, self.swept = tag, 0.0
-        self.molecules: dict[tuple[int, str], Molecule] = {}  # by sample and name; those that may go on
-        self.ended: deque[tuple[int, str, Molecule]] = deque()  # and the others, until they can be tagged
+    def __init__(self, keeps_votes: bool = False) -> None:
+        self.keeps_votes, self.swept = keeps_votes, 0.0
+        self.molecules: dict[tuple[int, int], Molecule] = {}  # by sample and hash; those that may go on
+        self.votes: list[tuple[PhaseSet, Table]] = []
         self.sets: dict[tuple[int, int], tuple[PhaseSet, int]] = {}  # by sample and locus, with the records to come
         self.waiting: deque[Record] = deque()
 
     def add(self, link: Link) -> None:
         if link.positions[0] > self.swept + SWEEP:
             self.sweep(link.positions[0])
-        molecules = [
-            self.molecules.setdefault((link.sample, name), Molecule(*extent))
-            for name, extent in zip(link.names, link.extents, strict=True)
-        ]
         own, odds = PhaseSet(link.positions[0], len(link.positions)), dict[PhaseSet, float]()
-        for molecule, here, (_, end) in zip(molecules, link.log_odds, link.extents, strict=True):
+        if self.keeps_votes:
+            self.votes.append((own, link.all_votes))
+        for name, _, end, here in link.votes.tolist():
+            molecule = self.molecules.setdefault((link.sample, name), Molecule(end))
             for each, before in molecule.by_root().items():
                 odds[each] = odds.get(each, 0.0) + link_log_odds(before, max(min(here, MAX_LOG_ODDS), -MAX_LOG_ODDS))
             molecule.log_odds[own], molecule.end = here, max(molecule.end, end)
@@ -76,11 +72,7 @@ class ContigPhaser:
         self.sets[link.sample, link.number] = own, len(link.positions)
 
     def sweep(self, position: float) -> None:
-        ended = [key for key, molecule in self.molecules.items() if molecule.end + MATE_REACH < position]
-        for sample, name in ended:
-            molecule = self.molecules.pop((sample, name))
-            if self.tag:
-                self.ended.append((sample, name, molecule))
+        self.molecules = {key: each for key, each in self.molecules.items() if each.end + MATE_REACH >= position}
         self.swept = position
 
     def unsettled(self) -> set[PhaseSet]:
@@ -93,8 +85,6 @@ class ContigPhaser:
 
     def settled(self) -> Iterator[Record]:
         unsettled = self.unsettled()
-        while self.ended and unsettled.isdisjoint(self.ended[0][2].by_root()):
-            self.give_tag(*self.ended.popleft())
         while self.waiting:
             keys = [
                 (sample, call.phase_set)
@@ -115,12 +105,12 @@ class ContigPhaser:
                 self.sets[key] = own, left - 1
         return record._replace(calls=tuple(calls))
 
-    def give_tag(self, sample: int, name: str, molecule: Molecule) -> None:
-        """By the written set that says most of it."""
-        found = [(abs(odds), each.name, odds) for each, odds in molecule.by_root().items() if each.records > 1]
-        strength, phase_set, log_odds = max(found, default=(0.0, 0, 0.0))
-        if self.tag and strength >= MIN_TAG_LOG_ODDS:
-            self.tag(sample, name, molecule, phase_set, 1 if log_odds > 0 else 2)
+    def final_votes(self) -> Iterator[tuple[int, int, Table]]:
+        """Those of each locus of a set that is written, with the set's name and the locus's sign in it."""
+        for own, votes in self.votes:
+            root, sign = own.root()
+            if root.records > 1:
+                yield root.name, sign, votes
 
     def feed(self, records: Iterable[Record], links: Iterable[Link]) -> Iterator[Record]:
         for link in links:

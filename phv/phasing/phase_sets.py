@@ -1,15 +1,10 @@
 """The phase sets of a tile's records: named within the tile, or left for the long phase to join."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
-
-import numpy as np
+from collections.abc import Sequence
 
 from phv.base.records import Call, Record
 from phv.base.tile import Tile
 from phv.genotyping.locus import Locus
-
-MIN_INFORMATIVE_LOG_ODDS = 0.3  # a fragment that says less of a locus is not passed on
 
 Positions = dict[tuple[int, int], list[int]]  # by sample and phase set, the POS of each of its records
 
@@ -47,18 +42,6 @@ def with_named_sets(records: Sequence[Record], positions: Positions) -> list[Rec
     ]
 
 
-class Link(NamedTuple):
-    """One sample's heterozygous locus, and the molecules that can link it to others."""
-
-    contig: str
-    sample: int
-    number: int  # what its records have for a phase set
-    positions: list[int]  # of those records
-    names: list[str]
-    log_odds: list[float]  # of being from the first haplotype
-    extents: list[tuple[int, int]]  # on the contig
-
-
 def number_of(locus: Locus, tile: Tile) -> int:
     return tile.start << 20 | locus.region
 
@@ -70,26 +53,3 @@ def with_own_sets(locus: Locus, tile: Tile) -> Locus:
         for sample, each in locus.samples.items()
     }
     return locus._replace(samples=samples)
-
-
-def links_of(loci: Sequence[Locus], tile: Tile, records: Sequence[Record]) -> Iterator[Link]:
-    positions, names = positions_of(records), [name for own in tile.names for name in own]
-    for locus in loci:
-        for sample, each in locus.samples.items():
-            if own := positions.get((sample, number_of(locus, tile))):
-                is_informative = np.abs(each.phase_log_odds) > MIN_INFORMATIVE_LOG_ODDS
-                fragments = each.evidence.fragments[is_informative]
-                ends = [
-                    (tile.origin + start, tile.origin + end)
-                    for start, end in fragments[["read_start", "read_end"]].tolist()
-                ]
-                named = [names[number] for number in fragments["number"].tolist()]
-                yield Link(
-                    tile.contig,
-                    sample,
-                    number_of(locus, tile),
-                    own,
-                    named,
-                    each.phase_log_odds[is_informative].tolist(),
-                    ends,
-                )

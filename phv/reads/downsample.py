@@ -31,7 +31,7 @@ class Gatherer:
         self.dropped: dict[int, Ints] = {}  # by read set, the depths of its lost reads
         self.held: list[RawReads] = []
         self.held_bytes, self.limit = 0, HELD_BYTES
-        self.has_downsampled = False
+        self.is_deep = False  # whether any position is over the cap
 
     def add(self, data: Bytes, rows: Rows) -> None:
         """Hold some of the rows, in their order."""
@@ -63,7 +63,7 @@ class Gatherer:
         read_set, length = int(rows["read_set"][0]), self.end - self.start
         pieces = find_pieces(data, rows, self.start, length)
         depths = depths_of(pieces, length) + self.dropped.get(read_set, 0)
-        self.has_downsampled |= bool(depths.max() > self.max_depth)
+        self.is_deep |= bool(depths.max() > self.max_depth)
         stays = sample(rows, pieces, depths, self.start, self.max_depth)
         if len(lost := pieces.compress(~stays[pieces["row"]])):
             self.dropped[read_set] = depths_of(lost, length) + self.dropped.get(read_set, 0)
@@ -127,7 +127,7 @@ def find_pieces(data: Bytes, rows: Rows, origin: int, length: int) -> Table:
 @kernel
 def depths_of(pieces: Table, length: int) -> Ints:
     """By position: ALIGNED, and WITH_CLIPS."""
-    depths = np.zeros((length + 1, 2), np.int32)
+    depths = np.zeros((length + 1, 2), np.int64)
     for kind in (ALIGNED, WITH_CLIPS):
         for piece in pieces:
             depths[piece.start[kind], kind] += 1

@@ -30,9 +30,11 @@ class Input:
             UNWANTED
         }
 
-    def sample_of(self, read_sets: Sequence[ReadSet], group: str | None) -> int:
-        read_set = self.group_read_sets.get(group or "", self.other_read_set)
-        return UNWANTED if read_set is None or read_set == UNWANTED else read_sets[read_set].sample
+    @property
+    def needs_groups(self) -> bool:
+        """Whether the RG tags tell molecules or read sets apart."""
+        groups = self.group_read_sets
+        return len(groups) > 1 or any(read_set != self.other_read_set for read_set in groups.values())
 
     def renumbered(self, numbers: Mapping[int, int]) -> "Input":
         groups = {group: numbers.get(old, UNWANTED) for group, old in self.group_read_sets.items()}

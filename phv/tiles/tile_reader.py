@@ -18,6 +18,7 @@ from phv.reads.downsample import Gatherer
 from phv.tiles.dataset import UNWANTED, Dataset, Input
 from phv.tiles.grid import Grid
 
+ANY_DEPTH, BATCH_BYTES = 1 << 32, 1 << 23
 NO_READS = RawReads(np.empty(0, np.uint8), np.empty(0, ROW))
 
 
@@ -25,9 +26,7 @@ class ReadSetFinder:
     """Tells the read sets of a file's reads from the hashes of their RG tags."""
 
     def __init__(self, file: Input) -> None:
-        self.file = file
-        groups = file.group_read_sets
-        self.needs_groups = len(groups) > 1 or any(read_set != file.other_read_set for read_set in groups.values())
+        self.file, self.needs_groups, groups = file, file.needs_groups, file.group_read_sets
         hashes = hashes_of(list(groups))
         order = np.argsort(hashes)
         self.hashes, self.read_sets = hashes[order], np.array(list(groups.values()), np.int64)[order]
@@ -92,6 +91,24 @@ class TileReader:
             if number in gatherers:
                 yield self.build(contig, number * grid.size, (number + 1) * grid.size, gatherers.pop(number))
 
+    def in_batches(self, tile: Tile) -> Iterator[Tile]:
+        """A tile again, as often as it takes to give all its reads without downsampling."""
+        start, end = tile.origin, tile.origin + len(tile.reference)
+
+        def batch() -> Tile:
+            return tile._replace(reads=self.build(tile.contig, tile.start, tile.end, gatherer).reads)
+
+        gatherer = Gatherer(start, end, ANY_DEPTH)
+        for file in self.having(tile.contig):
+            for (data, rows), reached in self.raw_reads(file, tile.contig, start):
+                gatherer.add(data, rows.compress((rows["end"] > start) & (rows["read_set"] != UNWANTED)))
+                if gatherer.held_bytes > BATCH_BYTES:
+                    yield batch()
+                    gatherer = Gatherer(start, end, ANY_DEPTH)
+                if reached >= end:
+                    break
+        yield batch()
+
     def having(self, contig: str, files: Iterable[int] | None = None) -> list[int]:
         inputs = self.dataset.inputs
         return [file for file in (range(len(inputs)) if files is None else files) if contig in inputs[file].contigs]
@@ -133,6 +150,7 @@ class TileReader:
             reads=tuple(self.reads(raw, contig, origin) for raw in raw_reads),
             ploidies=dataset.people.ploidies_at(contig, start),
             names=tuple(map(read_names, raw_reads)) if self.with_names else (),
+            is_downsampled=gatherer.is_deep,
         )
 
     def reads(self, raw: RawReads, contig: str, origin: int) -> Reads:

@@ -1,7 +1,6 @@
 """One run of the caller, from options to results in order."""
 
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import nullcontext
 from functools import cached_property, partial
 
 from phv.base.genomic import SiteErrors
@@ -15,14 +14,15 @@ from phv.error_model.pooling import Learnt, mean_of, shared_priors
 from phv.explain.realigned_sam import sam_header
 from phv.io.alignments.realigned_bam import RealignedBam
 from phv.io.files import Scratch
+from phv.io.kinds import JSON
 from phv.io.output import Output, check_apart
 from phv.io.vcf.gvcf_header import gvcf_definitions
 from phv.io.vcf.lines import PEDIGREE_DEFINITIONS
 from phv.parallel.chunks import Chunk, plan_chunks
 from phv.parallel.job import Job
 from phv.parallel.results import Finish, Finished, Result
-from phv.phasing.genome import Phaser, Tagging
-from phv.phasing.haplotags import TaggedReads
+from phv.phasing.genome import Phaser
+from phv.phasing.tagged_reads import TaggedReads
 from phv.tiles.tile_reader import TileReader
 from phv.workflows.learning import learn_models
 from phv.workflows.open_run import OpenRun, Progress, collect
@@ -45,7 +45,7 @@ class Analysis(OpenRun):
         self.settings = settings or options.settings
         self.bam = None if options.bam_out is None else RealignedBam(options.bam_out)
         self.tagged = None if options.haplotag is None else TaggedReads(options.haplotag)
-        self.summary = None if options.summary is None else Output(options.summary, "v")
+        self.summary = None if options.summary is None else Output(options.summary, "v", JSON)
         check_apart(options.outputs)
         super().__init__(options)
         self.tally.by_sample = self.summary is not None
@@ -56,6 +56,9 @@ class Analysis(OpenRun):
         self.inputs = [*self.options.files, *map(str, self.dataset.paths), f"{self.reference.path}.fai"]
         for output in filter(None, (self.bam, self.tagged, self.summary)):
             output.check_spares(self.inputs)
+        if self.tagged:
+            is_everywhere = self.options.regions is None and self.options.regions_file is None
+            self.tagged.open(self.dataset, None if is_everywhere else self.regions, self.command, self.opened)
 
     @cached_property
     def reader(self) -> TileReader:
@@ -82,7 +85,8 @@ class Analysis(OpenRun):
         with TileReader(self.dataset) as reader:
             chunks = plan_chunks(reader, self.regions, self.runner.workers, self.options.gvcf, self.sites)
         if self.settings.long_phase:
-            finished = self.held(long_phased(self.finished(chunks, list), len(chunks), finish, self.tagging()))
+            phaser = Phaser(self.tagged.keep if self.tagged else None)
+            finished = self.held(long_phased(self.finished(chunks, list), len(chunks), finish, phaser))
         else:
             finished = self.finished(chunks, finish)
         if self.bam:
@@ -101,17 +105,13 @@ class Analysis(OpenRun):
             self.options.gvcf,
             keeps_reads,
             tally,
+            tags_reads=self.tagged is not None,
         )
         return self.held(self.runner.map(job, chunks, partial(warm_up, job)))
 
-    def tagging(self) -> Tagging:
-        if self.tagged is None:
-            return nullcontext()
-        inputs = [(file.source, partial(file.sample_of, self.dataset.read_sets)) for file in self.dataset.inputs]
-        is_everywhere = self.options.regions is None and self.options.regions_file is None
-        return self.tagged.collecting(inputs, self.reference, None if is_everywhere else self.regions)
-
     def conclude(self) -> None:
+        if self.tagged:
+            self.tagged.finish(self.options.threads)
         if self.summary:
             span, read_sets = sum(end - start for _, start, end in self.regions), self.dataset.read_sets
             self.summary.write(
@@ -129,11 +129,9 @@ def keeping_reads(
 
 
 def long_phased(
-    finished: Iterator[Finished[list[Record]]], count: int, finish: Finish[Result], tagging: Tagging
+    finished: Iterator[Finished[list[Record]]], count: int, finish: Finish[Result], phaser: Phaser
 ) -> Generator[Finished[Result], None, None]:
     """One result for each of `count` chunks, though a record may come with a later chunk than its own."""
-    with tagging as keep_tags:
-        phaser = Phaser(keep_tags)
-        for number, each in enumerate(finished, 1):
-            records = [*phaser.feed(each.result, each.links), *(phaser.finish() if number == count else ())]
-            yield Finished(finish(each.tally.counting(records)), each.tally, each.sam)
+    for number, each in enumerate(finished, 1):
+        records = [*phaser.feed(each.result, each.links), *(phaser.finish() if number == count else ())]
+        yield Finished(finish(each.tally.counting(records)), each.tally, each.sam)

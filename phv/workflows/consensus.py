@@ -9,6 +9,7 @@ from itertools import chain
 from phv.base.arrays import decode
 from phv.base.options import ConsensusOptions
 from phv.base.records import Consensus, Record
+from phv.io.kinds import SEQUENCES
 from phv.io.output import Output, in_blocks
 from phv.io.reference import ReferenceReader
 from phv.io.vcf.lines import printable
@@ -62,7 +63,7 @@ def fasta_text(found: Iterable[Consensus], lengths: Mapping[str, int], regions: 
 
 
 def write_consensus(options: ConsensusOptions, name: str | None, progress: Progress | None = None) -> None:
-    output = Output(name, "v")
+    output = Output(name, "v", SEQUENCES)
     output.check_spares(options.files)
     with Analysis(options) as analysis:
         output.check_spares(analysis.inputs)

@@ -7,6 +7,7 @@ from phv.base.errors import PhvError
 from phv.base.options import Options
 from phv.explain.drawing import draw
 from phv.explain.explanation import Explanation, explain_position
+from phv.io.kinds import PICTURE
 from phv.io.output import Output
 from phv.io.regions import RANGE, suggest
 from phv.workflows.call import Analysis, writer_of
@@ -51,7 +52,7 @@ def painter(name: str) -> Callable[[Explanation], bytes]:
 
 def write_explanation(options: Options, sample: str | None, picture: str | None) -> None:
     """Print the explanation, and save it as a picture too if one is named."""
-    paint, image = (painter(picture), Output(picture, "v")) if picture else (None, None)
+    paint, image = (painter(picture), Output(picture, "v", PICTURE)) if picture else (None, None)
     if image:
         image.check_spares(options.files)
     explanation = explain(options, sample)

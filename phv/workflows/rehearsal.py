@@ -43,7 +43,7 @@ def rehearse(folder: Path) -> None:
     write_vcf(joint, Output(made.path("joint.vcf"), None), "phv compile")
     call(short, noisy, ploidy=3, min_base_quality=13)
     call(made.reads("short.cram", Sequencing()))
-    call(made.reads("pile.bam", PILE), primers=made.primers())
+    call(made.reads("pile.bam", PILE), primers=made.primers(), haplotag=made.path("tagged.bam"))
     call(made.reads("masked.bam", Sequencing(masked=20)))
     call(made.reads("spliced.bam", Sequencing(is_spliced=True)))
     log_likelihoods(["TACAGGTTAACG"], ["GATTACAGGCTTAACGTCA"])

@@ -32,6 +32,7 @@ def made_up_tile() -> Tile:
         reverse=np.array([read.is_reverse for read in reads]),
         is_f2r1=np.array([read.is_reverse != read.is_read2 for read in reads]),
         is_discordant=np.zeros(len(reads), np.bool_),
+        is_supplementary=np.zeros(len(reads), np.bool_),
         mapq=np.array([read.mapping_quality for read in reads], np.uint8),
         molecule=np.arange(len(reads)),
         fragment=np.arange(len(reads)),

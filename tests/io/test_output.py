@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kit.running import outcome_of, phv_call, start_phv_call
+from kit.running import outcome_of, phv_call, run_phv, start_phv_call
 from kit.writers import write_alignments
 from phv import Call, Record, __version__
 from phv.io.output import Output
@@ -113,11 +113,45 @@ def test_an_output_that_names_an_input(small, tmp_path, victim):
     shutil.copytree(small.bam.parent, tmp_path, dirs_exist_ok=True)
     (tmp_path / "link").symlink_to("reads.bam")
     before = (tmp_path / victim).read_bytes()
-    assert (
-        "would overwrite the input"
-        in phv_call(tmp_path / "ref.fa", tmp_path / "reads.bam", "-o", tmp_path / victim).refusal
-    )
+    cause = "exists and holds" if victim.endswith("ai") else "would overwrite the input"
+    assert cause in phv_call(tmp_path / "ref.fa", tmp_path / "reads.bam", "-o", tmp_path / victim).refusal
     assert (tmp_path / victim).read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("command", "option", "victim", "kind"),
+    [
+        ("call", "-o", "reads.bam", "alignments"),
+        ("call", "-o", "ref.fa", "sequences"),
+        ("call", "-o", "ref.fa.fai", "a table"),
+        ("call", "-o", "reads.bam.bai", "binary data"),
+        ("call", "--summary", "calls.vcf.gz", "variant calls"),
+        ("call", "--haplotag", "reads.bam", "alignments that phv did not write"),
+        ("call", "--bam-out", "reads.bam", "alignments that phv did not write"),
+        ("consensus", "-o", "reads.bam", "alignments"),
+    ],
+)
+def test_an_output_replaces_no_other_kind_of_data(small, tmp_path, command, option, victim, kind):
+    shutil.copytree(small.bam.parent, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "calls.vcf.gz").write_bytes(gzip.compress(b"##fileformat=VCFv4.2\n"))
+    before = (tmp_path / victim).read_bytes()
+    assert f"exists and holds {kind};" in run_phv(command, *small.files, option, tmp_path / victim).refusal
+    assert (tmp_path / victim).read_bytes() == before
+
+
+def test_a_run_replaces_its_own_outputs(small, tmp_path):
+    names = {"-o": "a.bcf", "--summary": "a.json", "--haplotag": "a.cram", "--bam-out": "a.bam"}
+    options = [word for option, name in names.items() for word in (option, tmp_path / name)]
+    assert [phv_call(*small.files, *options).status for _ in range(2)] == [0, 0]
+    assert [run_phv("consensus", *small.files, "-o", tmp_path / "a.fa.gz").status for _ in range(2)] == [0, 0]
+
+
+def test_an_output_that_names_standard_input(small, tmp_path):
+    tagged = tmp_path / "a.bam"
+    assert phv_call(*small.files, "--haplotag", tagged).status == 0
+    with tagged.open("rb") as reads:
+        outcome = outcome_of(start_phv_call(small.reference, "-", "chr1:1-50", "--haplotag", tagged, stdin=reads))
+    assert "would overwrite standard input" in outcome.refusal
 
 
 def test_an_output_that_cannot_be_made_is_refused_before_any_work(small, tmp_path):
@@ -146,11 +180,26 @@ def test_a_write_that_fails_leaves_the_older_file(small, tmp_path):
     assert (list(tmp_path.iterdir()), older.read_text()) == ([older], "older")
 
 
-def test_a_closed_pipe_is_a_quiet_stop(small):
+@pytest.fixture
+def closed_pipe():
     reading, writing = os.pipe()
     os.close(reading)
-    outcome = outcome_of(start_phv_call(*small.files, stdout=writing))
+    yield writing
     os.close(writing)
+
+
+def test_a_closed_pipe_is_an_error_if_it_costs_another_output(small, tmp_path, closed_pipe):
+    outcome = outcome_of(start_phv_call(*small.files, "--summary", tmp_path / "a.json", stdout=closed_pipe))
+    assert outcome.status == 1 and "before" in outcome.refusal and "a.json was written" in outcome.refusal
+
+
+def test_a_closed_log_costs_no_output(small, tmp_path, closed_pipe):
+    assert start_phv_call(*small.files, "-o", tmp_path / "a.vcf", stdout=None, stderr=closed_pipe).wait(300) == 0
+    assert (tmp_path / "a.vcf").read_text().splitlines()[-1] == small.records[-1]
+
+
+def test_a_closed_pipe_is_a_quiet_stop(small, closed_pipe):
+    outcome = outcome_of(start_phv_call(*small.files, stdout=closed_pipe))
     assert outcome.status == 0
     assert all(line.startswith("phv: sample: ") for line in outcome.stderr.splitlines())
 

@@ -92,7 +92,7 @@ def spoil(data, at, chance):
 
 def check_promises(reads):
     """All that the caller's kernels take on trust."""
-    dtypes = [*["int64"] * 2, *["bool"] * 3, "uint8", *["int64"] * 4, "uint8", "uint8", "int64", "uint32"]
+    dtypes = [*["int64"] * 2, *["bool"] * 4, "uint8", *["int64"] * 4, "uint8", "uint8", "int64", "uint32"]
     assert [str(array.dtype) for array in reads] == dtypes
     assert all(array.flags.c_contiguous and array.flags.writeable and array.flags.aligned for array in reads)
     operations, lengths = reads.cigar & 15, (reads.cigar >> 4).astype(np.int64)

@@ -16,7 +16,7 @@ from phv.workflows.learning import learnt_by
 
 CONTIG = "chr1"
 OPERATIONS = "MIDNS"
-PAIRED, PROPER_PAIR, REVERSE, SECOND_OF_PAIR = 1, 2, 16, 128
+PAIRED, PROPER_PAIR, REVERSE, SECOND_OF_PAIR, SUPPLEMENTARY = 1, 2, 16, 128, 2048
 
 
 def operations_of(read):
@@ -36,6 +36,7 @@ def flatten(reads, origin=0):
         reverse=np.array([read.flag & REVERSE for read in reads], np.bool_),
         is_f2r1=np.array([bool(read.flag & REVERSE) != bool(read.flag & SECOND_OF_PAIR) for read in reads], np.bool_),
         is_discordant=np.array([read.flag & (PAIRED | PROPER_PAIR) == PAIRED for read in reads], np.bool_),
+        is_supplementary=np.array([read.flag & SUPPLEMENTARY for read in reads], np.bool_),
         mapq=np.array([read.mapq for read in reads], np.uint8),
         molecule=hashes_of([read.name for read in reads]),
         counted=np.full((len(reads), 2), EVERYWHERE),

@@ -2,6 +2,7 @@
 
 import random
 
+import numpy as np
 import pysam
 import pytest
 
@@ -12,7 +13,8 @@ from kit.writers import write_alignments, write_fasta
 from phv.base.records import Call, Record
 from phv.parallel import chunks
 from phv.phasing.across_tiles import ContigPhaser
-from phv.phasing.phase_sets import Link
+from phv.phasing.haplotags import tags_of
+from phv.phasing.votes import VOTE, Link
 
 GENOME = {"chr1": random_bases(80_000), "chr2": random_bases(3000, 1), "bare": random_bases(500, 2)}
 GAP = range(50_000, 53_000)  # no read crosses so much without a heterozygote
@@ -70,12 +72,11 @@ def test_only_the_phase_differs_and_threads_change_nothing(files, monkeypatch, g
 def test_a_later_locus_joins_two_sets_and_turns_the_second():
     def locus(position, **log_odds):
         call = Call((0, 1), position, 50, 9, (), (), ())
-        link = Link(
-            "chr1", 0, position, [position], list(log_odds), list(log_odds.values()), [(0, 9000)] * len(log_odds)
-        )
+        votes = np.array([(ord(name), 0, 9000, odds) for name, odds in log_odds.items()], VOTE)
+        link = Link("chr1", 0, position, [position], votes, votes)
         return [Record("chr1", position, "A", ("C",), 50, "PASS", 60, (call,))], [link]
 
-    phaser = ContigPhaser(None)
+    phaser = ContigPhaser()
     loci = locus(10, a=5), locus(20, a=5), locus(30, b=5), locus(40, b=5), locus(50, c=5), locus(60, a=5, b=-5)
     records = [*(record for each in loci for record in phaser.feed(*each)), *phaser.finish()]
     assert [record.calls[0][:2] for record in records] == [
@@ -83,6 +84,23 @@ def test_a_later_locus_joins_two_sets_and_turns_the_second():
         *[((1, 0), 10)] * 2,
         ((0, 1), None),
         ((0, 1), 10),
+    ]
+
+
+def test_each_piece_of_a_molecule_goes_by_the_set_that_says_most_of_it():
+    def votes(*rows):
+        return np.array([(molecule, start, start + 500, odds) for molecule, start, odds in rows], VOTE)
+
+    loci = [
+        (10, 1, votes((1, 0, 3), (2, 0, 3), (3, 0, 1), (4, 0, 5))),
+        (10, -1, votes((1, 100, -3), (2, 100, 2), (4, 9000, 5))),
+        (70, 1, votes((1, 200, -5), (3, 200, -4))),
+    ]
+    assert tags_of(loci).tolist() == [
+        (1, 0, 700, 10, 1),
+        (3, 0, 700, 70, 2),
+        (4, 0, 500, 10, 1),
+        (4, 9000, 9500, 10, 2),
     ]
 
 

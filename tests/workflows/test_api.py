@@ -4,9 +4,11 @@ import shutil
 import subprocess
 import sys
 
+import pysam
 import pytest
 
 import phv
+from kit.running import phv_call
 from phv.io.vcf.lines import format_record
 from phv.parallel import chunks
 from phv_cli.commands.call import call
@@ -16,6 +18,27 @@ def test_records_are_those_of_the_command(small):
     records = phv.call(*small.files)
     assert records.samples == ("sample",)
     assert [format_record(record).rstrip() for record in records] == small.records
+
+
+def test_records_are_written_as_the_command_writes_them(small, tmp_path):
+    phv.call(*small.files, summary=tmp_path / "a.json").write_vcf(tmp_path / "a.vcf")
+    written, expected = (tmp_path / "a.vcf").read_text().splitlines(), phv_call(*small.files).lines
+    assert [line for line in written if "phvCommand" not in line] == [
+        line for line in expected if "phvCommand" not in line
+    ]
+    assert (tmp_path / "a.json").exists()
+
+
+def test_chosen_records_are_written_with_an_index(small, tmp_path):
+    records = phv.call(*small.files, gvcf=True)
+    chosen = [record for record in records if record.contig == "chr2"]
+    records.write_vcf(tmp_path / "a.vcf.gz", chosen)
+    with pysam.VariantFile(tmp_path / "a.vcf.gz") as file:
+        assert [site.pos for site in file.fetch("chr2")] == [record.position for record in chosen]
+    with pytest.raises(phv.PhvError, match="would overwrite the input"):
+        records.write_vcf(small.bam, chosen)
+    with pytest.raises(phv.PhvError, match="output_type must be"):
+        records.write_vcf(tmp_path / "a.vcf", chosen, output_type="vz")
 
 
 def test_records_are_typed(small):

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from phv.base.errors import PhvError
 
+Fields = dict[str, str]  # of a line, by tag
+
 
 class ReadGroup(NamedTuple):
     id: str
@@ -16,9 +18,13 @@ class Header(NamedTuple):
     read_groups: tuple[ReadGroup, ...]
 
 
+def fields_of(text: str, kind: str) -> list[Fields]:
+    lines = (line.rstrip("\r").split("\t") for line in text.split("\n") if line.startswith(f"@{kind}\t"))
+    return [{field[:2]: field[3:] for field in fields[1:]} for fields in lines]
+
+
 def parse_read_groups(text: str) -> tuple[ReadGroup, ...]:
-    lines = (line.rstrip("\r").split("\t") for line in text.split("\n") if line.startswith("@RG\t"))
-    tags = ({field[:2]: field[3:] for field in fields[1:]} for fields in lines)
+    tags = fields_of(text, "RG")
     return tuple(ReadGroup(tag["ID"], tag.get("SM", ""), tag.get("PL", "").upper()) for tag in tags if "ID" in tag)
 
 

@@ -14,6 +14,7 @@ from phv.io.alignments.bam_records import (
     PROPER_PAIR,
     REVERSE,
     SECOND_OF_PAIR,
+    SUPPLEMENTARY,
     RawReads,
     Row,
     Rows,
@@ -43,6 +44,7 @@ def unpack(raw: RawReads, origin: int) -> Reads:
         reverse=np.empty(len(rows), np.bool_),
         is_f2r1=np.empty(len(rows), np.bool_),
         is_discordant=np.empty(len(rows), np.bool_),
+        is_supplementary=np.empty(len(rows), np.bool_),
         mapq=np.empty(len(rows), np.uint8),
         molecule=molecules_of(rows["name"], rows["group"], rows["file"]),
         fragment=np.empty(len(rows), np.int64),
@@ -86,6 +88,7 @@ def fill_reads(data: Bytes, rows: Rows, reads: Reads, seen: Ints) -> None:
         reads.reverse[index] = flag & REVERSE != 0
         reads.is_f2r1[index] = reads.reverse[index] != (flag & SECOND_OF_PAIR != 0)
         reads.is_discordant[index] = flag & (PAIRED | PROPER_PAIR) == PAIRED
+        reads.is_supplementary[index] = flag & SUPPLEMENTARY != 0
         reads.mapq[index] = mapq_at(data, row["at"])
         reads.fragment[index] = first_of_molecule(reads.molecule, index, seen)
         copy_bases(data, row, reads.bases, reads.base_offsets[index])
