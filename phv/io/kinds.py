@@ -5,7 +5,10 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
+import pysam
+
 from phv.io.files import GZIP_MAGIC, first_bytes
+from phv.io.htslib import quietly
 
 ALIGNMENTS, CALLS, SEQUENCES, JSON, PICTURE = "alignments", "variant calls", "sequences", "JSON", "a picture"
 
@@ -28,3 +31,11 @@ def kind_of(path: Path) -> str | None:
         with suppress(zlib.error):
             head = zlib.decompressobj(wbits=31).decompress(head, 1024)
     return next((kind for kind, beginning in BEGINNINGS.items() if re.match(beginning, head)), None)
+
+
+def is_genomic(path: Path) -> bool:
+    """Whether it is a genomic VCF."""
+    if kind_of(path) == CALLS:
+        with suppress(OSError, ValueError), quietly(), path.open("rb") as stream, pysam.VariantFile(stream) as file:
+            return "NON_REF" in file.header.alts
+    return False

@@ -10,6 +10,7 @@ from itertools import chain, islice
 from phv.base.errors import PhvError
 from phv.base.options import JointOptions, Options, RunOptions
 from phv.base.records import Record
+from phv.io.kinds import is_genomic
 from phv.io.output import Output, check_apart
 from phv.io.vcf.lines import format_header, format_records
 from phv.workflows.call import Analysis
@@ -32,6 +33,8 @@ def write_text(
     """The run's header, and the records that `text` gives once the output is seen to be safe."""
     check_apart({"-o": str(output.path or "-"), **options.outputs})
     output.check_spares(run.inputs)
+    if isinstance(options, JointOptions) and output.path and is_genomic(output.path):  # as in `-o *.g.vcf.gz`
+        raise output.in_the_way("a genomic VCF")
     lengths = run.reference.lengths
     header = format_header(options.reference, lengths, run.people.samples, command, run.definitions())
     try:

@@ -139,6 +139,13 @@ def test_an_output_replaces_no_other_kind_of_data(small, tmp_path, command, opti
     assert (tmp_path / victim).read_bytes() == before
 
 
+def test_joint_genotypes_replace_their_like_but_no_genomic_vcf(small, tmp_path):
+    first, second, joint = (tmp_path / name for name in ("a.g.vcf.gz", "b.g.vcf.gz", "joint.vcf.gz"))
+    assert [phv_call(*small.files, "--gvcf", "-o", name).status for name in (first, second)] == [0, 0]
+    assert "holds a genomic VCF" in run_phv("genotype", small.reference, "-o", first, second).refusal
+    assert [run_phv("genotype", small.reference, "-o", joint, second).status for _ in range(2)] == [0, 0]
+
+
 def test_a_run_replaces_its_own_outputs(small, tmp_path):
     names = {"-o": "a.bcf", "--summary": "a.json", "--haplotag": "a.cram", "--bam-out": "a.bam"}
     options = [word for option, name in names.items() for word in (option, tmp_path / name)]

@@ -2,6 +2,7 @@
 
 import pytest
 
+import phv
 from kit.running import analyse, call_reads
 from kit.simulation import FIRST_OF_PAIR, SECOND_OF_PAIR, Read, link, random_bases, snp
 from kit.writers import write_alignments, write_fasta
@@ -32,3 +33,16 @@ def test_overlapping_mates_count_once_and_for_both_strands_alike(tmp_path, posit
     (record,) = call_reads(tmp_path, GENOME, reads).records
     assert ":20,20:40:" in record and f":{strands}:" in record
     assert "SOR=0.693" in record
+
+
+@pytest.mark.parametrize(("repeat", "unknown"), [("AAAAAA", 0), ("CA" * 20, 1)])
+def test_mates_that_meet_in_a_repeat_leave_a_consensus_in_doubt_only_if_it_often_varies(tmp_path, repeat, unknown):
+    bases = GENOME["chr1"][: 299 - len(repeat) // 2] + f"G{repeat}G" + GENOME["chr1"][301 + len(repeat) // 2 :]
+    reads = [
+        Read(str(number), "chr1", start, "100M", bases[start : start + 100], flag=16 * (start == 300))
+        for number in range(30)
+        for start in (200, 300)
+    ]
+    files = write_fasta(tmp_path / "ref.fa", {"chr1": bases}), write_alignments(tmp_path / "a.bam", GENOME, reads)
+    (consensus,) = phv.consensus(*files, ploidy=1)
+    assert consensus.sequence[200:390].count("N") == unknown
