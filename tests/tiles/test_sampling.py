@@ -22,7 +22,7 @@ def lessons(monkeypatch):
     class EasyLearner(learning.Learner):
         seen = 0
 
-        def observe(self, reference, reads, ploidy, alleles):
+        def observe(self, reference, reads, ploidy):
             self.seen += 1
             self.satisfied = self.seen == 3
             shown.append((reference.tobytes(), *(array.tobytes() for array in reads)))

@@ -40,7 +40,7 @@ def compiled(small):
 
 def test_the_rehearsal_reaches_every_kernel(compiled):
     """If this fails, add a line to `rehearse`; or, if only kernels call it, make it a `subroutine`."""
-    assert {"phv.io.alignments.bam_index.walk_contig", "phv.genotyping.priors.log_priors"} <= set(compiled["reached"])
+    assert {"phv.io.alignments.bam_index.walk_contig", "phv.reads.downsample.sample"} <= set(compiled["reached"])
     assert [name for name, is_reached in compiled["reached"].items() if not is_reached] == []
 
 
