@@ -181,7 +181,7 @@ def name_competitors(
             "and no haplotype explains them."
         )
     if count := trimmed_ends(mapped, tile, position):
-        yield f"{count} reads were trimmed near here, of a primer, an adapter or the overhang of a splice, or by downsampling."
+        yield f"{count} reads were trimmed near here: of a primer, an adapter or a splice's overhang, or for depth."
 
 
 def give_verdict(
