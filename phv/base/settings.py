@@ -1,6 +1,6 @@
 """What can be chosen about calling itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 
 MAX_INDEL = 500  # an active region, with its flanks, must fit in the halo of a tile
@@ -10,6 +10,7 @@ MIN_MIXED_FRACTION = 0.25  # of a haploid sample's rarer allele; with less, the 
 MAX_DEPTH = 250  # to which a read set is downsampled
 ALLELE_READS = 100  # that a minor allele of the lowest fraction keeps, which gives that fraction to a tenth
 DEEPEST = 30_000
+SOMATIC_FRACTION, SOMATIC_READS = 0.01, 10  # likewise for tumours, unless a lowest fraction is asked for
 GQ_BANDS = (1, 5, 8, 10, 14, 17, 20, 30, 40, 50, 60)  # a reference block ends where GQ crosses one of these
 
 
@@ -21,6 +22,8 @@ class Settings:
     min_fraction: float | None = None
     long_phase: bool = False
     min_depth: int = 0  # reference blocks also end where the depth crosses it
+    allele_reads: int = ALLELE_READS
+    normal: int | None = None  # the sample that all others are tumours of
     training_rounds: int = 4
     refinement: bool = True
     realignment: bool = True
@@ -28,9 +31,13 @@ class Settings:
     artefacts: bool = True
     phasing: bool = True
 
+    def of_sample(self, sample: int) -> "Settings":
+        """A normal has no minor alleles: what looks like one is an artefact, which its tumours may share."""
+        return replace(self, min_fraction=None) if sample == self.normal else self
+
     @property
     def max_depth(self) -> int:
-        return min(max(ceil(ALLELE_READS / (self.min_fraction or 1)), MAX_DEPTH), DEEPEST)
+        return min(max(ceil(self.allele_reads / (self.min_fraction or 1)), MAX_DEPTH), DEEPEST)
 
     @property
     def max_gap(self) -> int:

@@ -104,6 +104,16 @@ def lone_samples(samples: Mapping[int, GenotypeLikelihoods]) -> dict[int, Poster
     return {sample: lone_posterior(own) for sample, own in samples.items()}
 
 
+def tumours_of(normal: int, samples: Mapping[int, GenotypeLikelihoods]) -> dict[int, Posterior]:
+    """The genotype model in which all samples have the germline of one. What else they have must not count for it."""
+    posteriors = lone_samples(samples)
+    germline = posteriors.get(normal)
+    for sample, own in samples.items():
+        if germline and sample != normal and own.genotypes is germline.likelihoods.genotypes:
+            posteriors[sample] = posteriors[sample].given(own, germline.log_joint - germline.log_joint.max())
+    return posteriors
+
+
 def listed_haplotypes(posteriors: Sequence[Posterior]) -> list[int]:
     """Those whose alleles are written: the ones that are called or, if that is only the reference, suspected."""
     carriers = [each for each in posteriors if each.called] or posteriors

@@ -1,6 +1,7 @@
 """One run of the caller, from options to results in order."""
 
 from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 from phv.base.genomic import SiteErrors
@@ -8,6 +9,7 @@ from phv.base.options import Options
 from phv.base.records import Record
 from phv.base.settings import Settings
 from phv.calling.given import write_given
+from phv.calling.somatic import Patient, write_somatic
 from phv.calling.writers import Writer, write_genomic, write_mixtures, write_variants
 from phv.error_model.model import ErrorModel
 from phv.error_model.pooling import Learnt, mean_of, shared_priors
@@ -17,7 +19,7 @@ from phv.io.files import Scratch
 from phv.io.kinds import JSON
 from phv.io.output import Output, check_apart
 from phv.io.vcf.gvcf_header import gvcf_definitions
-from phv.io.vcf.lines import PEDIGREE_DEFINITIONS
+from phv.io.vcf.lines import PEDIGREE_DEFINITIONS, somatic_definitions
 from phv.parallel.chunks import Chunk, plan_chunks
 from phv.parallel.job import Job
 from phv.parallel.results import Finish, Finished, Result
@@ -27,16 +29,9 @@ from phv.tiles.tile_reader import TileReader
 from phv.workflows.learning import learn_models
 from phv.workflows.open_run import OpenRun, Progress, collect
 from phv.workflows.opening import open_dataset
+from phv.workflows.patient import learn_patient
 from phv.workflows.summary import summary_text
 from phv.workflows.warm_up import warm_up
-
-
-def writer_of(options: Options) -> Writer:
-    if options.min_fraction:
-        return write_mixtures
-    if options.alleles is not None:
-        return write_given
-    return write_genomic if options.gvcf else write_variants
 
 
 class Analysis(OpenRun):
@@ -49,6 +44,9 @@ class Analysis(OpenRun):
         check_apart(options.outputs)
         super().__init__(options)
         self.tally.by_sample = self.summary is not None
+        if options.normal is not None:
+            self.settings = replace(self.settings, normal=self.people.samples.index(options.normal))
+            self.tally.layout = None  # somatic mutations tell no sex
 
     def open(self, scratch: Scratch) -> None:
         self.dataset, self.regions, self.sites = open_dataset(self.options, scratch)
@@ -66,13 +64,30 @@ class Analysis(OpenRun):
 
     @cached_property
     def learnt(self) -> list[Learnt]:
-        return learn_models(self.dataset, self.runner, self.settings.min_fraction)
+        return learn_models(self.dataset, self.runner, self.settings)
 
     @cached_property
     def models(self) -> tuple[ErrorModel, ...]:
         return tuple(each.model for each in self.learnt)
 
+    @cached_property
+    def patient(self) -> Patient | None:
+        normal = self.settings.normal
+        return None if normal is None else learn_patient(self.dataset, self.models, self.settings, normal)
+
+    @property
+    def writer(self) -> Writer:
+        if self.patient:
+            return partial(write_somatic, self.patient, self.options.min_fraction or 0.0)
+        if self.options.min_fraction:
+            return write_mixtures
+        if self.options.alleles is not None:
+            return write_given
+        return write_genomic if self.options.gvcf else write_variants
+
     def definitions(self) -> str:
+        if self.options.normal is not None:
+            return somatic_definitions(self.people.samples, self.options.normal)
         return PEDIGREE_DEFINITIONS * bool(self.people.families) + (self.genomic_lines() if self.options.gvcf else "")
 
     def genomic_lines(self) -> str:
@@ -101,7 +116,7 @@ class Analysis(OpenRun):
             self.models,
             self.settings,
             finish,
-            writer_of(self.options),
+            self.writer,
             self.options.gvcf,
             keeps_reads,
             tally,
@@ -114,8 +129,10 @@ class Analysis(OpenRun):
             self.tagged.finish(self.options.threads)
         if self.summary:
             span, read_sets = sum(end - start for _, start, end in self.regions), self.dataset.read_sets
+            tumours = self.patient.tumours if self.patient else {}
+            rates = {sample: prior.substitution_rate for sample, prior in tumours.items()}
             self.summary.write(
-                [summary_text(self.people.samples, read_sets, self.learnt, self.tally, span, self.command)]
+                [summary_text(self.people.samples, read_sets, self.learnt, rates, self.tally, span, self.command)]
             )
 
 

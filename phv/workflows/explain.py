@@ -10,7 +10,7 @@ from phv.explain.explanation import Explanation, explain_position
 from phv.io.kinds import PICTURE
 from phv.io.output import Output
 from phv.io.regions import RANGE, suggest
-from phv.workflows.call import Analysis, writer_of
+from phv.workflows.call import Analysis
 
 IMAGE_FORMATS = ("png", "svg")
 MAX_PAINTED_SAMPLES = 6
@@ -30,7 +30,7 @@ def explain(options: Options, sample: str | None) -> Explanation:
         (contig, position, _), models = analysis.regions[0], analysis.models
         tile = analysis.reader.tile_at(contig, position)
         shown = {number: name for number, name in enumerate(dataset.samples) if sample in (None, name)}
-        return explain_position(tile, models, analysis.settings, writer_of(options), position, shown)
+        return explain_position(tile, models, analysis.settings, analysis.writer, position, shown, analysis.patient)
 
 
 def painter(name: str) -> Callable[[Explanation], bytes]:
