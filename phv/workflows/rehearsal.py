@@ -44,7 +44,7 @@ def rehearse(folder: Path) -> None:
     call(family, normal="father")
     call(short, noisy, ploidy=3, min_base_quality=13)
     call(made.reads("short.cram", Sequencing()))
-    call(made.reads("pile.bam", PILE), primers=made.primers())
+    call(made.reads("pile.bam", PILE), primers=made.primers(), haplotag=made.path("tagged.bam"))
     call(made.reads("masked.bam", Sequencing(masked=20)))
     call(made.reads("spliced.bam", Sequencing(is_spliced=True)))
     log_likelihoods(["TACAGGTTAACG"], ["GATTACAGGCTTAACGTCA"])
