@@ -86,7 +86,7 @@ def fit_minors(expected: Expected, priors: Priors, ploidy: int, min_fraction: fl
     snps = (counts[MINORS, 0, SUBSTITUTIONS] + 1) / (counts[SITES, 0, SUBSTITUTIONS] / 3 * priors.snp + 1 / usual)
     # Errors lean to one direction, so the rarer says how many gaps are real.
     found, due = 2 * counts[MINORS, :, :CONTEXTS].min(axis=0).sum(), counts[SITES, 0, :CONTEXTS] @ priors.indel
-    gaps = (found + PRIOR_VARIANTS) / (due + PRIOR_VARIANTS / snps)
+    gaps = (found + PRIOR_VARIANTS) / (due + PRIOR_VARIANTS / max(snps, usual))
     reversions = (fixed[MINOR:].sum() + PRIOR_VARIANTS * usual_reversions) / (fixed.sum() + PRIOR_VARIANTS)
     fractions = minor_snps(expected) + PRIOR_FRACTIONS * fractions
     return np.array([snps, gaps, reversions]), fractions / fractions.sum()

@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
-from itertools import islice
+from itertools import compress, islice
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from phv.error_model.sites import spanning
 from phv.genotyping.locus import Genotyped
 from phv.genotyping.somatic_changes import Change
 from phv.genotyping.somatic_prior import KINDS, SomaticPrior, expected_heterozygotes, fit_somatic_prior
+from phv.reads.trim import counted_parts
 from phv.tiles.dataset import Dataset
 from phv.tiles.sampling import sample_windows
 from phv.tiles.tile_reader import TileReader
@@ -49,10 +50,8 @@ class TumourLearner:
 
     def observe(self, calling: Calling) -> None:
         tile = calling.tile
-        own = (
-            reads for read_set, reads in zip(tile.read_sets, tile.reads, strict=True) if read_set.sample == self.tumour
-        )
-        depths = np.sum([spanning(reads, slice(None), len(tile.reference))[:-1] for reads in own], axis=0)
+        own = compress(tile.reads, (read_set.sample == self.tumour for read_set in tile.read_sets))
+        depths = np.sum([spanning(counted_parts(each), slice(None), len(tile.reference))[:-1] for each in own], axis=0)
         self.bases += int(depths.sum())
         self.heterozygotes += expected_heterozygotes(tile.reference, depths >= CALLABLE_DEPTH, self.priors)
         for locus in calling.loci:
