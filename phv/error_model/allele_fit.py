@@ -37,7 +37,9 @@ def indel_priors(indels: Floats, repeats: Floats, heterozygosity: float) -> Floa
     for part, rules in ((anywhere, anywhere > stutter), (stutter, anywhere <= stutter)):
         due = np.sum(((anywhere + stutter) * repeats)[rules])
         usual += part * (indels[rules].sum() + PRIOR_VARIANTS) / (due + PRIOR_VARIANTS)
-    return np.minimum((indels + PRIOR_INDELS) / (repeats + PRIOR_INDELS / np.minimum(usual, 0.5)), 0.5)
+    # False indels would confirm themselves, so a context's prior falls more readily than it rises.
+    worth = np.where(indels > repeats * usual, PRIOR_INDELS, PRIOR_VARIANTS)
+    return np.minimum((indels + worth) / (repeats + worth / np.minimum(usual, 0.5)), 0.5)
 
 
 def fit_priors(expected: Expected, ploidy: int) -> Priors:
@@ -86,7 +88,7 @@ def fit_minors(expected: Expected, priors: Priors, ploidy: int, min_fraction: fl
     snps = (counts[MINORS, 0, SUBSTITUTIONS] + 1) / (counts[SITES, 0, SUBSTITUTIONS] / 3 * priors.snp + 1 / usual)
     # Errors lean to one direction, so the rarer says how many gaps are real.
     found, due = 2 * counts[MINORS, :, :CONTEXTS].min(axis=0).sum(), counts[SITES, 0, :CONTEXTS] @ priors.indel
-    gaps = (found + PRIOR_VARIANTS) / (due + PRIOR_VARIANTS / max(snps, usual))
+    gaps = (found + PRIOR_VARIANTS) / (due + PRIOR_VARIANTS / np.sqrt(snps * usual))
     reversions = (fixed[MINOR:].sum() + PRIOR_VARIANTS * usual_reversions) / (fixed.sum() + PRIOR_VARIANTS)
     fractions = minor_snps(expected) + PRIOR_FRACTIONS * fractions
     return np.array([snps, gaps, reversions]), fractions / fractions.sum()

@@ -40,6 +40,7 @@ AGAINST = -0.4  # the step of a read that speaks against a conversion
 PAID = 1e8  # the odds at which a haplotype's own reads surely bear out a conversion
 
 MAX_CLUSTERING = 5e7, 10.0  # how much likelier than a variant an error is to bring in more; and one that mimics it
+HIDING_COST = 1.0  # in log likelihood, for each such fragment. Chains of errors could hide a variant in all.
 DERAILED = 0.01  # the chance of a strand's error at a locus where that strand has another
 # No error hides a variant in most reads of both strands, or any allele could be called that no read shows.
 IS_MAJORITY = (PATTERN_OF >= UNRELATED) & (SCALE_OF > STRONG + 1)
@@ -62,6 +63,7 @@ class Workspace(NamedTuple):
     mixed: Floats  # each fragment's likelihood
     steps: Floats  # for the conversion in hand
     fractions: Floats  # by haplotype, the mean of its parts
+    unconverted: Floats  # those before any conversion
     is_present: Flags
     is_real: Flags  # in the genotype, or a minor allele
     is_tried: Flags
@@ -86,6 +88,7 @@ def new_workspace(evidence: Evidence, candidates: Candidates) -> Workspace:
         np.empty((haplotypes, fragments)),
         np.empty(fragments),
         np.empty(fragments),
+        np.empty(haplotypes),
         np.empty(haplotypes),
         np.empty(haplotypes, np.bool_),
         np.empty(haplotypes, np.bool_),
@@ -327,6 +330,18 @@ def convert(evidence: Evidence, work: Workspace, pairs: Ints) -> None:
 
 
 @inline
+def most_hidden(carries: Flags, work: Workspace) -> float:
+    """The most fragments by which conversions take any variant of the genotype under a third of those that it had."""
+    most = 0.0
+    for variant in range(carries.shape[1]):
+        hidden = 0.0
+        for haplotype, fraction in enumerate(work.fractions):
+            hidden += carries[haplotype, variant] * (work.unconverted[haplotype] / 3 - fraction)
+        most = max(most, hidden)
+    return most * len(work.mixed)
+
+
+@inline
 def log_conversions(
     evidence: Evidence, candidates: Candidates, work: Workspace, results: Table, shapes: Singles
 ) -> float:
@@ -339,6 +354,8 @@ def log_conversions(
         work.is_tried[haplotype], work.is_real[haplotype] = False, work.is_present[haplotype]
     work.is_derailed.fill(False)
     rank_targets(evidence, candidates, work, True)
+    for haplotype, fraction in enumerate(work.fractions):
+        work.unconverted[haplotype] = fraction
     for _ in range(len(work.promise)):
         target = int(np.argmax(work.promise))
         if work.promise[target] <= least:
@@ -365,4 +382,4 @@ def log_conversions(
         if own > LIKELY:
             convert(evidence, work, pairs)
             rank_targets(evidence, candidates, work, False)
-    return gain
+    return gain - HIDING_COST * most_hidden(candidates.carries, work)

@@ -13,17 +13,17 @@ from unpack import unpack
 
 from kit.outside_data import REAL_SETS, needs_outside_data
 
-# False and missed calls, on sets that are quick to call and need no mapper. Lower a ceiling when phv improves.
+# The false and missed calls of each group, in sets that are quick to call and need no mapper. One set alone has too few
+# to tell a worse model from an unlucky one. Lower a ceiling when phv improves.
 CEILINGS = {
-    "illumina": {"na12878_illumina_50x": 1, "na12878_novaseq_30x": 1, "na12878_hiseq_chr3": 46},
-    "illumina-parts": {"hg002_hiseqx_80x_1of4": 24, "na12878_novaseq_30x_1of3": 18},
-    "illumina-planted": {"sars2_twist_MT007544": 0, "hap_pao1_illumina_planted": 2},
-    "hifi-r10": {"hg002_hifi_revio": 0, "hg002_ont_r10": 2},
-    "noisy": {"hap_ebola_ont_r9_amplicon": 3, "na12878_pacbio_clr_chr3": 9, "na12878_ont_r9": 77},
-    "noisy-planted": {"hap_highgc_ont_r9_planted": 316},
-    TOGETHER: {"hg002_hiseqx_80x": 88},
+    "illumina": (29, ["na12878_illumina_50x", "na12878_novaseq_30x", "na12878_hiseq_chr3"]),
+    "illumina-parts": (29, ["hg002_hiseqx_80x_1of4", "na12878_novaseq_30x_1of3"]),
+    "illumina-planted": (2, ["sars2_twist_MT007544", "hap_pao1_illumina_planted"]),
+    "hifi-r10": (2, ["hg002_hifi_revio", "hg002_ont_r10"]),
+    "noisy": (76, ["hap_ebola_ont_r9_amplicon", "na12878_pacbio_clr_chr3", "na12878_ont_r9"]),
+    "noisy-planted": (316, ["hap_highgc_ont_r9_planted"]),
+    TOGETHER: (44, ["hg002_hiseqx_80x"]),
 }
-CASES = [(group, name, ceiling) for group, sets in CEILINGS.items() for name, ceiling in sets.items()]
 WHOLE_OF = {part: name for name, parts in PARTS.items() for part in part_names(name, parts)}
 
 
@@ -43,14 +43,18 @@ def lay_out(group, name, folder):
 
 def test_every_real_group_has_a_ceiling():
     assert GROUPS.keys() - CEILINGS.keys() == {"illumina10", "simulated"}
-    assert all(name in GROUPS[group].sets for group, name, _ in CASES)
+    assert all({*names} <= {*GROUPS[group].sets} for group, (_, names) in CEILINGS.items())
 
 
 @needs_outside_data
-@pytest.mark.parametrize(("group", "name", "ceiling"), CASES)
-def test_errors_stay_under_the_ceiling(group, name, ceiling, folder, tmp_path):
-    trial = lay_out(group, name, folder)
-    trial.call(PHV, tmp_path)
-    tallies, mistakes = trial.score(tmp_path)
-    assert total(tallies).truth > 0
-    assert total(tallies).errors <= ceiling, "\n".join(f"{sample or ''} {each}" for sample, each in mistakes)
+@pytest.mark.parametrize("group", CEILINGS)
+def test_errors_stay_under_the_ceiling(group, folder, tmp_path):
+    (ceiling, names), errors, listed = CEILINGS[group], 0, []
+    for name in names:
+        trial = lay_out(group, name, folder)
+        trial.call(PHV, tmp_path)
+        tallies, mistakes = trial.score(tmp_path)
+        assert total(tallies).truth > 0
+        errors += total(tallies).errors
+        listed += [f"{name} {sample or ''} {each}" for sample, each in mistakes]
+    assert errors <= ceiling, "\n".join(listed)

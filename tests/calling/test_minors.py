@@ -1,16 +1,20 @@
 """`--min-fraction`, and haploid sites whose reads are mixed."""
 
+import json
+import math
 import random
 
 import pytest
 
 import phv
 from kit.cohorts import make_cohort
-from kit.running import analyse, phv_call, phv_genotype
+from kit.running import analyse, phv_call, phv_genotype, run_phv
 from kit.sequencers import Misreading, Sequencer, WeakPlaces, without_gaps
 from kit.simulation import Variant, other_base, random_bases, sequence_reads, snp
 from kit.truth import lone_bases
 from kit.writers import write_alignments, write_fasta
+from phv.base.options import Options
+from phv.workflows.explain import explain
 
 GENOME = {"chr1": random_bases(2000)}
 SEQUENCE = GENOME["chr1"]
@@ -233,3 +237,47 @@ def test_long_indels_get_their_fraction_of_the_molecules(tmp_path, is_clipped):
     records = passing(files_of(tmp_path, SEQUENCE, reads), min_fraction=0.01).values()
     fractions = {len(each.alts[0]) - len(each.ref): each.calls[0].allele_fractions[0] for each in records}
     assert fractions == pytest.approx({-70: 0.05, 70: 0.05}, rel=0.2)
+
+
+def test_adjacent_minor_changes_are_one_mnp(tmp_path):
+    old = SEQUENCE[899:902]
+    mnp = Variant("chr1", 900, old, "".join(map(other_base, old)), (1,))
+    (record,) = passing(mixture(tmp_path, ([], 360), ([mnp], 40)), min_fraction=0.03).values()
+    assert (record.position, record.ref, record.alts) == (900, mnp.ref, (mnp.alt,))
+    assert record.calls[0].allele_fractions == pytest.approx([0.1], abs=0.04)
+
+
+def test_a_second_strain_hides_no_variant_and_is_reported(tmp_path):
+    main, second = ([everywhere(at) for at in range(first, 1900, 120)] for first in (100, 160))
+    files = mixture(tmp_path, (main, 170), (second, 30))
+    outcome = phv_call(*files, "--ploidy", 1, "--summary", tmp_path / "summary.json")
+    assert outcome.calls == [f"chr1:{each.position} {each.ref}>{each.alt} 1" for each in main]
+    fraction = json.loads((tmp_path / "summary.json").read_text())["data"]["sample"]["second_strain"]
+    assert fraction == pytest.approx(0.15, abs=0.02)
+    assert f"holds a second strain, in {fraction:.1%} of its reads" in outcome.stderr
+
+
+def test_a_mixed_sample_stays_marked_beside_others(tmp_path):
+    reads = {
+        "pure": sequence_reads(GENOME, [FIXED], 60, paired=False, ploidy=1),
+        "mixed": sequence_reads(GENOME, [FIXED._replace(genotype=(0, 1))], 60, paired=False, seed=1),
+    }
+    bams = [
+        write_alignments(tmp_path / f"{name}.bam", GENOME, own, [f"ID:1\tSM:{name}"]) for name, own in reads.items()
+    ]
+    (record,) = phv_call(write_fasta(tmp_path / "ref.fa", GENOME), *bams, "--ploidy", 1).records
+    *site, keys, pure, mixed = record.split("\t")
+    assert site[6] == "PASS"
+    assert [each.split(":")[keys.split(":").index("FT")] for each in (pure, mixed)] == ["PASS", "Mixed"]
+
+
+def test_explain_takes_the_fraction_and_its_terms_add_up(strains):
+    position = RARE[2].position
+    assert "Not called" in run_phv("explain", *strains, f"chr1:{position}", "--ploidy", 1).lines[0]
+    explanation = explain(
+        Options(str(strains[0]), (str(strains[1]),), regions=(f"chr1:{position}",), ploidy=1, min_fraction=0.02), None
+    )
+    best, second, *_ = explanation.samples[0].genotypes
+    assert explanation.verdict.startswith("Called")
+    assert "as a minor allele of REF" in best.conversions[0]
+    assert sum(second.terms) == pytest.approx(10 * math.log10(second.posterior / best.posterior))

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from kit.drawing import call_drawn, records_drawn
+from kit.simulation import Read, other_base, random_bases
+from kit.tiles import CONTIG, call_reads
 from phv.error_model.learner import Learner
 
 QUALITY_20 = 0.01
@@ -180,3 +182,33 @@ def test_an_allele_only_at_the_ends_of_reads_is_an_artefact():
     assert call_drawn(within) == ["18 C>A 0/1"]
     assert call_drawn(at_ends, artefacts=False) == ["18 C>A 0/1"]
     assert not call_drawn(at_ends)
+
+
+def with_flags(sequence, flags_of_variant, flags_of_rest):
+    """Half of 24 reads have a SNP. Each takes its flags in turn from a list."""
+    changed = sequence[:50] + other_base(sequence[50]) + sequence[51:]
+    return [
+        Read(f"{kind}.{number}", CONTIG, 20, "60M", bases[20:80], "?" * 60, flags[number % len(flags)])
+        for kind, (bases, flags) in enumerate([(changed, flags_of_variant), (sequence, flags_of_rest)])
+        for number in range(12)
+    ]
+
+
+def quality_of(sequence, reads):
+    records = call_reads(sequence, reads, models=[model_with(1e-3)])
+    return max((record.quality for record in records), default=0.0)
+
+
+def test_an_allele_in_one_orientation_of_pairs_is_less_certain():
+    sequence, f1r2, f2r1 = random_bases(100), [0x43, 0x93], [0x53, 0x83]
+    even = quality_of(sequence, with_flags(sequence, f1r2 + f2r1, f1r2 + f2r1))
+    assert quality_of(sequence, with_flags(sequence, f1r2, f2r1)) < even - 20
+
+
+def test_rare_discordant_pairs_count_for_little():
+    sequence, proper, discordant = random_bases(3000), [0x43, 0x53], [0x41, 0x51]
+    others = [
+        Read(f"far.{at}", CONTIG, at, "60M", sequence[at : at + 60], "?" * 60, 0x43) for at in range(200, 2900, 5)
+    ]
+    assert quality_of(sequence, with_flags(sequence, proper, proper) + others) > 30
+    assert quality_of(sequence, with_flags(sequence, discordant, proper) + others) == 0
