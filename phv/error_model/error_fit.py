@@ -89,6 +89,8 @@ def fit_errors(expected: Expected, usual: Floats, has_minors: bool) -> Floats:
     by_pattern, most = chances.reshape(by_pattern.shape), MAX_SATURATED * usual.reshape(by_pattern.shape)
     make_fall(by_pattern[..., STRONG:-1])
     by_pattern[:, UNRELATED:, -1] = np.minimum(by_pattern, most)[:, UNRELATED:, -1]
+    one_strand, both = (by_pattern[SUBSTITUTION_CLASSES:CLASSES, each, STRONG:-1] for each in (FORWARD, UNRELATED))
+    np.maximum(both, one_strand * one_strand.sum(axis=1, keepdims=True), out=both)  # each strand may stutter by itself
     if has_minors:  # nothing else tells an error of both strands from a minor allele
         most += BOTH_PER_ONE_STRAND * by_pattern[:, [FORWARD]]
         by_pattern[:, UNRELATED:] = np.minimum(by_pattern, most)[:, UNRELATED:]
