@@ -16,6 +16,7 @@ CHANGE = np.dtype(
         ("prior", np.float64),  # as a variant; negative until it is needed
         ("rarity", np.float64),  # that over the prior of the commonest change of its class
         ("chance", np.float64),  # of any conversion; negative until it is needed
+        ("log_chance", np.float64),
         ("change_class", np.int32),
         ("is_insertion", np.bool_),
         ("loses", np.bool_),  # it takes a variant away

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phv.base.arrays import Flags, Floats, Ints, Singles, Table
+from phv.base.logspace import dot, log_product, sum_of
 from phv.candidates.haplotypes import Candidates
 from phv.error_model.rate_curves import CLEAN, EXPLANATIONS, MINOR, Curves, add_read, explain, new_curves, reset
 from phv.error_model.site_model import (
@@ -61,6 +62,7 @@ class Workspace(NamedTuple):
     parts: Floats  # by haplotype and fragment, the prior chance of showing it
     mixed: Floats  # each fragment's likelihood
     steps: Floats  # for the conversion in hand
+    spare: Floats  # by fragment
     fractions: Floats  # by haplotype, the mean of its parts
     is_present: Flags
     is_real: Flags  # in the genotype, or a minor allele
@@ -84,6 +86,7 @@ def new_workspace(evidence: Evidence, candidates: Candidates) -> Workspace:
     haplotypes, fragments = evidence.likelihoods.shape
     return Workspace(
         np.empty((haplotypes, fragments)),
+        np.empty(fragments),
         np.empty(fragments),
         np.empty(fragments),
         np.empty(haplotypes),
@@ -122,7 +125,7 @@ def fill_error_priors(priors: Floats, sites: SiteModel, read_set: int, change: A
     """
     own = sites.errors[read_set, change.change_class]
     reversions = sites.errors[read_set, CLASSES + kind_of(change.change_class)]
-    rarity, total = np.sqrt(change.rarity), 0.0
+    rarity = np.sqrt(change.rarity)
     for shape in range(SHAPES):
         pattern = PATTERN_OF[shape]
         mimics = SCALE_OF[shape] > STRONG and not telling >> pattern & 1
@@ -131,9 +134,7 @@ def fill_error_priors(priors: Floats, sites: SiteModel, read_set: int, change: A
             min(rarity, clustering * change.rarity) * own[shape] * (not (change.loses and IS_MAJORITY[shape]))
         )
         priors[shape] += change.is_reversion * REVERTS[shape] * reversions[shape]
-    for shape in range(SHAPES):
-        total += priors[shape]
-    priors[CLEAN] = max(1 - total, 0.01)
+    priors[CLEAN] = max(1 - sum_of(priors[:SHAPES]), 0.01)
 
 
 @inline
@@ -147,10 +148,7 @@ def minor_prior(sites: SiteModel, read_set: int, change: Any) -> float:
 @inline
 def sum_parts(work: Workspace) -> None:
     for haplotype, is_present in enumerate(work.is_present):
-        total = 0.0
-        for row in range(len(work.mixed) * is_present):
-            total += work.parts[haplotype, row]
-        work.fractions[haplotype] = total / len(work.mixed)
+        work.fractions[haplotype] = sum_of(work.parts[haplotype]) / len(work.mixed) if is_present else 0.0
 
 
 @inline
@@ -160,34 +158,36 @@ def log_promise(evidence: Evidence, work: Workspace, source: int, target: int) -
     if change.chance < 0:
         fill_error_priors(work.priors, evidence.sites, deepest, change, (1 << GROUPS) - 1)
         change.chance = 1 - work.priors[CLEAN] + minor_prior(evidence.sites, deepest, change) + 1e-100
-    logged, product = 0.0, change.chance
-    for row, mixed in enumerate(work.mixed):
-        product *= 1 + max(work.parts[source, row] * (fits[target, row] - fits[source, row]) / mixed, 0.0)
-        if product > 1e250:
-            logged, product = logged + np.log(product), 1.0
-    return logged + np.log(product)
+        change.log_chance = np.log(change.chance)
+    parts, old, new = work.parts[source], fits[source], fits[target]
+    for row in range(len(work.mixed)):
+        work.spare[row] = 1 + max(parts[row] * (new[row] - old[row]) / work.mixed[row], 0.0)
+    return change.log_chance + log_product(work.spare)
 
 
 @inline
-def cover(fits: Floats, work: Workspace, source: int, target: int) -> float:
-    """A source's mean part in the reads, weighted by how much they want the target. It may have one strand alone."""
-    total = weights = 1e-100
-    for row, mixed in enumerate(work.mixed):
-        weight = fits[target, row] / (fits[target, row] + mixed)
-        total, weights = total + work.parts[source, row] * weight**4, weights + weight**4
-    return total / weights
+def fill_wants(fits: Floats, work: Workspace) -> float:
+    """How much each fragment wants the haplotype that has these fits. Gives the sum."""
+    for row in range(len(fits)):
+        work.spare[row] = (fits[row] / (fits[row] + work.mixed[row])) ** 4
+    return sum_of(work.spare) + 1e-100
 
 
 @inline
 def rank_targets(evidence: Evidence, candidates: Candidates, work: Workspace, is_first: bool) -> None:
-    """Give each untried haplotype its likeliest source, and its promise."""
-    sum_parts(work)
+    """Give each untried haplotype its likeliest source, and its promise.
+
+    After a conversion a source may have one strand alone, so it counts by its part in the reads that want the target.
+    """
+    if is_first:
+        sum_parts(work)
     for target in range(len(work.sources)):
         source, best = -1, 0.0
+        wanting = 0.0 if is_first or work.is_tried[target] else fill_wants(evidence.likelihoods[target], work)
         for other in range(0 if work.is_tried[target] else len(work.sources)):
             if work.is_present[other] and other != target:
                 prior = change_of(work.changes, candidates, other, target, work.errors).prior
-                prior *= work.fractions[other] if is_first else cover(evidence.likelihoods, work, other, target)
+                prior *= work.fractions[other] if is_first else (dot(work.parts[other], work.spare) + 1e-100) / wanting
                 source, best = (other, prior) if prior > best else (source, best)
         work.sources[target], work.is_tried[target] = source, source < 0
         work.promise[target] = -np.inf if source < 0 else log_promise(evidence, work, source, target)
@@ -275,15 +275,14 @@ def log_conversion(
         first, stop = evidence.borders[read_set], evidence.borders[read_set + 1]
         for row in range(first, stop):
             add_read(work.curves, evidence.fragments[row].groups, work.steps[row])
-        peak, total = explain(work.curves, likelihoods), 1e-300
+        peak = explain(work.curves, likelihoods)
         fill_error_priors(
             work.priors, sites, read_set, change, telling_groups(evidence.fragments[first:stop], work.steps[first:stop])
         )
         for strand in range(2):
             shape = strand * len(SCALES) + STRONG + 1
             work.priors[shape] = max(work.priors[shape], work.is_derailed[read_set, strand] * DERAILED * change.rarity)
-        for index in range(MINOR):
-            total += work.priors[index] * likelihoods[index]
+        total = dot(work.priors, likelihoods) + 1e-300
         gain, clean = gain + peak + np.log(total), clean * work.priors[CLEAN] * likelihoods[CLEAN] / total
         for index in range(len(minors)):
             minors[index] = min(minors[index] * likelihoods[MINOR + index] / total, 1e100)

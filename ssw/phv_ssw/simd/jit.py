@@ -66,10 +66,15 @@ def subroutine(function: Function) -> Function:
     return cast(Function, compiled_once(numba.njit(function, no_cpython_wrapper=True, _nrt=True, **OPTIONS)))
 
 
-def inline(function: Function) -> Function:
+def inline(function: Function, **options: Any) -> Function:
     """A subroutine that melts into its callers. It counts no references, so it cannot make or return arrays."""
-    dispatcher = numba.njit(function, no_cpython_wrapper=True, forceinline=True, _nrt=False, **OPTIONS)
+    dispatcher = numba.njit(function, no_cpython_wrapper=True, forceinline=True, _nrt=False, **OPTIONS, **options)
     return cast(Function, compiled_once(dispatcher))
+
+
+def reduction(function: Function) -> Function:
+    """An inline function whose sums and products may be taken in any order, so that LLVM can vectorise them."""
+    return inline(function, fastmath={"reassoc", "contract"})
 
 
 def macro(function: Function) -> Function:

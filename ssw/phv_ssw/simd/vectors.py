@@ -24,6 +24,7 @@ Vector: TypeAlias = Any  # what kernels annotate a register with
 
 REGISTER_BYTES = 64 if "avx512bw" in cpu_features() else 32 if "avx2" in cpu_features() else 16
 INDEX = ir.IntType(32)
+FLOATS = {types.float32: ir.FloatType(), types.float64: ir.DoubleType()}
 ONE = cgutils.intp_t(1)
 
 
@@ -31,7 +32,7 @@ class VectorType(types.Type):
     def __init__(self, element: Any, lanes: int) -> None:
         self.element, self.lanes = element, lanes
         self.is_float = isinstance(element, types.Float)
-        self.llvm = ir.VectorType(ir.FloatType() if self.is_float else ir.IntType(element.bitwidth), lanes)
+        self.llvm = ir.VectorType(FLOATS[element] if self.is_float else ir.IntType(element.bitwidth), lanes)
         super().__init__(f"{element}x{lanes}")
 
 
