@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phv.base.arrays import Floats, Singles, Table
+from phv.base.logspace import sum_of
 from phv.base.priors import Priors, snp_prior
 from phv.base.repeats import CONTEXTS
 from phv.error_model.model import ErrorModel
@@ -38,14 +39,11 @@ def has_one_strand(site: Any) -> bool:
 @inline
 def fill_joint(joint: Floats, likelihoods: Singles, priors: Floats, fractions: Floats, minor: float) -> float:
     """Of each explanation and the reads; gives their sum. `priors` are those of the shapes, and of CLEAN."""
-    total = 0.0
     for index in range(MINOR):
         joint[index] = (1 - minor) * priors[index] * likelihoods[index]
     for index in range(MINOR, EXPLANATIONS):
         joint[index] = minor * fractions[index - MINOR] * likelihoods[index]
-    for index in range(EXPLANATIONS):
-        total += joint[index]
-    return total
+    return sum_of(joint)
 
 
 @inline
@@ -89,13 +87,11 @@ def expect(
         trust = one_strand if has_one_strand(site) else 1.0
         minor, reversion = trust * min(prior * rates[kind], MAX_MINOR_PRIOR), trust * rates[REVERSION]
         total = fill_joint(absent, own[ABSENT:FIXED], errors[site.change_class], fractions, minor) + 1e-300
-        hom = het = real = 0.0
+        hom, het, real = 0.0, 0.0, sum_of(absent[MINOR:])
         if own[FIXED + SHAPES - 1]:
             hom = prior * per_hom * fill_joint(fixed, own[FIXED:HET], errors[CLASSES + kind], fractions, reversion)
         for index, chance in enumerate(dosages):
             het += prior * chance * own[HET + index]
-        for index in range(MINOR, EXPLANATIONS):
-            real += absent[index]
         total += het + hom
         add_posteriors(expected, site.change_class, absent, 1 / total, site.weight)
         if hom:

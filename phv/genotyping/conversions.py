@@ -148,7 +148,10 @@ def minor_prior(sites: SiteModel, read_set: int, change: Any) -> float:
 @inline
 def sum_parts(work: Workspace) -> None:
     for haplotype, is_present in enumerate(work.is_present):
-        work.fractions[haplotype] = sum_of(work.parts[haplotype]) / len(work.mixed) if is_present else 0.0
+        total = 0.0
+        for row in range(len(work.mixed) * is_present):  # in order, since the last digit decides between equal sources
+            total += work.parts[haplotype, row]
+        work.fractions[haplotype] = total / len(work.mixed)
 
 
 @inline
