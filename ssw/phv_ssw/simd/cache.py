@@ -11,10 +11,11 @@ import pickle
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+from llvmlite.binding import parse_assembly, parse_bitcode
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime.nrt import rtsys
@@ -82,6 +83,23 @@ def read_entry(entry: Path) -> Any:
         return None
 
 
+def parts_of(compiled: Any) -> tuple[Any, ...]:
+    """What to keep of a kernel. Its callees' empty environments would only make numba import their modules."""
+    *parts, environments = compiled._reduce()
+    return *parts, tuple(each for each in environments if each.consts)
+
+
+def rebuilt(context: Any, library: Any, description: Any, *others: Any) -> Any:
+    """A kernel from its parts. Its bitcode is slow to parse, so that waits until a caller is compiled, if ever."""
+    name, kind, (machine_code, bitcode) = library
+    rtsys.initialize(context)  # refreshing the context would import all of numba's compiler
+    context.codegen()._engine._defined_symbols |= {description.llvm_func_name, description.llvm_cpython_wrapper_name}
+    bare = name, kind, (machine_code, parse_assembly("").as_bitcode())
+    compiled = CompileResult._rebuild(context, bare, description, *others)
+    compiled.library._get_module_for_linking = cache(partial(parse_bitcode, bitcode))
+    return compiled
+
+
 def tell_once(topic: str, level: int, message: str) -> None:
     if topic not in told:
         told.add(topic)
@@ -126,8 +144,7 @@ class KernelCache(NullCache):
         for entry in (entry for root in roots() for entry in self.entries(root, signature)):
             try:
                 if parts := read_entry(entry):
-                    rtsys.initialize(context)  # refreshing the context would import all of numba's compiler
-                    return CompileResult._rebuild(context, *parts)
+                    return rebuilt(context, *parts)
             except UnusableEntryError as error:
                 problem = problem or str(error)
         announce_compiling(problem or self.why_absent(signature))
@@ -147,7 +164,7 @@ class KernelCache(NullCache):
         root = writable_root()
         if root is None or compiled.library.has_dynamic_globals:  # addresses mean nothing to another process
             return
-        entry, payload = self.entries(root, signature)[-1], dumps(compiled._reduce())
+        entry, payload = self.entries(root, signature)[-1], dumps(parts_of(compiled))
         remove_stale(root)
         try:
             write_sources(root / self.folder, self.sources)
