@@ -1,10 +1,10 @@
 """A first look at the files: the lengths of their reads decide the read sets and the grid."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -49,25 +49,36 @@ def with_read_sets(
 def survey_lengths(dataset: Dataset, read_sets: int) -> list[bool]:
     """Whether each read set's reads are long, from the first reads at a few positions of each file."""
     lead = np.zeros(read_sets + 1, np.int64)  # of the bases in long reads over the others; UNWANTED counts at the end
+    # Long reads are slow to read, so a file is left once all short reads that may still come could not catch up.
+    safe_lead = LONG_READ * SURVEYED_READS * sum(len(each.read_sets) for each in dataset.inputs)
     with TileReader(dataset) as reader:
         for file, description in enumerate(dataset.inputs):
-            missing = SURVEYED_READS * len(description.read_sets)
-            visit = partial(first_rows, reader, file, missing)
-            for rows in islice(sample_tiles(reader, [file], SHORT_READ_GRID.size, visit), SURVEYED_TILES):
+            for rows in surveyed_rows(reader, file, SURVEYED_READS * len(description.read_sets)):
                 lengths = rows["bases"]
                 np.add.at(lead, rows["read_set"], np.where(lengths > LONG_READ, lengths, -lengths))
-                if (missing := missing - len(rows)) <= 0:
+                if all(lead[read_set] > safe_lead for read_set in description.read_sets):
                     break
     return (lead[:read_sets] > 0).tolist()
 
 
-def first_rows(reader: TileReader, file: int, count: int, contig: str, number: int) -> Rows | None:
-    """The first reads from a tile on, if it has any."""
+def surveyed_rows(reader: TileReader, file: int, count: int) -> Iterator[Rows]:
+    """The first reads from some tiles on: up to `count` from each, until there are so many in all."""
+    tiles, total = sample_tiles(reader, [file], SHORT_READ_GRID.size, partial(rows_from, reader, file)), 0
+    for buffers in islice(tiles, SURVEYED_TILES):
+        left = count
+        for rows in buffers:
+            yield rows[:left]
+            if not (left := max(left - len(rows), 0)):
+                break
+        if (total := total + count - left) >= count:
+            return
+
+
+def rows_from(reader: TileReader, file: int, contig: str, number: int) -> Iterator[Rows] | None:
+    """The reads from a tile on, if it has any."""
     start, end = number * SHORT_READ_GRID.size, (number + 1) * SHORT_READ_GRID.size
-    found = []
-    for (_, rows), _ in reader.raw_reads(file, contig, start):
-        found.append(rows.compress(rows["end"] > start))
-        if sum(map(len, found)) >= count:
-            break
-    rows = np.concatenate(found)[:count] if found else NO_READS.rows
-    return rows if np.any(rows["start"] < end) else None
+    buffers = filter(
+        len, (rows.compress(rows["end"] > start) for (_, rows), _ in reader.raw_reads(file, contig, start))
+    )
+    first = next(buffers, NO_READS.rows)
+    return chain([first], buffers) if np.any(first["start"] < end) else None
