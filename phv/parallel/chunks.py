@@ -1,5 +1,6 @@
 """Cutting the work into chunks of about equal cost, by what the indexes tell."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from operator import attrgetter
@@ -23,6 +24,11 @@ class Run(NamedTuple):
     tiles: range
     regions: list[Region]
     sites: list[GivenSite]  # if there are any, only they are genotyped
+
+    def stretches(self, start: int, end: int) -> list[tuple[int, int]]:
+        """The start and end of each region that overlaps [start, end)."""
+        first = bisect_right(self.regions, start, key=attrgetter("end"))
+        return [each[1:] for each in self.regions[first : bisect_left(self.regions, end, key=attrgetter("start"))]]
 
 
 class Chunk(NamedTuple):

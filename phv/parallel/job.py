@@ -76,7 +76,7 @@ class Job(Generic[Result]):
 
     def call(self, tile: Tile, run: Run, aside: Aside) -> list[Record]:
         """The records in the run's regions."""
-        wanted = [(start, end) for _, start, end in run.regions if start < tile.end and end > tile.start]
+        wanted = run.stretches(tile.start, tile.end)
         if self.gvcf and not any(len(reads.start) for reads in tile.reads):
             return empty_blocks(tile, wanted)
         edges = [edge for stretch in wanted for edge in stretch]

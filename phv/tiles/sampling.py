@@ -9,11 +9,10 @@ import numpy as np
 
 from phv.base.arrays import Flags
 from phv.base.tile import Tile
-from phv.io.alignments.unpack import unpack
 from phv.tiles.grid import LONG_READ_GRID, Grid
 from phv.tiles.targets import find_targets, is_thin, window_at
 from phv.tiles.tile_costs import tile_bytes
-from phv.tiles.tile_reader import NO_READS, TileReader
+from phv.tiles.tile_reader import TileReader
 
 WINDOW, LONG_READ_WINDOW = 16_384, 32_768  # an index finds no smaller ones
 BASES_PER_VISIT, WINDOWS_PER_VISIT = 300_000, 256
@@ -99,9 +98,8 @@ def targets_first(reader: TileReader, grid: Grid, given: set[tuple[str, int]], r
             if (contig, number) not in given:
                 yield window
     if not is_served.all():
-        nothing = unpack(NO_READS, 0)
         for window in rest:  # even those that end up empty, which count towards the caller's limit
-            reads = (nothing if done else own for own, done in zip(window.reads, is_served, strict=True))
+            reads = (reader.no_reads if done else own for own, done in zip(window.reads, is_served, strict=True))
             yield window._replace(reads=tuple(reads))
 
 

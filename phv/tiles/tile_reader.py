@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -147,11 +148,15 @@ class TileReader:
             origin=origin,
             reference=self.reference.codes(contig, origin, gatherer.end),
             read_sets=dataset.read_sets,
-            reads=tuple(self.reads(raw, contig, origin) for raw in raw_reads),
+            reads=tuple(self.reads(raw, contig, origin) if len(raw.rows) else self.no_reads for raw in raw_reads),
             ploidies=dataset.people.ploidies_at(contig, start),
             names=tuple(map(read_names, raw_reads)) if self.with_names else (),
             is_downsampled=gatherer.is_deep,
         )
+
+    @cached_property
+    def no_reads(self) -> Reads:
+        return unpack(NO_READS, 0)
 
     def reads(self, raw: RawReads, contig: str, origin: int) -> Reads:
         reads = unpack(raw, origin)
