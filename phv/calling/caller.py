@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 from phv.base.settings import Settings
 from phv.base.tile import Tile
+from phv.calling.needed import needed_loci, touching
 from phv.calling.refine import refine
 from phv.error_model.model import ErrorModel
 from phv.genotyping.families import genotype_model
 from phv.genotyping.locus import Locus
 from phv.likelihoods.region_reads import RegionReads, gather_reads
+from phv.phasing.reach import Reach
 from phv.phasing.within_tile import FragmentPhases, phase
 from phv.reads.trim import trim_tile
 from phv.scan.scanning import Scan, scan_tile
@@ -27,9 +29,16 @@ class Calling(NamedTuple):
     phases: FragmentPhases
 
 
-def call_tile(tile: Tile, models: Sequence[ErrorModel], settings: Settings) -> Calling:
+def call_tile(
+    tile: Tile, models: Sequence[ErrorModel], settings: Settings, wanted: Sequence[tuple[int, int]] | None = None
+) -> Calling:
+    """If only some stretches of the contig are `wanted`, loci that do not bear on their records may be left out."""
     tile, prior = trim_tile(tile), genotype_model(tile.pedigree, settings.normal)
     scan = scan_tile(tile, models, settings)
     regions = gather_reads(tile, models, scan, settings.max_gap)
-    loci = [locus for number, region in enumerate(regions) if (locus := refine(number, region, settings, prior))]
-    return Calling(tile, models, settings, scan, regions, *phase(loci, tile, settings))
+    reach = Reach.of(regions, tile.first_fragments[-1])
+    stretches = [(start - tile.origin, end - tile.origin) for start, end in wanted or [(0, 1 << 62)]]
+    loci = needed_loci(
+        touching(regions, stretches), lambda number: refine(number, regions[number], settings, prior), reach, settings
+    )
+    return Calling(tile, models, settings, scan, regions, *phase(loci, reach, tile, settings))

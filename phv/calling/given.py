@@ -23,7 +23,7 @@ from phv.genotyping.locus import Genotyped, Locus
 from phv.likelihoods.read_likelihoods import Evidence
 from phv.likelihoods.region_reads import RegionReads, gather_reads
 from phv.likelihoods.sample_reads import SampleReads
-from phv.phasing.within_tile import FragmentPhases, given_phase, is_confident_homozygote, oriented
+from phv.phasing.within_tile import FragmentPhases, given_phase, oriented, takes_phase
 from phv.records.calls import SampleCall, call_site
 from phv.records.records import make_record
 from phv.records.sites import SPANNING, Site
@@ -103,11 +103,7 @@ class Neighbourhood:
 
     def phased(self, sample: int, genotyped: Genotyped, new_set: int) -> Genotyped:
         """Only the loci elsewhere may influence the genotype, or the reads here would count twice."""
-        if (
-            self.samples[sample].ploidy != 2
-            or not self.settings.phasing
-            or is_confident_homozygote(genotyped.posterior)
-        ):
+        if not (self.settings.phasing and takes_phase(genotyped)):
             return genotyped
         numbers = genotyped.evidence.fragments["number"]
         own = np.zeros(len(numbers))

@@ -80,7 +80,8 @@ class Job(Generic[Result]):
         if self.gvcf and not any(len(reads.start) for reads in tile.reads):
             return empty_blocks(tile, wanted)
         edges = [edge for stretch in wanted for edge in stretch]
-        calling = call_tile(tile, self.models, self.settings)
+        needs_all = self.keeps_reads or self.settings.long_phase or run.sites  # these look beyond a record's locus
+        calling = call_tile(tile, self.models, self.settings, None if needs_all else wanted)
         written = write(calling, self.writer)
         if self.keeps_reads:
             aside.sam.extend(sam_lines(calling.tile, realigned_reads(calling, written.phased_positions), wanted))

@@ -4,8 +4,7 @@ An error falls on both haplotypes and a variant on one. So each heterozygous loc
 haplotype each of its fragments came from, and every locus is genotyped again by the odds that the others give.
 """
 
-from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from phv.genotyping.locus import Genotyped, Locus
 from phv.genotyping.posterior import Posterior
 from phv.likelihoods.read_likelihoods import Evidence
 from phv.phasing.linkage import first_chance, link_log_odds
+from phv.phasing.reach import Reach
 from phv_ssw.simd.jit import hot_kernel, inline, kernel
 
 ROUNDS = 2
@@ -113,9 +113,10 @@ def limit_gain(phased: Floats, unphased: Floats, members: Ints, most: float) -> 
         phased[genotype] -= excess * (first != second)
 
 
-def is_confident_homozygote(posterior: Posterior) -> bool:
-    """Whether it leads by more than phase can make up."""
-    return heterozygous_lead(posterior.log_joint, posterior.members) < -MAX_PHASE_GAIN - MIN_CONFIDENT_LOG_ODDS
+def takes_phase(genotyped: Genotyped) -> bool:
+    """Whether it is a diploid, in which no homozygote leads by more than phase can make up."""
+    log_joint, members = genotyped.posterior.log_joint, genotyped.posterior.members
+    return members.shape[1] == 2 and heterozygous_lead(log_joint, members) >= -MAX_PHASE_GAIN - MIN_CONFIDENT_LOG_ODDS
 
 
 def given_phase(unphased: Genotyped, phases: FragmentPhases, own: Floats, artefacts: bool) -> Genotyped:
@@ -138,31 +139,40 @@ def oriented(locus: Genotyped, phases: FragmentPhases, is_joining: bool, new_set
     )
 
 
-def link(loci: Sequence[Genotyped], phases: FragmentPhases, fragments: Sequence[slice]) -> list[Genotyped]:
-    """Orient the heterozygous loci from left to right, with their sample's `fragments` as yet unknown."""
-    for own in fragments:
-        phases.log_odds[own], phases.phase_sets[own] = 0.0, NO_SET
-    return [oriented(locus, phases, True, index) for index, locus in enumerate(loci)]
+def link(loci: Mapping[int, Genotyped], phases: FragmentPhases) -> dict[int, Genotyped]:
+    """Orient the heterozygous loci from left to right."""
+    return {index: oriented(locus, phases, True, index) for index, locus in loci.items()}
 
 
-def phase_sample(
-    unphased: Sequence[Genotyped], phases: FragmentPhases, fragments: Sequence[slice], artefacts: bool
-) -> list[Genotyped]:
-    """A sample's loci, genotyped again and phased."""
-    loci, linked = list(unphased), link(unphased, phases, fragments)
-    pending = uncertain = {index for index, each in enumerate(loci) if not is_confident_homozygote(each.posterior)}
-    for _ in range(ROUNDS):
+def unlink(loci: Iterable[Genotyped], phases: FragmentPhases) -> None:
+    numbers = np.concatenate([locus.evidence.fragments["number"] for locus in loci])
+    phases.log_odds[numbers], phases.phase_sets[numbers] = 0.0, NO_SET
+
+
+def phase_block(unphased: Mapping[int, Genotyped], phases: FragmentPhases, artefacts: bool) -> dict[int, Genotyped]:
+    """A block's loci, genotyped again and phased."""
+    loci, linked, pending = dict(unphased), link(unphased, phases), set(unphased)
+    for _ in range(ROUNDS if len(loci) > 1 else 0):
         for index in pending:
             loci[index] = given_phase(unphased[index], phases, linked[index].phase_log_odds, artefacts)
         changed = [index for index in pending if loci[index].posterior.called != linked[index].posterior.called]
         if not changed:
             break
-        linked = link(loci, phases, fragments)
-        pending = uncertain.intersection(near for index in changed for near in range(index - NEAR, index + NEAR + 1))
-    return [
-        Genotyped(*each[:2], own.phase_set, own.swapped, own.phase_log_odds)
-        for each, own in zip(loci, linked, strict=True)
-    ]
+        unlink(loci.values(), phases)
+        linked = link(loci, phases)
+        pending = loci.keys() & (near for index in changed for near in range(index - NEAR, index + NEAR + 1))
+    return {index: Genotyped(*loci[index][:2], *own[2:]) for index, own in linked.items()}
+
+
+def blocks_of(loci: Sequence[Locus], sample: int, reach: Reach) -> list[dict[int, Genotyped]]:
+    """A sample's loci that take phase, by their index, in blocks that share no fragment and so are independent."""
+    blocks, last = list[dict[int, Genotyped]](), -1
+    for index, locus in enumerate(loci):
+        if (own := locus.samples.get(sample)) and takes_phase(own):
+            if locus.region > last:
+                blocks.append({})
+            blocks[-1][index], last = own, reach.lasts[locus.region]
+    return blocks
 
 
 def with_absence(before: Mapping[int, Genotyped], after: dict[int, Genotyped]) -> dict[int, Genotyped]:
@@ -179,18 +189,13 @@ def with_absence(before: Mapping[int, Genotyped], after: dict[int, Genotyped]) -
     return {sample: own._replace(posterior=updated(own.posterior)) for sample, own in after.items()}
 
 
-def phase(loci: Sequence[Locus], tile: Tile, settings: Settings) -> tuple[list[Locus], FragmentPhases]:
+def phase(loci: Sequence[Locus], reach: Reach, tile: Tile, settings: Settings) -> tuple[list[Locus], FragmentPhases]:
     """The loci with every diploid sample phased, and what they tell of the tile's fragments."""
-    samples, borders = [dict(locus.samples) for locus in loci], tile.first_fragments
-    phases = FragmentPhases(np.zeros(borders[-1]), np.full(borders[-1], NO_SET))
-    fragments: dict[int, list[slice]] = {}
-    for read_set, own in zip(tile.read_sets, pairwise(borders), strict=True):
-        fragments.setdefault(read_set.sample, []).append(slice(*own))
-    for sample in fragments:
-        if tile.ploidies[sample] == 2 and settings.phasing:
-            having = [each for each in samples if sample in each]
-            phased = phase_sample([each[sample] for each in having], phases, fragments[sample], settings.artefacts)
-            for each, genotyped in zip(having, phased, strict=True):
-                each[sample] = genotyped
+    samples, fragments = [dict(locus.samples) for locus in loci], tile.first_fragments[-1]
+    phases = FragmentPhases(np.zeros(fragments), np.full(fragments, NO_SET))
+    for sample in range(len(tile.ploidies) if settings.phasing else 0):
+        for block in blocks_of(loci, sample, reach):
+            for index, genotyped in phase_block(block, phases, settings.artefacts).items():
+                samples[index][sample] = genotyped
     pairs = zip(loci, samples, strict=True)
     return [locus._replace(samples=with_absence(locus.samples, own)) for locus, own in pairs], phases

@@ -1,0 +1,37 @@
+"""Refining only what some stretches of a tile need: the regions that touch them, and those that phase these."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Sequence
+
+from phv.base.settings import Settings
+from phv.genotyping.locus import Locus
+from phv.likelihoods.region_reads import RegionReads
+from phv.phasing.reach import Reach
+from phv.phasing.within_tile import takes_phase
+
+
+def touching(regions: Sequence[RegionReads], stretches: Sequence[tuple[int, int]]) -> list[int]:
+    """The regions whose haplotypes overlap one of the stretches, which are in order and apart."""
+    ends = [end for _, end in stretches]
+    return [
+        number
+        for number, region in enumerate(regions)
+        if (first := bisect_right(ends, region.origin)) < len(ends)
+        and stretches[first][0] < region.origin + len(region.reference)
+    ]
+
+
+def needed_loci(
+    wanted: Iterable[int], locus_at: Callable[[int], Locus | None], reach: Reach, settings: Settings
+) -> list[Locus]:
+    """Those of the wanted regions, and all that bear on their phase. Somatic alleles ask for it at any locus."""
+    pending, loci = set(wanted), []
+    unseen = set(range(len(reach.lasts))) - pending
+    while pending:
+        if locus := locus_at(pending.pop()):
+            loci.append(locus)
+            near = unseen.intersection(reach.around(locus.region)) if unseen and settings.phasing else set()
+            if near and (settings.normal is not None or any(map(takes_phase, locus.samples.values()))):
+                pending |= near
+                unseen -= near
+    return sorted(loci, key=lambda locus: locus.region)
