@@ -7,14 +7,15 @@ from typing import Any
 import click
 
 from phv.base.options import BUILD_NAMES, HIGHEST_FRACTION, LIMITS, LOWEST_FRACTION, MAX_PLOIDY, ConsensusOptions
+from phv.base.settings import MAX_INDEL, Settings
 
 
-def number_option(*flags: str, help: str) -> Any:
+def number_option(*flags: str, help: str, usual: str = "") -> Any:
     name = flags[-1].removeprefix("--").replace("-", "_")
     low, high = LIMITS[name]
     default = getattr(ConsensusOptions, name)
     return click.option(
-        *flags, type=int, default=default, metavar="N", help=f"{help}  [{low} to {high}; default: {default}]"
+        *flags, type=int, default=default, metavar="N", help=f"{help}  [{low} to {high}; default: {usual or default}]"
     )
 
 
@@ -79,7 +80,12 @@ calling_options = together(
         f"[1 to {MAX_PLOIDY}, {' or '.join(BUILD_NAMES)}; default: {ConsensusOptions.ploidy}]",
     ),
     click.option("--primers", metavar="BED", help="Ignore the bases of these amplicon primers."),
-    number_option("-s", "--max-indel", help="The longest indel to look for."),
+    number_option(
+        "-s",
+        "--max-indel",
+        help="The longest indel to call.",
+        usual=f"{Settings.max_indel}, or {MAX_INDEL} with long reads",
+    ),
     number_option("--min-mapq", help="Ignore reads of lower mapping quality."),
     number_option("--min-base-quality", help="Ignore bases of lower quality."),
 )

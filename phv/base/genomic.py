@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phv.base.arrays import Floats, Ints
-from phv.base.records import Call
+from phv.base.records import Call, Unresolved
 
 
 class Variant(NamedTuple):
@@ -63,6 +63,7 @@ class SiteErrors(NamedTuple):
 class Genomic(NamedTuple):
     entries: list[Entry]
     blocks: Blocks
+    unresolved: list[Unresolved]
 
 
 def trimmed(start: int, ref: str, alt: str) -> Variant:

@@ -40,6 +40,8 @@ class RunOptions:
     def __post_init__(self) -> None:
         for name, (low, high) in LIMITS.items():
             value = getattr(self, name, low)
+            if value is None and name == "max_indel":
+                continue
             if not hasattr(value, "__index__") or not low <= value <= high:
                 raise PhvError(f"--{name.replace('_', '-')} must be a whole number from {low} to {high}, not {value!r}")
         if self.scheduler is not None and self.threads > 1:
@@ -76,7 +78,7 @@ class Options(RunOptions):
     sample_name: str | None = None
     ploidy: int | str = 2
     primers: str | None = None
-    max_indel: int = Settings.max_indel
+    max_indel: int | None = None  # by the length of the reads
     min_mapq: int = 1
     min_base_quality: int = 0
     gvcf: bool = False
@@ -118,7 +120,7 @@ class Options(RunOptions):
 
     @property
     def settings(self) -> Settings:
-        return Settings(int(self.max_indel), self.min_fraction, self.long_phase or self.haplotag is not None)
+        return Settings(min_fraction=self.min_fraction, long_phase=self.long_phase or self.haplotag is not None)
 
     @property
     def own_files(self) -> tuple[str | None, ...]:
@@ -139,7 +141,7 @@ class ConsensusOptions(Options):
 
     @property
     def settings(self) -> Settings:
-        return Settings(int(self.max_indel), min_depth=int(self.min_depth))
+        return Settings(min_depth=int(self.min_depth))
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 UNSEEN = "<NON_REF>"  # the last ALT of each record of a genomic VCF
+UNRESOLVED = "Unresolved"  # the FILTER of an allele that could not be spelt, and of the calls that it overlaps
+SYMBOLIC = DELETED, INSERTED, BREAKEND = "<DEL>", "<INS>", "<BND>"  # the ALT of such an allele
 
 
 class Details(NamedTuple):
@@ -52,7 +54,7 @@ class Record(NamedTuple):
     ref: str
     alts: tuple[str, ...]
     quality: float  # QUAL: the phred-scaled posterior that no sample has any of `alts`
-    filter: str  # "PASS", "LowQual" or "Mixed"; "." for a reference block
+    filter: str  # "PASS", "LowQual", "Mixed" or "Unresolved"; "." for a reference block
     mapping_quality: float  # MQ: the root mean square over the reads
     calls: tuple[Call, ...]  # in the order of the samples
     end: int | None = None  # END: the last base of a reference block; None for a site
@@ -61,6 +63,11 @@ class Record(NamedTuple):
     quality_by_depth: float | None = None  # QD; None if no sample has an ALT allele
     mapq_rank_sum: float | None = None  # MQRankSum; None if no sample has both REF and ALT
     position_rank_sum: float | None = None  # ReadPosRankSum; likewise
+
+    @property
+    def is_symbolic(self) -> bool:
+        """Whether it stands for an allele that could not be spelt."""
+        return self.filter == UNRESOLVED and self.alts[0] in SYMBOLIC
 
 
 class Consensus(NamedTuple):
@@ -72,6 +79,21 @@ class Consensus(NamedTuple):
     end: int  # the last base
     sequence: str
     variants: int  # that were applied
+
+
+class Unresolved(NamedTuple):
+    """An allele that one sample's reads show, and that could not be spelt. Internal."""
+
+    start: int  # of its REF, counted from 0: the base before it
+    ref: str
+    kind: str  # its symbolic ALT
+    sample: int
+    forward_depths: tuple[int, ...]  # the reads that lack it, and those that show it
+    reverse_depths: tuple[int, ...]
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.ref)
 
 
 class GivenSite(NamedTuple):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import ceil
 
-MAX_INDEL = 500  # an active region, with its flanks, must fit in the halo of a tile
+MAX_INDEL = 1000  # and the default with long reads; an active region's work grows as the square of its length
 MIN_QUALITY = 1.0  # a site that is variant one time in five; less likely ones are not written
 PASS_QUALITY = 4.0  # a little over even odds, since a wrong genotype is both a false and a missed call
 MIN_MIXED_FRACTION = 0.25  # of a haploid sample's rarer allele; with less, the other has a clear majority
@@ -11,6 +11,11 @@ MAX_DEPTH = 250  # to which a read set is downsampled
 ALLELE_READS = 100  # that a minor allele of the lowest fraction keeps, which gives that fraction to a tenth
 DEEPEST = 30_000
 GQ_BANDS = (1, 5, 8, 10, 14, 17, 20, 30, 40, 50, 60)  # a reference block ends where GQ crosses one of these
+
+
+def longest_gap(indel: int) -> int:
+    """Errors lengthen an indel in some of its reads."""
+    return indel + indel // 4 + 10
 
 
 @dataclass(frozen=True)
@@ -34,5 +39,5 @@ class Settings:
 
     @property
     def max_gap(self) -> int:
-        """The longest gap that is followed. Errors lengthen an indel, and one too long must not pass for less."""
-        return self.max_indel + self.max_indel // 4 + 10
+        """The longest gap that is followed, so that an indel which is too long does not pass for less."""
+        return longest_gap(self.max_indel)

@@ -16,6 +16,7 @@ class ReadSet(NamedTuple):
     sample: int
     name: str
     kind: str = ""  # shared by the read sets of one platform and class of length
+    is_long: bool = False
 
 
 class Tile(NamedTuple):

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from phv.base.records import Unresolved
 from phv.base.settings import Settings
 from phv.base.tile import Tile
 from phv.calling.refine import refine
+from phv.calling.unresolved import find_unresolved
 from phv.error_model.model import ErrorModel
 from phv.genotyping.families import genotype_model
 from phv.genotyping.locus import Locus
@@ -25,6 +27,7 @@ class Calling(NamedTuple):
     regions: list[RegionReads]
     loci: list[Locus]
     phases: FragmentPhases
+    unresolved: list[Unresolved]
 
 
 def call_tile(tile: Tile, models: Sequence[ErrorModel], settings: Settings) -> Calling:
@@ -32,4 +35,5 @@ def call_tile(tile: Tile, models: Sequence[ErrorModel], settings: Settings) -> C
     scan = scan_tile(tile, models, settings)
     regions = gather_reads(tile, models, scan, settings.max_gap)
     loci = [locus for number, region in enumerate(regions) if (locus := refine(number, region, settings, prior))]
-    return Calling(tile, models, settings, scan, regions, *phase(loci, tile, settings))
+    loci, phases = phase(loci, tile, settings)
+    return Calling(tile, models, settings, scan, regions, loci, phases, find_unresolved(tile, scan, loci, settings))

@@ -27,6 +27,8 @@ from phv.phasing.within_tile import FragmentPhases, given_phase, is_confident_ho
 from phv.records.calls import SampleCall, call_site
 from phv.records.records import make_record
 from phv.records.sites import Site
+from phv.records.unresolved import allowing_for
+from phv.scan.clipped_ends import WORD
 
 KNOWN_PRIOR = 0.02  # an allele that someone has seen is far likelier than one that nobody has
 
@@ -128,6 +130,12 @@ def given_record(site: GivenSite, calls: dict[int, SampleCall], is_bounded: bool
     )
 
 
+def has_long_allele(record: Record, sample: int) -> bool:
+    """One that is given can resolve what the reads alone could not spell."""
+    alts = (record.alts[each - 1] for each in record.calls[sample].genotype if each)
+    return any(max(len(record.ref), len(alt)) > WORD for alt in alts)
+
+
 def write_given(calling: Calling) -> Iterator[Record]:
     """One record for each of the given sites that lie in the tile."""
     tile, models, settings, given = calling.tile, calling.models, calling.settings, calling.tile.given
@@ -142,4 +150,7 @@ def write_given(calling: Calling) -> Iterator[Record]:
             for number, edits in placed[placing].items():
                 calls = neighbourhood.calls(number, sites[number], edits, tile) if region.samples else {}
                 records[number] = given_record(sites[number], calls, any(each.is_bounded for each in near), tile)
-    return (records.get(number) or given_record(site, {}, False, tile) for number, site in enumerate(sites))
+    for number, site in enumerate(sites):
+        record = records.get(number) or given_record(site, {}, False, tile)
+        others = [each for each in calling.unresolved if not has_long_allele(record, each.sample)]
+        yield from allowing_for([record], others, tile.ploidies, adds_alleles=False)

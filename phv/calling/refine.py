@@ -15,7 +15,7 @@ from phv.base.edits import Edit, spell
 from phv.base.settings import MAX_DEPTH, Settings
 from phv.calling.budget import TRAINING, Budget
 from phv.candidates.haplotypes import Haplotype, Haplotypes, crossed
-from phv.candidates.propose import propose, stutters
+from phv.candidates.propose import polish, propose, stutters
 from phv.genotyping.genotype_likelihoods import FINALISTS, genotype_likelihoods
 from phv.genotyping.genotypes import most_needed
 from phv.genotyping.locus import Genotyped, Locus
@@ -25,8 +25,10 @@ from phv.hmm.lanes import UNSHIFTED
 from phv.likelihoods.read_likelihoods import Evidence
 from phv.likelihoods.region_reads import RegionReads
 from phv.likelihoods.sample_reads import SampleReads
+from phv.scan.structural import STRUCTURAL
 
 MAX_ROUNDS = 10
+MAX_POLISHES = 6
 MAX_TOGGLED = 8  # variants of a genotype that are each tried on and off its haplotypes
 MAX_PLAIN = 5  # more substitutions on a haplotype may hide a gap
 MIN_SUPPORT = 6  # on each haplotype, with which a substitution needs no trying
@@ -69,6 +71,7 @@ class Refinement:
 
     def __init__(self, number: int, region: RegionReads, samples: dict[int, SampleReads], settings: Settings) -> None:
         self.number, self.origin, self.samples, self.settings = number, region.origin, samples, settings
+        self.polished: set[bytes] = set()
         self.explored: set[tuple[SampleReads, bytes]] = set()
         start, end = region.region.interval
         interval = start - self.origin, end - self.origin
@@ -121,6 +124,10 @@ class Refinement:
         members = genotyped.posterior.members[genotyped.posterior.called]
         copies = members.tolist()
         best = {index: haplotypes[index] for index in copies}
+        if self.settings.refinement and sum(
+            self.polish(sample, each, genotyped, index) for index, each in best.items()
+        ):
+            return
         for index, haplotype in best.items():
             if self.settings.refinement and not is_plain and (sample, haplotype.sequence) not in self.explored:
                 weights = read_weights(sample.segments, genotyped.evidence, members, index)
@@ -131,10 +138,27 @@ class Refinement:
                     self.stutter(sample, haplotype)
         near = self.recombinations(list(best.values()), haplotypes, genotyped.evidence, members)
         if shown := [haplotypes[each] for each in genotyped.posterior.converted]:
-            near = chain(near, apart_from_errors(list(best.values()), shown))
+            near = chain(near, apart_from_errors(list(best.values()), shown), joined_errors(shown))
         if self.minors:
             near = chain(near, self.minor_recombinations(haplotypes, genotyped))
         self.offer(spell(self.haplotypes[0].sequence, variants) for variants in near)
+
+    def polish(self, sample: SampleReads, haplotype: Haplotype, genotyped: Genotyped, index: int) -> bool:
+        """Mend a long insertion that has the errors of one read. They are too many to be tried one by one."""
+        if haplotype.shifts[1] - haplotype.shifts[0] < STRUCTURAL or haplotype.sequence in self.polished:
+            return False
+        members, known = genotyped.posterior.members[genotyped.posterior.called], len(self.haplotypes)
+        parts = sample.by_read_set(read_weights(sample.segments, genotyped.evidence, members, index))
+        read_set, batches, weights = max(parts, key=lambda part: part[2].sum() / part[0].model.noise)
+        for _ in range(MAX_POLISHES):
+            self.polished.add(haplotype.sequence)
+            interval, rounds = self.interval_on(haplotype), self.settings.training_rounds
+            sequence = polish(haplotype, interval, batches, weights, read_set.model, rounds)
+            if sequence in self.polished or not (better := self.haplotypes.described(sequence)):
+                break
+            haplotype = better
+        self.haplotypes.offer([haplotype.sequence], lambda _: True)
+        return len(self.haplotypes) > known
 
     def recombinations(
         self, best: list[Haplotype], candidates: list[Haplotype], evidence: Evidence, members: Ints
@@ -182,9 +206,8 @@ class Refinement:
     def train(self, sample: SampleReads, backbone: Haplotype, weights: Singles) -> None:
         """Offer its stutter alleles and what training on it finds, given a weight for each of the sample's segments."""
         self.stutter(sample, backbone)
-        interval, rounds, first = self.interval_on(backbone), self.settings.training_rounds, 0
-        for read_set, batches in zip(sample.read_sets, sample.batches, strict=True):
-            own, first = weights[first : first + len(read_set.segments)], first + len(read_set.segments)
+        interval, rounds = self.interval_on(backbone), self.settings.training_rounds
+        for read_set, batches, own in sample.by_read_set(weights):
             if read_set.has_signal and self.budget.affords(TRAINING):
                 self.offer(propose(backbone, interval, batches, own, read_set.model, rounds))
 
@@ -206,6 +229,12 @@ def apart_from_errors(best: list[Haplotype], errors: list[Haplotype]) -> Iterato
     for error, host in product(errors, best):
         if len(own := {*error.variants} - {*host.variants}) > 1:
             yield from (crossed(host.variants, [variant]) for variant in sorted(own))
+
+
+def joined_errors(errors: list[Haplotype]) -> Iterator[Iterable[Edit]]:
+    """A long gap and a change beside it each fit their reads only in part, and so may both be taken for errors."""
+    gapped = [each for each in errors if each.shifts[1] - each.shifts[0] >= VERY_LONG_GAP]
+    return (crossed(other.variants, gap.variants) for gap, other in product(gapped[:1], errors))
 
 
 def finalists(locus: Locus) -> list[Haplotype]:

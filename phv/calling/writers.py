@@ -1,16 +1,18 @@
 """From a tile's calling to its records. Each kind of output has a writer."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from operator import attrgetter
 from typing import NamedTuple
 
-from phv.base.records import Record
+from phv.base.records import UNSEEN, Record
 from phv.calling.caller import Calling
 from phv.genotyping.locus import Locus
 from phv.phasing.phase_sets import Positions, positions_of, with_named_sets, with_own_sets
 from phv.records.gvcf import genomic_records
 from phv.records.mixtures import mixture_records
 from phv.records.records import site_records
+from phv.records.unresolved import allowing_for, unresolved_records
 
 Writer = Callable[[Calling], Iterable[Record]]
 
@@ -26,21 +28,33 @@ def phased_loci(calling: Calling) -> list[Locus]:
     )
 
 
+def with_unresolved(
+    records: Iterable[Record], calling: Calling, adds_alleles: bool = True, further: tuple[str, ...] = ()
+) -> Iterator[Record]:
+    tile, alleles = calling.tile, calling.unresolved
+    own = [each for each in alleles if tile.start <= each.start < tile.end]
+    yield from unresolved_records(own, tile.contig, tile.ploidies, further)
+    yield from allowing_for(records, alleles, tile.ploidies, adds_alleles)
+
+
 def write_variants(calling: Calling) -> Iterable[Record]:
-    for locus in phased_loci(calling):
-        yield from site_records(locus, calling.tile, calling.settings.max_indel)
+    tile, max_indel = calling.tile, calling.settings.max_indel
+    return with_unresolved(chain(*(site_records(locus, tile, max_indel) for locus in phased_loci(calling))), calling)
 
 
 def write_genomic(calling: Calling) -> Iterable[Record]:
-    for locus in phased_loci(calling):
-        yield from genomic_records(locus, calling.tile, calling.settings.max_indel)
+    tile, max_indel = calling.tile, calling.settings.max_indel
+    records = chain(*(genomic_records(locus, tile, max_indel) for locus in phased_loci(calling)))
+    return with_unresolved(records, calling, further=(UNSEEN,))
 
 
 def write_mixtures(calling: Calling) -> Iterable[Record]:
-    settings = calling.settings
-    for locus in calling.loci:
-        region = calling.regions[locus.region].region
-        yield from mixture_records(locus, region, calling.tile, settings.max_indel, settings.min_fraction or 0.0)
+    tile, max_indel, min_fraction = calling.tile, calling.settings.max_indel, calling.settings.min_fraction or 0.0
+    records = (
+        mixture_records(locus, calling.regions[locus.region].region, tile, max_indel, min_fraction)
+        for locus in calling.loci
+    )
+    return with_unresolved(chain(*records), calling, adds_alleles=False)
 
 
 def write(calling: Calling, writer: Writer = write_variants) -> Written:

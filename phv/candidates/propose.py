@@ -30,6 +30,7 @@ MAX_CHANGES = 62  # as many as a bit set holds
 MAX_SINGLES, MAX_LINKED = 10, 4  # the haplotypes that one training may offer
 MIN_EXPECTED = 0.5  # reads that truly have a change
 MIN_FRACTION = 0.08  # of the reads, for a substitution: under one copy in eight
+MAJORITY = 0.5
 MIN_GAP_SCORE = -9.0  # log posterior odds, which need be no more than rough
 MIN_LINKED_SCORE = -5.0  # a gap that scores less is likely the error of a read, and would spoil the set that it links
 MIN_LINKING_READS = 4.0  # that link changes confidently
@@ -118,6 +119,7 @@ def find_changes(
     weights: Singles,
     model: ErrorModel,
     rounds: int,
+    min_fraction: float,
 ) -> tuple[Floats, Bytes, Ints]:
     """The changes, their bases, and a bit set of them for each read.
 
@@ -134,7 +136,7 @@ def find_changes(
         is_substitution = change.stop - change.first == change.end - change.start
         if interval[0] + is_substitution <= change.end and change.start < interval[1] and count < MAX_CHANGES:
             score = score_change(change, findings.bases[change.first : change.stop], backbone, counts, model)
-            if score > -np.inf:
+            if score > -np.inf and change.support >= min_fraction * depth_at(change, counts):
                 row, bits[index] = kept[count], 1 << count
                 row[0], row[1], row[2], row[3] = change.start, change.end, change.first, change.stop
                 row[4], row[5] = score, change.support / depth_at(change, counts)
@@ -161,7 +163,7 @@ def combinations(scores: list[float], fractions: list[float], sets: Ints, weight
     # It is tried only if it might be the second haplotype, since the backbone is rarer still.
     enough = min(MIN_LINKING_READS, linked.get(0, 0.0) + MIN_EXPECTED)
     together = [members for members in commonest if linked[members] >= enough or members & ~confident]
-    consensus = sum(1 << index for index, fraction in enumerate(fractions) if fraction > 0.5)
+    consensus = sum(1 << index for index, fraction in enumerate(fractions) if fraction > MAJORITY)
     ranked = (1 << index for index in sorted(range(len(scores)), key=scores.__getitem__, reverse=True))
     return [*together, consensus, *[single for single in ranked if not single & confident][:MAX_SINGLES]]
 
@@ -174,16 +176,25 @@ def stutters(backbone: Haplotype, interval: tuple[int, int], model: ErrorModel) 
         yield sequence[: start + unit] + sequence[start:]
 
 
+def edits_of(table: Floats, bases: Bytes) -> list[Edit]:
+    rows = table[:, :4].astype(np.int64).tolist()
+    return [Edit(start, end, bases[first:stop].tobytes()) for start, end, first, stop in rows]
+
+
+def polish(
+    backbone: Haplotype, interval: tuple[int, int], batches: Batches, weights: Singles, model: ErrorModel, rounds: int
+) -> bytes:
+    """A backbone with the changes that most of its reads have."""
+    table, bases, _ = find_changes(backbone.codes, backbone.shifts, interval, batches, weights, model, rounds, MAJORITY)
+    return spell(backbone.sequence, edits_of(table, bases))
+
+
 def propose(
     backbone: Haplotype, interval: tuple[int, int], batches: Batches, weights: Singles, model: ErrorModel, rounds: int
 ) -> Iterator[bytes]:
     """The haplotypes that training on a backbone suggests."""
-    table, bases, sets = find_changes(backbone.codes, backbone.shifts, interval, batches, weights, model, rounds)
-    sequence = backbone.sequence
-    changes = [
-        Edit(int(start), int(end), bases[int(first) : int(stop)].tobytes())
-        for start, end, first, stop, _, _ in table.tolist()
-    ]
+    table, bases, sets = find_changes(backbone.codes, backbone.shifts, interval, batches, weights, model, rounds, 0.0)
+    sequence, changes = backbone.sequence, edits_of(table, bases)
     if len(changes) > 1:
         for members in dict.fromkeys(combinations(table[:, 4].tolist(), table[:, 5].tolist(), sets, weights)):
             yield spell(sequence, [change for index, change in enumerate(changes) if members >> index & 1])

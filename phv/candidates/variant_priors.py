@@ -21,6 +21,7 @@ Costs = NDArray[np.int32]  # by cell, and by the kind of step that reached it
 MNP_ODDS = 0.01  # that a change takes in the next base too, whatever it becomes
 COMPLEX_ODDS = 0.02  # that an indel also changes bases
 STUTTER_EXTENSION = 0.5  # that a tandem repeat changes by a further unit
+LONG_CHANGE = 8  # bases
 MAX_SPELLINGS = 40  # a new sequence that reads spelt is charged only for the few that they could have spelt instead
 
 
@@ -39,22 +40,40 @@ def gap_prior(priors: Priors, context: int, size: int, unit: int) -> float:
 
 
 @inline
+def beyond_errors(size: int) -> float:
+    """How much rarer than its prior says a long change is among errors, whose lengths fall off faster."""
+    return max(size / LONG_CHANGE, 1.0) ** 3
+
+
+@inline
+def replaced_bases(old: Bytes, new: Bytes) -> int:
+    """0 if most are the same, as in a read from a paralog."""
+    changed = 0
+    for index in range(min(len(old), len(new))):
+        changed += old[index] != new[index]
+    return changed * (2 * changed > min(len(old), len(new)))
+
+
+@inline
 def variant_prior(priors: Priors, reference: Bytes, start: int, end: int, new: Bytes) -> tuple[float, float, int, int]:
-    """A variant's prior, that of the commonest change of its class, the class, and how far right it can slide."""
+    """A variant's prior, what that is divided by for its rarity as an error, its class, and how far it can slide."""
     old = reference[start:end]
     if len(old) == len(new):
         left, right = reference[max(start - 1, 0)], reference[min(start + 1, len(reference) - 1)]
         snp, further = snp_prior(priors, old[0] ^ new[0]), MNP_ODDS * 0.2 ** (len(old) - 2) if len(old) > 1 else 1.0
-        return snp * further, snp, substitution_class(left, old[0], right, new[0]), end
+        commonest = snp * beyond_errors(replaced_bases(old, new))
+        return snp * further, commonest, substitution_class(left, old[0], right, new[0]), end
     size, direction = abs(len(old) - len(new)), LONGER if len(new) > len(old) else SHORTER
     if len(old) and len(new):
         prior = gap_prior(priors, PLAIN, size, 1) * COMPLEX_ODDS * 0.2 ** (min(len(old), len(new)) - 1)
-        return prior, gap_prior(priors, PLAIN, 1, 1), gap_class(direction, PLAIN), end
+        commonest = gap_prior(priors, PLAIN, 1, 1) * beyond_errors(max(size, replaced_bases(old, new)))
+        return prior, commonest, gap_class(direction, PLAIN), end
     gap = old if len(old) else new
     left, right = gap_extent(reference, start, gap)
     unit = unit_of(gap)
     context, spellings = context_of(unit, right - left), min(4 * size, MAX_SPELLINGS) if len(new) > right - left else 1
     commonest = gap_prior(priors, context, 1 if context == PLAIN else unit, unit)
+    commonest *= beyond_errors(size if context == PLAIN else size // unit)
     return gap_prior(priors, context, size, unit) / spellings, commonest, gap_class(direction, context), right
 
 

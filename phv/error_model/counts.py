@@ -8,13 +8,14 @@ import numpy as np
 from phv.base.arrays import Bytes, N, Table
 from phv.base.motifs import LONGER, SHORTER, end_bin, grade_of, motif_of, run_around
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
-from phv.base.repeats import find_repeats
+from phv.base.repeats import PLAIN, find_repeats
 from phv.error_model.sites import CELLS, CHANGED_READ, SITE, Sites, list_sites
 from phv.reads.cigars import cigar_of, unpack_operation
-from phv.reads.pileup import MISMATCH, pile_up, read_of
+from phv.reads.pileup import MISMATCH, Pileup, pile_up, read_of
 from phv_ssw.simd.jit import kernel
 
 STRIDE = 7  # aligned bases are so many that a sample of them will do
+HIDDEN = 0.07  # of a read's length
 
 BASE = np.dtype(
     [
@@ -66,9 +67,20 @@ def sample_bases(reads: Reads, reference: Bytes) -> Table:
     return sample[:count]
 
 
+def without_half_hidden_gaps(pileup: Pileup, reads: Reads) -> Pileup:
+    """Many reads are clipped at a gap that is long for them. The few that show it would pass for a site error."""
+    events = pileup.events
+    longer = np.flatnonzero(events["size"] > 1)
+    gaps, lengths = events[longer], np.diff(reads.base_offsets)
+    is_hidden = (gaps["kind"] <= SHORTER) & (gaps["context"] == PLAIN) & (gaps["size"] > HIDDEN * lengths[gaps["read"]])
+    return pileup._replace(events=np.delete(events, longer[is_hidden])) if is_hidden.any() else pileup
+
+
 def count_errors(reads: Reads, reference: Bytes, min_fraction: float | None) -> Counts:
     pileup = pile_up(reads, reference)
-    listed = list_sites(pileup, reads, reference, find_repeats(reference), min_fraction)
+    listed = list_sites(
+        without_half_hidden_gaps(pileup, reads), reads, reference, find_repeats(reference), min_fraction
+    )
     clipped_ends = np.count_nonzero(pileup.events["kind"] > MISMATCH)
     return Counts(listed, sample_bases(reads, reference), len(reads.start), int(clipped_ends))
 

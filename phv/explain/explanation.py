@@ -9,7 +9,7 @@ import numpy as np
 from phv.base.arrays import LETTERS, Bytes, Ints, N, Singles, decode
 from phv.base.edits import Edit
 from phv.base.motifs import LONGER, SHORTER
-from phv.base.records import Record
+from phv.base.records import UNRESOLVED, Record, Unresolved
 from phv.base.settings import PASS_QUALITY, Settings
 from phv.base.tile import Tile
 from phv.calling.caller import call_tile
@@ -164,11 +164,8 @@ def name_stage(
                 "Not called. It dropped out at genotyping: an artefact won. "
                 f"Without artefacts, {change} would be called."
             )
-    if records:
+    if any(not record.is_symbolic for record in records):
         return NEARBY
-    called = (locus.haplotypes[member] for each in locus.samples.values() for member in each.called)
-    if any(abs(variant.growth) > max_indel for each in called for variant in each.variants):
-        return "Not called. It dropped out at writing: the indel is longer than --max-indel."
     return "Not called. It dropped out at genotyping: the reference is likelier than any candidate."
 
 
@@ -191,12 +188,18 @@ def give_verdict(
     region: RegionReads | None,
     locus: Locus | None,
     records: list[Record],
+    unresolved: list[Unresolved],
     max_indel: int,
 ) -> str:
     """`mapped` is the tile before its reads were trimmed."""
     here = [record for record in records if 0 <= tile.origin + position + 1 - record.position < len(record.ref)]
     if here and here[-1].filter == "PASS":
         return f"Called, with QUAL {here[-1].quality:.1f}."
+    if covering := [each.start + 1 for each in unresolved if each.start <= tile.origin + position < each.end]:
+        written = f"Unresolved at {covering[0]:,}: reads show a breakpoint, or an allele longer than --max-indel."
+        return " ".join([written, *name_competitors(mapped, tile, position, region, locus)])
+    if here and here[-1].filter == UNRESOLVED:
+        return "Written as Unresolved: it overlaps a breakpoint, or an allele longer than --max-indel."
     if here and here[-1].filter == "Mixed":
         return "Written as Mixed: the reads of a haploid sample show two alleles."
     if here:
@@ -229,7 +232,10 @@ def explain_position(
             region, extent = each, (each.region.start - FLANK, each.region.end + FLANK)
             locus = next((locus for locus in calling.loci if locus.region == number), None)
     window = range(max(extent[0], 0), min(extent[1], len(tile.reference)))
-    own = write(calling._replace(loci=[locus] if locus else []), writer).records
+    unresolved = [
+        each for each in calling.unresolved if each.start - FLANK <= tile.origin + position < each.end + FLANK
+    ]
+    own = write(calling._replace(loci=[locus] if locus else [], unresolved=unresolved), writer).records
     records = [
         record for record in write(calling, writer).records if any(record.position == each.position for each in own)
     ]
@@ -246,5 +252,5 @@ def explain_position(
                     placed = list(place_segments(region, locus, sample))
             reads = shown_reads(tile, read_sets, window, placed)
             stories.append(SampleStory(name, describe_pileup(tile, read_sets, position), reads, *tables, counts))
-    verdict = give_verdict(mapped, tile, position, region, locus, records, settings.max_indel)
+    verdict = give_verdict(mapped, tile, position, region, locus, records, unresolved, settings.max_indel)
     return Explanation(tile, position, window, verdict, records, stories)

@@ -69,7 +69,7 @@ def gather_reads(tile: Tile, models: Sequence[ErrorModel], scan: Scan, max_gap: 
             RegionReads(region, origin, tile.reference[origin : region.end + reach], priors, tile.ploidies, {}, minors)
         )
     first_fragments, kinds = tile.first_fragments, [read_set.kind for read_set in tile.read_sets]
-    for number, (notes, breakpoints) in scan.read_sets.items() if gathered else ():
+    for number, (notes, breakpoints, _) in scan.read_sets.items() if gathered else ():
         reads, sample = tile.reads[number], tile.read_sets[number].sample
         model = at_ploidy(models[number], tile.ploidies[sample])
         platform = kinds.index(tile.read_sets[number].kind)

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
-from phv.base.arrays import Floats, Table
+from phv.base.arrays import Floats, Singles, Table
 from phv.candidates.haplotypes import Haplotype
 from phv.error_model.site_model import SiteModel
 from phv.hmm.lanes import Batches
@@ -29,6 +29,11 @@ class SampleReads:
     def batches(self) -> list[Batches]:
         """For each read set."""
         return [lay_out(each.segments, each.reads, each.model, self.origin) for each in self.read_sets]
+
+    def by_read_set(self, weights: Singles) -> list[tuple[ReadSetSegments, Batches, Singles]]:
+        """Each with its part of the weights of all segments."""
+        borders = pairwise(accumulate((len(each.segments) for each in self.read_sets), initial=0))
+        return list(zip(self.read_sets, self.batches, (weights[first:stop] for first, stop in borders), strict=True))
 
     def evidence(self, haplotypes: Sequence[Haplotype]) -> Evidence:
         if new := [each for each in haplotypes if each.sequence not in self.log_odds]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from phv.base.arrays import Ints, Table
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
+from phv.base.settings import Settings, longest_gap
 from phv.reads.cigars import cigar_of, unpack_operation
 from phv.reads.pileup import filled_table
 from phv.scan.active_regions import CALLABLE_FLANK, FLANK, ActiveRegion
@@ -66,7 +67,7 @@ def to_nearer_end(part: Any, position: int) -> int:
 
 @inline
 def place_segment(segment: Any, positions: Ints, stretch: Stretch, length: int, region: Ints) -> None:
-    start, end, insertion = region
+    start, end, insertion, _ = region
     first = first_at(positions, stretch.first, stretch.stop, start - FLANK)
     stop = first_at(positions, first, stretch.stop, end + FLANK)
     # Clipped bases may be an insertion, and then reach less far than they seem to.
@@ -107,12 +108,21 @@ def cut_stretch(
 
 
 @inline
+def is_oversized(size: int, position: int, regions: Ints, max_gap: int) -> bool:
+    """Unless its region has a candidate of such a length, a longer gap would only widen the band of its batch."""
+    if size <= max_gap:
+        return False
+    region = first_at(regions[:, 1], 0, len(regions), position)
+    return region == len(regions) or position < regions[region, 0] or size > regions[region, 3]
+
+
+@inline
 def cut_read(segments: Table, count: int, reads: Reads, read: int, positions: Ints, regions: Ints, max_gap: int) -> int:
     position = reads.start[read]
     offset = first = aligned_first = aligned_stop = 0
     for packed in cigar_of(reads, read):
         operation, size = unpack_operation(packed)
-        if operation == SKIP or (operation in (INSERTION, DELETION) and size > max_gap):
+        if operation == SKIP or (operation in (INSERTION, DELETION) and is_oversized(size, position, regions, max_gap)):
             stretch = Stretch(first, offset, aligned_first, aligned_stop)
             count = cut_stretch(segments, count, reads, read, positions, stretch, regions)
             position, offset = (position, offset + size) if operation == INSERTION else (position + size, offset)
@@ -155,11 +165,16 @@ def copy_notes(segments: Table, reads: Reads, notes: Table) -> None:
         segment.error_scale = note.error_scale
 
 
+def extent_of(region: ActiveRegion, max_gap: int) -> tuple[int, int, int, int]:
+    """Its start and end, the longest insertion among its candidates, and the longest gap that their reads may have."""
+    growths = [0, *(indel.growth for indel in region.long_indels)]
+    return region.start, region.end, max(growths), min(longest_gap(max(map(abs, growths))), max_gap)
+
+
 def cut_segments(reads: Reads, notes: Table, regions: list[ActiveRegion], max_gap: int) -> tuple[Table, Ints]:
     """The segments of each region in turn, forward ones first, and the borders between the regions."""
-    extents = np.array(
-        [(each.start, each.end, max([0, *(indel.growth for indel in each.long_indels)])) for each in regions]
-    )
+    extents = np.array([extent_of(each, max_gap) for each in regions])
+    max_gap = min(max_gap, Settings().max_gap)
     positions = np.empty(np.diff(reads.base_offsets).max(initial=0), np.int64)
     guess = int(
         np.sum(np.searchsorted(extents[:, 0], reads.end + 50) - np.searchsorted(extents[:, 1], reads.start - 50))

@@ -79,6 +79,6 @@ class Job(Generic[Result]):
         if self.settings.long_phase:
             aside.links.extend(links_of(calling.loci, calling.tile, records))
         aside.tally.count_reads(calling.tile, edges)
-        return (
-            with_blocks(records, calling.tile, self.models, wanted, self.settings.min_depth) if self.gvcf else records
-        )
+        if self.gvcf:
+            return with_blocks(records, calling.unresolved, calling.tile, self.models, wanted, self.settings.min_depth)
+        return records

@@ -6,12 +6,13 @@ import numpy as np
 
 from phv.base.arrays import LETTERS, Ints
 from phv.base.motifs import LONGER
-from phv.base.records import UNSEEN, Call, Details, Record
+from phv.base.records import UNSEEN, Call, Details, Record, Unresolved
 from phv.base.settings import GQ_BANDS
 from phv.base.tile import Tile
 from phv.error_model.model import ErrorModel
 from phv.records.calls import MAX_GENOTYPE_QUALITY
 from phv.records.coverage import Coverage, coverage_of
+from phv.records.unresolved import uncertain_bases
 from phv.scan.signal import GAPS
 
 BAND_OF_QUALITY = np.searchsorted(GQ_BANDS, np.arange(MAX_GENOTYPE_QUALITY + 1), "right")
@@ -63,16 +64,29 @@ def empty_blocks(tile: Tile, wanted: Iterable[tuple[int, int]]) -> list[Record]:
 
 
 def with_blocks(
-    records: list[Record], tile: Tile, models: Sequence[ErrorModel], wanted: Iterable[tuple[int, int]], min_depth: int
+    records: list[Record],
+    unresolved: Iterable[Unresolved],
+    tile: Tile,
+    models: Sequence[ErrorModel],
+    wanted: Iterable[tuple[int, int]],
+    min_depth: int,
 ) -> list[Record]:
-    """The records, and blocks over all other bases of the `wanted` stretches of the contig, which meet the tile."""
+    """The records, and blocks over all other bases of the `wanted` stretches of the contig, which meet the tile.
+
+    Blocks go on under an unresolved allele, for the samples that lack it.
+    """
     is_free = np.zeros(len(tile.reference), np.bool_)
     for start, end in within(tile, wanted):
         is_free[start - tile.origin : end - tile.origin] = True
     for record in records:
-        start = record.position - 1 - tile.origin
-        is_free[start : start + len(record.ref)] = False
-    samples = [(each, qualities_of(each)) for each in coverage_of(tile, models)]
+        if not record.is_symbolic:
+            start = record.position - 1 - tile.origin
+            is_free[start : start + len(record.ref)] = False
+    coverages = coverage_of(tile, models)
+    for allele in unresolved:
+        start, end = (each - tile.origin for each in uncertain_bases(allele, tile.ploidies[allele.sample]))
+        coverages[allele.sample].likelihoods[start:end] = coverages[allele.sample].others[start:end] = 0
+    samples = [(each, qualities_of(each)) for each in coverages]
     states = np.array([is_free, *(states_of(*sample, min_depth) for sample in samples)])
     borders = np.array([0, *(np.flatnonzero(np.diff(states).any(axis=0)) + 1), len(is_free)])
     rows = zip(borders.tolist(), borders[1:].tolist(), *(block_calls(*each, borders) for each in samples), strict=False)

@@ -3,6 +3,8 @@
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from heapq import merge
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +38,7 @@ from phv.records.joint_samples import (
 )
 from phv.records.records import make_record
 from phv.records.sites import SPANNING, UNLISTED, Site, alleles_of, in_written_order
+from phv.records.unresolved import allowing_for, unresolved_records
 
 AS_CALLED = -1  # in place of a ploidy: the one that the sample's file has
 USUAL_PLOIDY = 2  # of a parent that was not sequenced, unless a ploidy file says otherwise
@@ -94,7 +97,7 @@ def entries_by_site(window: Window) -> dict[int, dict[int, Entry]]:
     starts = {own.start for sample in window.samples for entry in sample.entries for own in entry.variants if own}
     positions = sorted(start for start in starts if bisect_right(edges, start) % 2)
     sites: dict[int, dict[int, Entry]] = {position: {} for position in positions}
-    for sample, (entries, _) in enumerate(window.samples):
+    for sample, (entries, *_) in enumerate(window.samples):
         for entry in entries:
             for position in positions[bisect_left(positions, entry.start) : bisect_left(positions, entry.end)]:
                 if sample not in sites[position] or position in (
@@ -218,7 +221,7 @@ def joint_record(
     return record._replace(is_bounded=any(entry.is_bounded for entry in entries.values()))
 
 
-def joint_records(window: Window) -> Iterator[Record]:
+def spelt_records(window: Window) -> Iterator[Record]:
     sites, blocks = list(entries_by_site(window).items()), [sample.blocks for sample in window.samples]
     traits = [(own.platform, own.ploidy, ploidy) for own, ploidy in zip(window.origins, window.ploidies, strict=False)]
     has_strands = [own.errors is not None for own in window.origins]
@@ -231,3 +234,16 @@ def joint_records(window: Window) -> Iterator[Record]:
         for site in zip(positions, alleles, entries, rows, np.ascontiguousarray(kinds), strict=True):
             if (record := joint_record(*site, window)) and (record.quality >= MIN_QUALITY or record.filter == "Mixed"):
                 yield record
+
+
+def joint_records(window: Window) -> Iterator[Record]:
+    stated = zip(window.origins, window.ploidies, strict=False)
+    ploidies = [own.ploidy if ploidy == AS_CALLED else ploidy for own, ploidy in stated]
+    alleles = [each._replace(sample=sample) for sample, own in enumerate(window.samples) for each in own.unresolved]
+    edges = [edge for stretch in window.stretches for edge in stretch]
+    wanted = [each for each in alleles if bisect_right(edges, each.start) % 2 and ploidies[each.sample]]
+    return merge(
+        unresolved_records(wanted, window.contig, ploidies),
+        allowing_for(spelt_records(window), alleles, ploidies),
+        key=attrgetter("position"),
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from phv.base.arrays import TO_LETTERS, Ints, N
 from phv.base.edits import Edit, spell
 from phv.candidates.haplotypes import Haplotype
-from phv.scan.long_indels import LONG_GAP
+from phv.scan.structural_gaps import LONG_GAP
 
 UNLISTED = -1  # the allele of a haplotype that has at a site what no sample was called with
 SPANNING = "*"

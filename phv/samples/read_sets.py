@@ -32,5 +32,5 @@ def name_read_set(kind: tuple[int, str, bool], kinds_by_sample: Counter[int], sa
     sample, platform, is_long = kind
     description = f"{platform or 'no platform'}, {'long' if is_long else 'short'} reads"
     if kinds_by_sample[sample] == 1:
-        return ReadSet(sample, samples[sample], description)
-    return ReadSet(sample, f"{samples[sample]} ({description})", description)
+        return ReadSet(sample, samples[sample], description, is_long)
+    return ReadSet(sample, f"{samples[sample]} ({description})", description, is_long)

@@ -17,6 +17,7 @@ CALLABLE_FLANK = 4  # of those, the ones in which it may still have variants
 MAX_LENGTH = 80  # a longer chain of signal is split at its longest quiet stretch; the less quiet, the longer it may be
 MAX_UNBROKEN = 700  # and signal with no quiet base is cut here, so that an active region fits in a halo
 LONG_REPEAT = 6  # a tandem repeat so long makes no anchor, and an active region that touches it takes all of it
+MAX_COPIES = 3  # of the longest gap, in an active region: its own and one to each side
 MAX_SLACK = 25  # reads place a long gap differently; an active region gives it half its length to each side, up to this
 
 
@@ -73,12 +74,27 @@ def split(starts: list[int], ends: list[int]) -> Iterator[tuple[int, int]]:
             yield from ((cut, min(cut + MAX_UNBROKEN, end)) for cut in range(start, end, MAX_UNBROKEN))
 
 
+def uncut(extents: list[tuple[int, int]], long_indels: Sequence[Edit], longest: int) -> list[tuple[int, int]]:
+    """Join again what was cut within a long indel."""
+    joined = extents[:1]
+    for start, end in extents[1:]:
+        if (
+            start == joined[-1][1]
+            and end - joined[-1][0] <= longest
+            and any(first < start < stop for first, stop in map(with_slack, long_indels))
+        ):
+            joined[-1] = joined[-1][0], end
+        else:
+            joined.append((start, end))
+    return joined
+
+
 def region_at(regions: Sequence[ActiveRegion], position: int) -> int:
     """The index of the last active region that starts at or before a position."""
     return bisect_right(regions, position, key=lambda region: region.start) - 1
 
 
-def find_regions(marks: Flags, repeats: Ints, long_indels: Sequence[Edit]) -> list[ActiveRegion]:
+def find_regions(marks: Flags, repeats: Ints, long_indels: Sequence[Edit], max_gap: int) -> list[ActiveRegion]:
     edges = np.flatnonzero(np.diff(with_touched_repeats(marks, repeats), prepend=False, append=False))
     starts, ends = edges[::2].tolist(), edges[1::2].tolist()
     extents: list[tuple[int, int]] = []
@@ -87,6 +103,7 @@ def find_regions(marks: Flags, repeats: Ints, long_indels: Sequence[Edit]) -> li
         if stop == len(starts) or starts[stop] - ends[stop - 1] >= FLANK:
             extents += split(starts[first:stop], ends[first:stop])
             first = stop
+    extents = uncut(extents, long_indels, MAX_COPIES * max_gap)
     borders = [0, *((before[1] + after[0]) // 2 for before, after in pairwise(extents)), len(marks)]
     regions = [
         ActiveRegion(start, end, (max(start - CALLABLE_FLANK, left), min(end + CALLABLE_FLANK, right)), [])

@@ -33,6 +33,7 @@ class ClippedEnd(NamedTuple):
     bases: bytes  # with their anchor
     border: int  # between the two
     words: list[bytes]  # of the clipped part alone, from the border outwards
+    is_reverse: bool
 
 
 def clipped_ends(events: Table, reads: Reads, model: ErrorModel, anchor: int) -> Iterator[ClippedEnd]:
@@ -45,16 +46,29 @@ def clipped_ends(events: Table, reads: Reads, model: ErrorModel, anchor: int) ->
         bases = np.where(model.mismatch[reads.qualities[part]] < MAX_GUIDE_ERROR, reads.bases[part], N).tobytes()
         border = min(border, before)
         words = words_of(bases[border:] if kind == CLIPPED_TAIL else bases[:border], WORD)
-        yield ClippedEnd(kind, position, bases, border, words if kind == CLIPPED_TAIL else words[::-1])
+        outwards = words if kind == CLIPPED_TAIL else words[::-1]
+        yield ClippedEnd(kind, position, bases, border, outwards, bool(reads.reverse[read]))
+
+
+def adapter_words(sites: list[set[bytes]], reference: bytes) -> set[bytes]:
+    """A non-reference k-mer that turns up at unrelated sites is from an adapter or a linker, not from an allele."""
+    counts = Counter(chain.from_iterable(sites))
+    return {word for word, count in counts.items() if count >= RECURRENT and N not in word and word not in reference}
 
 
 def without_adapters(sites: list[list[ClippedEnd]], reference: bytes) -> list[list[ClippedEnd]]:
-    """A non-reference k-mer that turns up at unrelated sites is from an adapter or a linker, not from an allele."""
-    counts = Counter(chain.from_iterable(set().union(*(end.words for end in ends)) for ends in sites))
-    adapters = {
-        word for word, count in counts.items() if count >= RECURRENT and N not in word and word not in reference
-    }
+    adapters = adapter_words([set().union(*(end.words for end in ends)) for ends in sites], reference)
     return [kept for ends in sites if (kept := [end for end in ends if adapters.isdisjoint(end.words)])]
+
+
+def joined_sites(sites: list[list[ClippedEnd]], distance: int) -> list[list[ClippedEnd]]:
+    """Those that may be the two sides of one gap are taken together."""
+    joined: list[list[ClippedEnd]] = []
+    for ends in sites:
+        if not joined or min(end.position for end in ends) - max(end.position for end in joined[-1]) > distance:
+            joined.append([])
+        joined[-1] += ends
+    return joined
 
 
 def have_shared_word(ends: list[ClippedEnd]) -> bool:

@@ -21,12 +21,12 @@ from phv.scan.clipped_ends import (
     clipped_ends,
     clusters,
     have_shared_word,
+    joined_sites,
     without_adapters,
 )
 from phv.scan.realign_clips import realign
+from phv.scan.structural_gaps import LONG_GAP, NEARBY
 
-LONG_GAP = 8  # training finds shorter gaps by itself, but for those at the edge of a contig
-NEARBY = 30  # gaps so close are taken for versions of one allele
 MAX_VERSIONS = 4
 MAX_REALIGNED = 3  # of the clipped ends at a position, the longest tell as much as all
 ANCHOR = 36  # aligned bases kept beside a clipped end; more when a longer gap must be paid for
@@ -75,14 +75,14 @@ class LongIndels(NamedTuple):
 
 
 def realigned_gaps(ends: list[ClippedEnd], reference: bytes, max_gap: int) -> tuple[list[Edit], bool]:
-    """And whether each end was taken in whole. The ends are in order."""
+    """And whether each end was taken in whole, by one gap: several may be chance matches. The ends are in order."""
     found, is_explained = list[Edit](), True
     for _, group in groupby(ends, key=lambda end: end[:2]):
         for end in islice(group, MAX_REALIGNED):
             near = len(end.bases) + max_gap
             gaps, is_whole = realign(end.bases, reference, max(end.position - near, 0), end.position + near)
             found += gaps
-            is_explained &= is_whole
+            is_explained &= is_whole and len(gaps) <= 1
     return found, is_explained
 
 
@@ -112,9 +112,10 @@ def find_long_indels(
 ) -> LongIndels:
     """The long indels that a read set's signal suggests, and the breakpoints among its clipped ends."""
     sequence, anchor = reference.tobytes(), ANCHOR + settings.max_gap // 10
-    nearby = clusters(events[events["kind"] > MISMATCH], settings.max_gap)
+    nearby = clusters(events[events["kind"] > MISMATCH], min(settings.max_gap, MAX_TAIL))
     sites = without_adapters([list(clipped_ends(cluster, reads, model, anchor)) for cluster in nearby], sequence)
-    found = [hidden_gaps(ends, sequence, settings.max_gap + anchor + MAX_TAIL, settings) for ends in sites]
+    reach = settings.max_gap + anchor + MAX_TAIL
+    found = [hidden_gaps(ends, sequence, reach, settings) for ends in joined_sites(sites, settings.max_gap)]
     hidden = dict.fromkeys(gap for each in found for gap in each.gaps if N not in gap.bases)
     gaps = [*mapped_gaps(events, reads, sequence), *(over_its_slide(sequence, gap, MAX_TAIL) for gap in hidden)]
     return LongIndels(

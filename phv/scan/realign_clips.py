@@ -4,11 +4,13 @@ import re
 
 from phv.base.arrays import TO_LETTERS
 from phv.base.edits import Edit
+from phv.scan.clipped_ends import WORD
 from phv_ssw import Aligner, Scoring
 
 # Gaps are cheap to extend, so that a short tail can pay for a long one.
 MATCH = 10
 SCORING = Scoring.dna(match=MATCH, mismatch=15, gap_open=30, gap_extend=1)
+STRICT_SCORING = Scoring.dna(match=2, mismatch=4, gap_open=4, gap_extend=2)
 OPERATION = re.compile(r"(\d+)([=XID])")
 MIN_FIT = 0.6  # of a perfect score; junk aligns somehow too, but not so well
 MIN_BLOCK = 6  # aligned bases on each side of a gap; fewer match somewhere by chance
@@ -30,3 +32,12 @@ def realign(bases: bytes, reference: bytes, start: int, end: int) -> tuple[list[
             gaps.append(Edit(position, position + deleted, bases[offset : offset + inserted]))
         position, offset = position + deleted, offset + inserted
     return gaps, alignment.query_end - alignment.query_start > len(bases) - MIN_BLOCK
+
+
+def follows(bases: bytes, haplotype: bytes) -> bool:
+    """Whether a haplotype has all of some bases, but for errors and small variants."""
+    alignment = Aligner(haplotype.translate(TO_LETTERS), STRICT_SCORING).align(bases.translate(TO_LETTERS))
+    if alignment is None:
+        return False
+    gaps = (int(digits) for digits, operation in OPERATION.findall(alignment.cigar) if operation in "ID")
+    return max(alignment.query_start, len(bases) - alignment.query_end, *gaps) < WORD

@@ -73,15 +73,15 @@ def pool_events(pileup: Pileup, model: ErrorModel) -> Singles:
 
 
 @kernel
-def find_signal(pileup: Pileup, model: ErrorModel, ploidy: int, max_gap: int) -> Flags:
-    """For each event, whether it and its like at that position deserve a closer look."""
+def find_signal(pileup: Pileup, model: ErrorModel, ploidy: int, structural: int) -> Flags:
+    """For each event, whether it and its like at that position deserve a closer look; never a `structural` gap."""
     totals = pool_events(pileup, model)
     active = np.zeros(len(pileup.events), np.bool_)
     lowest_fraction = LOWEST_FRACTION / max(ploidy, 2)
     dissent = np.log(1 - lowest_fraction)  # the least that each other read counts against an allele
     snp_bar = SNP_TRIGGER - np.log(model.priors.snp / 3)
     for index, event in enumerate(pileup.events):
-        if event.kind <= SHORTER and event.size > max_gap:
+        if event.kind <= SHORTER and event.size >= structural:
             continue
         bar = snp_bar if event.kind == MISMATCH else INDEL_TRIGGER - np.log(model.priors.indel[event.context] / 2)
         depth = depth_over(pileup, event.start, max(event.end, event.start + 1))

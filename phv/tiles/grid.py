@@ -10,6 +10,10 @@ class Grid(NamedTuple):
     def count(self, length: int) -> int:
         return -(-length // self.size)
 
+    def holding(self, max_indel: int) -> "Grid":
+        """With room in the halo for the active region of such an indel, which takes in its tandem copies."""
+        return self._replace(halo=max(self.halo, 4 * max_indel))
+
     def window(self, number: int, length: int) -> tuple[int, int]:
         """A tile with its halo, on a contig of this length."""
         return max(number * self.size - self.halo, 0), min((number + 1) * self.size + self.halo, length)

@@ -2,12 +2,13 @@
 
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import cached_property, partial
 
 from phv.base.genomic import SiteErrors
 from phv.base.options import Options
 from phv.base.records import Record
-from phv.base.settings import Settings
+from phv.base.settings import MAX_INDEL, Settings
 from phv.calling.given import write_given
 from phv.calling.writers import Writer, write_genomic, write_mixtures, write_variants
 from phv.error_model.model import ErrorModel
@@ -16,6 +17,7 @@ from phv.explain.realigned_sam import sam_header
 from phv.io.alignments.realigned_bam import RealignedBam
 from phv.io.files import Scratch
 from phv.io.output import Output, check_apart
+from phv.io.regions import Region
 from phv.io.vcf.gvcf_header import gvcf_definitions
 from phv.io.vcf.lines import PEDIGREE_DEFINITIONS
 from phv.parallel.chunks import Chunk, plan_chunks
@@ -52,6 +54,9 @@ class Analysis(OpenRun):
 
     def open(self, scratch: Scratch) -> None:
         self.dataset, self.regions, self.sites = open_dataset(self.options, scratch)
+        usual = MAX_INDEL if any(each.is_long for each in self.dataset.read_sets) else self.settings.max_indel
+        self.settings = replace(self.settings, max_indel=int(self.options.max_indel or usual))
+        self.dataset = replace(self.dataset, grid=self.dataset.grid.holding(self.settings.max_indel))
         self.reference, self.people = self.dataset.reference, self.dataset.people
         self.inputs = [*self.options.files, *map(str, self.dataset.paths), f"{self.reference.path}.fai"]
         for output in filter(None, (self.bam, self.tagged, self.summary)):
@@ -77,10 +82,12 @@ class Analysis(OpenRun):
         errors = mean_of([model.sites.errors[0] for model in self.models], [each.bases + 1 for each in self.learnt])
         return gvcf_definitions(shared_priors(self.models), SiteErrors(platform, errors), self.regions)
 
-    def results(self, finish: Finish[Result], progress: Progress | None = None) -> Iterator[Result]:
-        """The models are learnt now, and the rest is done on demand."""
+    def results(
+        self, finish: Finish[Result], progress: Progress | None = None, regions: Sequence[Region] = ()
+    ) -> Iterator[Result]:
+        """The models are learnt now, and the rest is done on demand: over `regions`, or those of the options."""
         with TileReader(self.dataset) as reader:
-            chunks = plan_chunks(reader, self.regions, self.runner.workers, self.options.gvcf, self.sites)
+            chunks = plan_chunks(reader, regions or self.regions, self.runner.workers, self.options.gvcf, self.sites)
         if self.settings.long_phase:
             finished = self.held(long_phased(self.finished(chunks, list), len(chunks), finish, self.tagging()))
         else:

@@ -1,16 +1,17 @@
 """The whole way from options to each sample's sequence."""
 
 import logging
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import closing
 from itertools import chain
 
 from phv.base.arrays import decode
 from phv.base.options import ConsensusOptions
-from phv.base.records import Consensus, Record
+from phv.base.records import Consensus
 from phv.io.output import Output, in_blocks
 from phv.io.reference import ReferenceReader
+from phv.io.regions import merge_regions
 from phv.io.vcf.lines import printable
 from phv.records.consensus import Draft
 from phv.workflows.call import Analysis
@@ -22,21 +23,33 @@ log = logging.getLogger(__name__)
 
 
 def sequences(
-    analysis: Analysis, records: Iterator[Record], options: ConsensusOptions
+    analysis: Analysis, options: ConsensusOptions, progress: Progress | None = None
 ) -> Generator[Consensus, None, None]:
     """Region by region. At the end, a line for each sample says how much of it is known."""
-    samples, counts, record = analysis.people.samples, Counter[tuple[str, str]](), next(records, None)
+    samples, counts, regions = analysis.people.samples, Counter[tuple[str, str]](), deque(analysis.regions)
+    # A variant that begins before a region may reach into it.
+    widened = (each._replace(start=max(each.start - analysis.dataset.grid.halo, 0)) for each in regions)
+    stretches = merge_regions(widened, analysis.reference)
+    records = chain.from_iterable(analysis.results(list, progress, stretches))
+    record = next(records, None)
     with closing(ReferenceReader(analysis.reference)) as reader:
-        for contig, start, end in analysis.regions:
-            reference = decode(reader.codes(contig, start, end)).encode()
-            drafts = [Draft(start, reference, options.min_depth) for _ in samples]
-            while record and record.contig == contig and record.position <= end:
+        for contig, first, stop in stretches:
+            reference = decode(reader.codes(contig, first, stop)).encode()
+            drafts = [Draft(first, reference, options.min_depth) for _ in samples]
+            while record and record.contig == contig and record.position <= stop:
                 for draft, call in zip(drafts, record.calls, strict=True):
                     draft.add(record, call)
                 record = next(records, None)
-            for sample, draft in zip(samples, drafts, strict=True):
-                yield Consensus(sample, contig, start + 1, end, draft.finish(options.aligned), len(draft.variants))
-                counts.update({(sample, "unknown"): draft.bases.count(b"N"), (sample, "variants"): len(draft.variants)})
+            for draft in drafts:
+                draft.apply()
+            while regions and regions[0].contig == contig and regions[0].end <= stop:
+                _, start, end = regions.popleft()
+                for sample, draft in zip(samples, drafts, strict=True):
+                    variants, unknown = draft.count_variants(start, end), draft.piece(start, end).count(b"N")
+                    counts.update({(sample, "unknown"): unknown, (sample, "variants"): variants})
+                    yield Consensus(
+                        sample, contig, start + 1, end, draft.sequence(start, end, options.aligned), variants
+                    )
     total = sum(end - start for _, start, end in analysis.regions)
     for sample in samples:
         known = total - counts[sample, "unknown"]
@@ -46,7 +59,7 @@ def sequences(
 
 def consensus_of(options: ConsensusOptions) -> list[Consensus]:
     with Analysis(options) as analysis:
-        return list(sequences(analysis, chain.from_iterable(analysis.results(list)), options))
+        return list(sequences(analysis, options))
 
 
 def fasta_text(found: Iterable[Consensus], lengths: Mapping[str, int], regions: int) -> Iterator[bytes]:
@@ -66,6 +79,6 @@ def write_consensus(options: ConsensusOptions, name: str | None, progress: Progr
     output.check_spares(options.files)
     with Analysis(options) as analysis:
         output.check_spares(analysis.inputs)
-        found = sequences(analysis, chain.from_iterable(analysis.results(list, progress)), options)
+        found = sequences(analysis, options, progress)
         text = fasta_text(found, analysis.reference.lengths, len(analysis.regions))
         output.write(in_blocks(text) if str(name).lower().endswith((".gz", ".bgz")) else text)

@@ -99,7 +99,7 @@ class JointJob(Generic[Result]):
         samples = [by_name[name] for name in self.people.samples]
         if tally.layout:
             edges = [edge for stretch in chunk.stretches for edge in stretch]
-            for sample, (entries, _) in enumerate(samples):
+            for sample, (entries, *_) in enumerate(samples):
                 own = (entry for entry in entries if bisect_right(edges, entry.start) % 2)
                 tally.sex_signs.count_gvcf(sample, contig, own, tally.layout)
         for left, right, ploidies in self.people.ploidies.stretches(contig, start, end):

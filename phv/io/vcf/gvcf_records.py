@@ -10,7 +10,7 @@ import numpy as np
 from phv.base.errors import PhvError
 from phv.base.genomic import Blocks, Entry, Genomic, trimmed
 from phv.base.options import MAX_PLOIDY
-from phv.base.records import UNSEEN, Call, Details
+from phv.base.records import SYMBOLIC, UNSEEN, Call, Details, Unresolved
 from phv.io.alignments.bam_index import DamagedIndexError
 from phv.io.bgzf import DamagedBlockError
 from phv.io.files import corrupt
@@ -78,7 +78,7 @@ def entries_of(columns: list[str], start: int, file: Gvcf) -> Iterator[Entry]:
     alts = alt.split(",")
     if UNSEEN not in alts:
         raise PhvError(f"{file.name}: the record at {columns[0]}:{start + 1} has no {UNSEEN} among its ALT alleles")
-    if not all(each.isalpha() or each in ("*", UNSEEN) for each in (ref, *alts)):
+    if not all(each.isalpha() or each in ("*", UNSEEN, *SYMBOLIC) for each in (ref, *alts)):
         raise ValueError
     variants = [trimmed(start, ref, each) if each.isalpha() else None for each in alts]
     info = dict(each.partition("=")[::2] for each in info_text.split(";"))
@@ -102,6 +102,18 @@ def entries_of(columns: list[str], start: int, file: Gvcf) -> Iterator[Entry]:
         )
 
 
+def unresolved_of(columns: list[str], start: int) -> Iterator[Unresolved]:
+    """Of the samples that have reads of a symbolic allele."""
+    _, _, _, ref, alt, _, _, _, keys, *samples = columns
+    for allele, kind in enumerate(alt.split(","), 1):
+        for number, column in enumerate(samples if kind in SYMBOLIC else ()):
+            sample = dict(zip(keys.split(":"), column.split(":"), strict=False))
+            forward, reverse = (numbers(sample.get(field, ".")) for field in ("ADF", "ADR"))
+            if len(forward) > allele and forward[allele] + reverse[allele] > 0:
+                depths = (forward[0], forward[allele]), (reverse[0], reverse[allele])
+                yield Unresolved(start, ref, kind, number, *depths)
+
+
 def blocks_of(parsed: Parsed, count: int) -> Iterator[Blocks]:
     """For each sample, those that have its figures."""
     for figures in parsed.figures[:count].swapaxes(0, 1):
@@ -116,6 +128,7 @@ def blocks_of(parsed: Parsed, count: int) -> Iterator[Blocks]:
 def read_window(file: Gvcf, window: Region, origin: int, reference: str) -> list[Genomic]:
     """For each sample. `reference` holds the bases from `origin` on, which those of the records must be."""
     entries, start = list[list[Entry]]([] for _ in file.samples), window.start
+    unresolved = list[list[Unresolved]]([] for _ in file.samples)
     try:
         text = window_text(file.path, file.offsets, window)
         lines = text.count(b"\n")
@@ -135,9 +148,12 @@ def read_window(file: Gvcf, window: Region, origin: int, reference: str) -> list
             if start + len(ref) > window.start:
                 if start >= origin:
                     check_bases(file, window.contig, start, ref, reference[start - origin : start - origin + len(ref)])
-                for own, entry in zip(entries, entries_of(columns, start, file), strict=True):
-                    own.append(entry)
-        return list(map(Genomic, entries, blocks_of(parsed, blocks)))
+                for allele in unresolved_of(columns, start):
+                    unresolved[allele.sample].append(allele)
+                if columns[4].removesuffix(f",{UNSEEN}") not in SYMBOLIC:
+                    for own, entry in zip(entries, entries_of(columns, start, file), strict=True):
+                        own.append(entry)
+        return list(map(Genomic, entries, blocks_of(parsed, blocks), unresolved))
     except (OSError, ValueError, LookupError, DamagedBlockError, DamagedIndexError):
         raise corrupt(file.name, f"it or its index cannot be read from about {window.contig}:{start + 1:,}") from None
 
@@ -146,7 +162,7 @@ def check_reaches_end(file: Gvcf) -> None:
     """A run that is killed leaves whole lines, so only the header can tell that some are missing."""
     if base := file.last_base:
         samples = read_window(file, base, base.end, "N")
-        if not any(entries or len(blocks.starts) for entries, blocks in samples):
+        if not any(entries or len(blocks.starts) for entries, blocks, _ in samples):
             raise PhvError(
                 f"{file.name} is truncated: it lacks {base.contig}:{base.end:,}, which its header says it covers; "
                 "copy or make it again, or if it was cut on purpose, give the regions that it has"

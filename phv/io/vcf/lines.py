@@ -15,6 +15,10 @@ DEFINITIONS = f"""\
 ##FILTER=<ID=PASS,Description="All filters passed">
 ##FILTER=<ID=LowQual,Description="QUAL is below {PASS_QUALITY:g}, or no sample is called with an ALT allele">
 ##FILTER=<ID=Mixed,Description="A haploid sample has two alleles here, each in a quarter of its reads or more">
+##FILTER=<ID=Unresolved,Description="Reads show an allele over --max-indel, or a breakpoint; or the call overlaps one">
+##ALT=<ID=DEL,Description="A deletion that is not spelt, of about the bases of REF after the first">
+##ALT=<ID=INS,Description="An insertion that is not spelt, within REF">
+##ALT=<ID=BND,Description="Reads leave the reference within REF">
 ##INFO=<ID=AC,Number=A,Type=Integer,Description="Copies of each ALT allele in the genotypes">
 ##INFO=<ID=AN,Number=1,Type=Integer,Description="Alleles in the genotypes">
 ##INFO=<ID=AF,Number=A,Type=Float,Description="AC divided by AN">
@@ -96,6 +100,8 @@ def format_record(record: Record) -> str:
 
 def format_info(record: Record) -> str:
     counts, depth, strand_bias, odds_ratio = annotate(record)
+    if record.is_symbolic:
+        return f"{format_counts(counts)};DP={depth}"
     info = f"{format_counts(counts)};DP={depth};MQ={record.mapping_quality:.1f}"
     if record.quality_by_depth is not None:
         info += f";QD={record.quality_by_depth:.2f}"

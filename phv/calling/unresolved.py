@@ -1,0 +1,140 @@
+"""The alleles that a sample's reads show, and that no record spells: those over the limit, and other breakpoints."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice, product
+
+import numpy as np
+
+from phv.base.arrays import Ints, decode
+from phv.base.edits import Edit, spell
+from phv.base.records import DELETED, INSERTED, Unresolved
+from phv.base.repeats import find_repeats
+from phv.base.settings import Settings, longest_gap
+from phv.base.tile import Tile
+from phv.genotyping.locus import Locus
+from phv.records.support import INFORMATIVE
+from phv.scan.active_regions import LONG_REPEAT
+from phv.scan.clipped_ends import MAX_TAIL, SCATTER, ClippedEnd
+from phv.scan.long_indels import is_long, over_its_slide
+from phv.scan.realign_clips import follows
+from phv.scan.scanning import Scan
+from phv.scan.structural import Sign, is_allele, with_ends
+from phv.scan.structural_gaps import LONG_GAP, NEARBY
+
+MAX_JOINED = 16  # ways to join the haplotypes of nearby loci
+
+
+def joined_haplotypes(loci: Sequence[Locus], sample: int) -> Iterator[list[Edit]]:
+    """The variants, in the tile, of each way to join what a sample has at some loci, minor alleles included."""
+    choices = [
+        [
+            [variant.moved(locus.origin) for variant in locus.haplotypes[member].variants]
+            for member in dict.fromkeys([*own.called, *own.posterior.minors()])
+        ]
+        for locus in loci
+        if (own := locus.samples.get(sample))
+    ]
+    return (list(chain(*parts)) for parts in islice(product(*choices), MAX_JOINED))
+
+
+def has_growth(variants: list[Edit], sign: Sign, growth: int) -> bool:
+    """Whether a haplotype is as much longer as some reads are, at their gaps or over all its loci."""
+    here = [each for each in variants if each.start <= sign.end + NEARBY and sign.start - NEARBY <= each.end]
+    errors = (sum(each.growth for each in part) - growth for part in (here, variants))
+    return any(map(is_long, variants)) and min(map(abs, errors)) <= longest_gap(abs(growth)) - abs(growth)
+
+
+def unexplained_ends(sign: Sign, haplotypes: list[list[Edit]], reference: bytes, max_gap: int) -> list[ClippedEnd]:
+    if sign.end - sign.start > max_gap:
+        return list(sign.ends)
+    start, stop = max(sign.start - max_gap - 2 * MAX_TAIL, 0), sign.end + max_gap + 2 * MAX_TAIL
+    sequences = [
+        spell(reference[start:stop], [each.moved(-start) for each in variants if start <= each.start < stop])
+        for variants in haplotypes
+    ]
+    return [end for end in sign.ends if not any(follows(end.bases, each) for each in sequences)]
+
+
+def unexplained(sign: Sign, haplotypes: list[list[Edit]], reference: bytes, max_gap: int) -> Sign | None:
+    """No haplotype is trusted to spell a replaced block, whose reads were cut into regions at chance matches."""
+    if sign.growth is not None:
+        return None if any(has_growth(variants, sign, sign.growth) for variants in haplotypes) else sign
+    return with_ends(sign, unexplained_ends(sign, haplotypes, reference, max_gap)) if sign.ends else sign
+
+
+def signs_over_limit(locus: Locus, sample: int, reference: bytes, max_indel: int) -> Iterator[Sign]:
+    """Of the indels that were called, but are too long to write."""
+    genotyped = locus.samples[sample]
+    variants = {each for member in genotyped.called for each in locus.haplotypes[member].variants}
+    for variant in sorted(each for each in variants if abs(each.growth) > max_indel):
+        carries, fits = (
+            np.array([variant in each.variants for each in locus.haplotypes]),
+            genotyped.evidence.likelihoods,
+        )
+        having, lacking = fits[carries].max(axis=0), fits[~carries].max(axis=0)
+        showing, passing = (
+            np.bincount(genotyped.evidence.fragments["reverse"][one > INFORMATIVE * other], minlength=2)
+            for one, other in ((having, lacking), (lacking, having))
+        )
+        edit = variant.moved(locus.origin)
+        start, end, _ = edit if edit.growth < 0 else over_its_slide(reference, edit, MAX_TAIL)
+        yield Sign(DELETED if edit.growth < 0 else INSERTED, start, end, showing, passing)
+
+
+def over_repeats(sign: Sign, repeats: Ints) -> Sign:
+    """Reads leave a tandem repeat at its ends, wherever in it they differ."""
+    touched = repeats[(repeats[:, 0] <= sign.end) & (sign.start <= repeats[:, 1])]
+    start, end = int(touched[:, 0].min(initial=sign.start)), int(touched[:, 1].max(initial=sign.end))
+    return sign if sign.kind == DELETED else sign._replace(start=start, end=end)
+
+
+def merged(signs: list[Sign]) -> list[Sign]:
+    """One allele may show as gaps, as clipped ends, and in each read set. A deletion's two alleles may overlap."""
+    kept: list[Sign] = []
+    for sign in sorted(signs, key=lambda each: (each.kind != DELETED, each.kind != INSERTED, -each.showing.sum())):
+        for number, other in enumerate(kept):
+            is_near = [abs(one - two) <= SCATTER + LONG_GAP for one in sign[1:3] for two in other[1:3]]
+            if other.kind == DELETED:
+                if is_near[0] and is_near[3] if sign.kind == DELETED else any(is_near[:2]) and any(is_near[2:]):
+                    break
+            elif any(is_near) or (sign.start < other.end and other.start < sign.end):
+                kept[number] = other._replace(start=min(sign.start, other.start), end=max(sign.end, other.end))
+                break
+        else:
+            kept.append(sign)
+    return kept
+
+
+def find_unresolved(tile: Tile, scan: Scan, loci: Sequence[Locus], settings: Settings) -> list[Unresolved]:
+    reference, signs = tile.reference.tobytes(), dict[int, list[Sign]]()
+    for locus in loci:
+        if any(abs(variant.growth) > settings.max_indel for each in locus.haplotypes for variant in each.variants):
+            for sample in locus.samples:
+                signs.setdefault(sample, []).extend(signs_over_limit(locus, sample, reference, settings.max_indel))
+    for number, read_set in scan.read_sets.items():
+        sample = tile.read_sets[number].sample
+        for sign in read_set.signs:
+            near = [
+                locus
+                for locus in loci
+                if (region := scan.regions[locus.region]).start <= sign.end + NEARBY
+                and sign.start - NEARBY <= region.end
+            ]
+            left = unexplained(sign, list(joined_haplotypes(near, sample)), reference, settings.max_gap)
+            if left and is_allele(left, tile.ploidies[sample]):
+                signs.setdefault(sample, []).append(left)
+    if not signs:
+        return []
+    repeats = find_repeats(tile.reference)
+    repeats = repeats[repeats[:, 1] - repeats[:, 0] >= LONG_REPEAT]
+    return [
+        Unresolved(
+            tile.origin + max(start - 1, 0),
+            decode(tile.reference[max(start - 1, 0) : max(end, 1)]),
+            kind,
+            sample,
+            *zip(passing.tolist(), showing.tolist(), strict=True),
+        )
+        for sample, own in signs.items()
+        for kind, start, end, showing, passing, *_ in merged([over_repeats(each, repeats) for each in own])
+    ]

@@ -1,0 +1,134 @@
+"""Junctions: the positions at which many reads are clipped and go on alike, and the deletions between two of them."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from phv.base.arrays import N, Table, words_of
+from phv.base.reads import Reads
+from phv.base.records import BREAKEND, DELETED
+from phv.error_model.model import ErrorModel
+from phv.reads.pileup import CLIPPED_HEAD, CLIPPED_TAIL, Pileup
+from phv.scan.breakpoints import agreed_words
+from phv.scan.clipped_ends import (
+    MAX_ASSEMBLED,
+    MAX_TAIL,
+    SCATTER,
+    WORD,
+    ClippedEnd,
+    adapter_words,
+    clipped_ends,
+    clusters,
+)
+from phv.scan.long_indels import ANCHOR
+from phv.scan.structural import Sign, allele_log_odds, depths_across, strand_counts, with_ends
+from phv.scan.structural_gaps import NEARBY
+
+OVERHANG = 6  # bases past a junction, that a mapper may align by chance
+
+
+class Junction(NamedTuple):
+    kind: int
+    position: int
+    sign: Sign
+    fragments: set[int]
+
+
+def piles(events: Table, pileup: Pileup, ploidy: int) -> Iterator[tuple[int, Table]]:
+    """The positions near which so many ends are clipped that they may be of an allele, each with those ends."""
+    events = events[np.argsort(events["position"], kind="stable")]
+    positions = events["position"]
+    firsts, stops = np.searchsorted(positions, [positions - SCATTER, positions + SCATTER + 1])
+    counts = stops - firsts
+    passing = np.maximum(depths_across(pileup, positions).sum(axis=1) - counts, 0)
+    for pile in clusters(events[(counts > 1) & (allele_log_odds(counts, passing, ploidy) > 0)], SCATTER):
+        ((position, _),) = Counter(pile["position"].tolist()).most_common(1)
+        yield position, events[np.abs(positions - position) <= SCATTER]
+
+
+def spread_ends(events: Table, reads: Reads, model: ErrorModel) -> list[ClippedEnd]:
+    """Of a fair sample of the events."""
+    return list(clipped_ends(events[:: len(events) // MAX_ASSEMBLED + 1], reads, model, ANCHOR))
+
+
+def agreed_part(end: ClippedEnd, words: set[bytes]) -> ClippedEnd:
+    """Without the tip that no other end confirms."""
+    unconfirmed = next(count for count, word in enumerate(reversed(end.words)) if word in words)
+    if end.kind == CLIPPED_TAIL:
+        return end._replace(bases=end.bases[: len(end.bases) - unconfirmed])
+    return end._replace(bases=end.bases[unconfirmed:], border=end.border - unconfirmed)
+
+
+def find_junctions(
+    clipped: Table, pileup: Pileup, reads: Reads, reference: bytes, model: ErrorModel, ploidy: int
+) -> Iterator[Junction]:
+    """Reads are clipped for no allele where the reference ends or has a gap."""
+    for kind in (CLIPPED_HEAD, CLIPPED_TAIL):
+        for position, pile in piles(clipped[clipped["kind"] == kind], pileup, ploidy):
+            around = reference[max(position - WORD, 0) : position + WORD]
+            if len(around) == 2 * WORD and N not in around:
+                ends = spread_ends(pile, reads, model)
+                if words := set(agreed_words(ends)):
+                    start = position - OVERHANG * (kind == CLIPPED_HEAD)
+                    counts = strand_counts(pileup, reads, pile["read"], position)
+                    sign = Sign(BREAKEND, start, start + OVERHANG, *counts, ends=ends)
+                    sign = with_ends(sign, [agreed_part(end, words) for end in ends if not words.isdisjoint(end.words)])
+                    yield Junction(kind, position, sign, set(reads.fragment[pile["read"]].tolist()))
+
+
+def first_words(*ends: ClippedEnd) -> set[bytes]:
+    return {word for end in ends for word in end.words[:SCATTER]}
+
+
+def not_of_adapters(
+    junctions: list[Junction], clipped: Table, reads: Reads, reference: bytes, model: ErrorModel
+) -> list[Junction]:
+    """A mobile element recurs as an adapter does, but only where many reads enter it from both sides."""
+    entered = [
+        one.position
+        for one in junctions
+        if any(one.kind != other.kind and abs(one.position - other.position) < NEARBY for other in junctions)
+    ]
+    is_lone = (
+        np.abs(clipped["position"][:, None] - np.array([each.position for each in junctions])).min(axis=1) > NEARBY
+    )
+    _, firsts = np.unique(clipped["position"][is_lone] // MAX_TAIL, return_index=True)
+    sites = [first_words(end) for end in spread_ends(clipped[is_lone][firsts], reads, model)]
+    sites += [first_words(*each.sign.ends) for each in junctions if each.position not in entered]
+    adapters = adapter_words(sites, reference)
+    return [
+        each._replace(sign=with_ends(each.sign, own))
+        for each in junctions
+        if (own := [end for end in each.sign.ends if adapters.isdisjoint(first_words(end))])
+    ]
+
+
+def is_deletion(tail: Junction, head: Junction, pileup: Pileup, reference: bytes) -> bool:
+    """Whether reads go from the one to the other, and are missing between them."""
+    start, end = tail.position, head.position
+    if (tail.kind, head.kind) != (CLIPPED_TAIL, CLIPPED_HEAD) or end - start < NEARBY:
+        return False
+    beyond = words_of(reference[end : end + MAX_TAIL], WORD)
+    if tail.fragments.isdisjoint(head.fragments) and first_words(*tail.sign.ends).isdisjoint(beyond):
+        return False
+    within = np.mean(depths_across(pileup, np.arange(start, end)).sum(axis=1))
+    return bool(2 * within < sum(np.sum(each.sign.passing + each.sign.showing / 2) for each in (tail, head)))
+
+
+def junction_signs(pileup: Pileup, reads: Reads, reference: bytes, model: ErrorModel, ploidy: int) -> Iterator[Sign]:
+    clipped = pileup.events.compress(pileup.events["size"] >= WORD)
+    clipped = clipped[clipped["kind"] >= CLIPPED_HEAD]
+    junctions = sorted(find_junctions(clipped, pileup, reads, reference, model, ploidy), key=lambda each: each.position)
+    junctions = junctions and not_of_adapters(junctions, clipped, reads, reference, model)
+    while junctions:
+        tail = junctions.pop(0)
+        for number, head in enumerate(junctions):
+            if is_deletion(tail, head, pileup, reference):
+                one, other = tail.sign, junctions.pop(number).sign
+                counts = one.showing + other.showing, one.passing + other.passing
+                yield Sign(DELETED, tail.position, head.position, *counts, ends=[*one.ends, *other.ends])
+                break
+        else:
+            yield tail.sign
