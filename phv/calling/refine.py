@@ -10,7 +10,7 @@ from itertools import chain, product
 
 import numpy as np
 
-from phv.base.arrays import Ints, Singles
+from phv.base.arrays import Ints, Singles, Table
 from phv.base.edits import Edit, spell
 from phv.base.settings import MAX_DEPTH, Settings
 from phv.calling.budget import TRAINING, Budget
@@ -33,6 +33,7 @@ MAX_TOGGLED = 8  # variants of a genotype that are each tried on and off its hap
 MAX_PLAIN = 5  # more substitutions on a haplotype may hide a gap
 MIN_SUPPORT = 6  # on each haplotype, with which a substitution needs no trying
 MIN_MISFIT_FRACTION = 0.3  # if fewer of one copy's reads differ from their haplotype, training has nothing to find
+MIN_OWN_WEIGHT = 0.1  # of a read, over the greatest, to be trained on where there is a structural gap
 MIN_SHARED_LOG_ODDS = -4.0  # log odds of a variant in the samples with signal, which the others will not make up for
 MIN_PRIVATE_GAIN = 5.0  # in the log likelihood of one sample, for which its haplotype is kept in any cohort
 CLEAR = 10.0  # the odds at which a read prefers a haplotype
@@ -78,6 +79,7 @@ class Refinement:
         self.haplotypes = haplotypes = Haplotypes(region.reference, interval, region.priors, settings.max_gap)
         self.budget = Budget(region, samples, settings.max_depth / MAX_DEPTH)
         self.minors = region.minors
+        self.is_structural = any(abs(each.growth) >= STRUCTURAL for each in region.region.long_indels)
         self.offer(spell(haplotypes[0].sequence, [indel.moved(-self.origin)]) for indel in region.region.long_indels)
         self.offer(spell(haplotypes[0].sequence, [edit]) for edit in region.minors)
         self.budget.release_reserve()
@@ -148,7 +150,8 @@ class Refinement:
         if haplotype.shifts[1] - haplotype.shifts[0] < STRUCTURAL or haplotype.sequence in self.polished:
             return False
         members, known = genotyped.posterior.members[genotyped.posterior.called], len(self.haplotypes)
-        parts = sample.by_read_set(read_weights(sample.segments, genotyped.evidence, members, index))
+        weights = read_weights(sample.segments, genotyped.evidence, members, index)
+        parts = sample.by_read_set(own_weights(weights, sample.segments), alone=True)
         read_set, batches, weights = max(parts, key=lambda part: part[2].sum() / part[0].model.noise)
         for _ in range(MAX_POLISHES):
             self.polished.add(haplotype.sequence)
@@ -207,7 +210,8 @@ class Refinement:
         """Offer its stutter alleles and what training on it finds, given a weight for each of the sample's segments."""
         self.stutter(sample, backbone)
         interval, rounds = self.interval_on(backbone), self.settings.training_rounds
-        for read_set, batches, own in sample.by_read_set(weights):
+        weights = own_weights(weights, sample.segments) if self.is_structural else weights
+        for read_set, batches, own in sample.by_read_set(weights, self.is_structural):
             if read_set.has_signal and self.budget.affords(TRAINING):
                 self.offer(propose(backbone, interval, batches, own, read_set.model, rounds))
 
@@ -222,6 +226,13 @@ class Refinement:
             for own, sample in zip(fits, self.samples.values(), strict=True):
                 chosen.update(most_needed(own, min(1 + sample.ploidy, size), MIN_PRIVATE_GAIN))
         return [haplotypes[index] for index in sorted(chosen)]
+
+
+def own_weights(weights: Singles, segments: Table) -> Singles:
+    """Of the reads that are worth the band of a structural gap. Those that span the gap need none, and may do."""
+    weights = weights * (weights >= MIN_OWN_WEIGHT * weights.max())
+    spanning = weights * (segments["drift"] != 0)
+    return spanning if spanning.sum() > weights.sum() / 2 else weights
 
 
 def apart_from_errors(best: list[Haplotype], errors: list[Haplotype]) -> Iterator[Iterable[Edit]]:

@@ -7,18 +7,18 @@ import numpy as np
 
 from phv.base.arrays import Ints, decode
 from phv.base.edits import Edit, spell
-from phv.base.records import DELETED, INSERTED, Unresolved
+from phv.base.records import BREAKEND, DELETED, INSERTED, Unresolved
 from phv.base.repeats import find_repeats
 from phv.base.settings import Settings, longest_gap
 from phv.base.tile import Tile
-from phv.genotyping.locus import Locus
+from phv.genotyping.locus import Genotyped, Locus
 from phv.records.support import INFORMATIVE
-from phv.scan.active_regions import LONG_REPEAT
+from phv.scan.active_regions import LONG_REPEAT, ActiveRegion
 from phv.scan.clipped_ends import MAX_TAIL, SCATTER, ClippedEnd
 from phv.scan.long_indels import is_long, over_its_slide
 from phv.scan.realign_clips import follows
 from phv.scan.scanning import Scan
-from phv.scan.structural import Sign, is_allele, with_ends
+from phv.scan.structural import STRUCTURAL, Sign, is_allele, with_ends
 from phv.scan.structural_gaps import LONG_GAP, NEARBY
 
 MAX_JOINED = 16  # ways to join the haplotypes of nearby loci
@@ -56,29 +56,41 @@ def unexplained_ends(sign: Sign, haplotypes: list[list[Edit]], reference: bytes,
 
 
 def unexplained(sign: Sign, haplotypes: list[list[Edit]], reference: bytes, max_gap: int) -> Sign | None:
-    """No haplotype is trusted to spell a replaced block, whose reads were cut into regions at chance matches."""
     if sign.growth is not None:
         return None if any(has_growth(variants, sign, sign.growth) for variants in haplotypes) else sign
-    return with_ends(sign, unexplained_ends(sign, haplotypes, reference, max_gap)) if sign.ends else sign
+    left = with_ends(sign, unexplained_ends(sign, haplotypes, reference, max_gap))
+    return left._replace(passing=sign.passing + sign.showing - left.showing)
 
 
-def signs_over_limit(locus: Locus, sample: int, reference: bytes, max_indel: int) -> Iterator[Sign]:
-    """Of the indels that were called, but are too long to write."""
-    genotyped = locus.samples[sample]
-    variants = {each for member in genotyped.called for each in locus.haplotypes[member].variants}
-    for variant in sorted(each for each in variants if abs(each.growth) > max_indel):
-        carries, fits = (
-            np.array([variant in each.variants for each in locus.haplotypes]),
-            genotyped.evidence.likelihoods,
-        )
-        having, lacking = fits[carries].max(axis=0), fits[~carries].max(axis=0)
-        showing, passing = (
-            np.bincount(genotyped.evidence.fragments["reverse"][one > INFORMATIVE * other], minlength=2)
-            for one, other in ((having, lacking), (lacking, having))
-        )
-        edit = variant.moved(locus.origin)
-        start, end, _ = edit if edit.growth < 0 else over_its_slide(reference, edit, MAX_TAIL)
-        yield Sign(DELETED if edit.growth < 0 else INSERTED, start, end, showing, passing)
+def over_regions(sign: Sign, regions: Sequence[ActiveRegion]) -> Sign:
+    """No haplotype is trusted to spell a replaced block, which is cut into regions at its chance matches."""
+    touched = [each for each in regions if each.start <= sign.end and sign.start <= each.end]
+    edges = [sign.start, sign.end, *(edge for each in touched for edge in (each.start, each.end))]
+    return sign._replace(start=min(edges), end=max(edges))
+
+
+def counts_of(genotyped: Genotyped, carries: list[bool]) -> tuple[Ints, Ints]:
+    """By strand, the fragments that clearly fit some haplotypes best, and those that clearly fit the others."""
+    fits, strands = genotyped.evidence.likelihoods, genotyped.evidence.fragments["reverse"]
+    having, lacking = fits[carries].max(axis=0), fits[np.logical_not(carries)].max(axis=0)
+    return (
+        np.bincount(strands[having > INFORMATIVE * lacking], minlength=2),
+        np.bincount(strands[lacking > INFORMATIVE * having], minlength=2),
+    )
+
+
+def called_signs(locus: Locus, genotyped: Genotyped, reference: bytes, max_indel: int) -> Iterator[Sign]:
+    """Of indels that are too long to write; and of a block that the search was still rearranging when it had to stop."""
+    for member in dict.fromkeys(genotyped.called):
+        variants = locus.haplotypes[member].variants
+        for variant in (each for each in variants if abs(each.growth) > max_indel):
+            counts = counts_of(genotyped, [variant in each.variants for each in locus.haplotypes])
+            edit = variant.moved(locus.origin)
+            start, end, _ = edit if edit.growth < 0 else over_its_slide(reference, edit, MAX_TAIL)
+            yield Sign(DELETED if edit.growth < 0 else INSERTED, start, end, *counts)
+        if locus.is_bounded and len({each.growth > 0 for each in variants if abs(each.growth) >= STRUCTURAL}) > 1:
+            counts = counts_of(genotyped, [each is locus.haplotypes[member] for each in locus.haplotypes])
+            yield Sign(BREAKEND, locus.origin + variants[0].start, locus.origin + variants[-1].end, *counts)
 
 
 def over_repeats(sign: Sign, repeats: Ints) -> Sign:
@@ -108,12 +120,15 @@ def merged(signs: list[Sign]) -> list[Sign]:
 def find_unresolved(tile: Tile, scan: Scan, loci: Sequence[Locus], settings: Settings) -> list[Unresolved]:
     reference, signs = tile.reference.tobytes(), dict[int, list[Sign]]()
     for locus in loci:
-        if any(abs(variant.growth) > settings.max_indel for each in locus.haplotypes for variant in each.variants):
-            for sample in locus.samples:
-                signs.setdefault(sample, []).extend(signs_over_limit(locus, sample, reference, settings.max_indel))
+        if any(high - low >= min(STRUCTURAL, settings.max_indel) for *_, (low, high, _) in locus.haplotypes):
+            for sample, genotyped in locus.samples.items():
+                signs.setdefault(sample, []).extend(called_signs(locus, genotyped, reference, settings.max_indel))
     for number, read_set in scan.read_sets.items():
         sample = tile.read_sets[number].sample
         for sign in read_set.signs:
+            if sign.is_replaced_block:
+                signs.setdefault(sample, []).append(over_regions(sign, scan.regions))
+                continue
             near = [
                 locus
                 for locus in loci
@@ -123,7 +138,7 @@ def find_unresolved(tile: Tile, scan: Scan, loci: Sequence[Locus], settings: Set
             left = unexplained(sign, list(joined_haplotypes(near, sample)), reference, settings.max_gap)
             if left and is_allele(left, tile.ploidies[sample]):
                 signs.setdefault(sample, []).append(left)
-    if not signs:
+    if not any(signs.values()):
         return []
     repeats = find_repeats(tile.reference)
     repeats = repeats[repeats[:, 1] - repeats[:, 0] >= LONG_REPEAT]

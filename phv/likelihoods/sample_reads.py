@@ -1,6 +1,6 @@
 """One sample's reads at an active region, whose layout and likelihoods are computed once, and only when needed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
 
@@ -30,10 +30,16 @@ class SampleReads:
         """For each read set."""
         return [lay_out(each.segments, each.reads, each.model, self.origin) for each in self.read_sets]
 
-    def by_read_set(self, weights: Singles) -> list[tuple[ReadSetSegments, Batches, Singles]]:
-        """Each with its part of the weights of all segments."""
+    def by_read_set(self, weights: Singles, alone: bool) -> Iterator[tuple[ReadSetSegments, Batches, Singles]]:
+        """Each with its part of the segments' weights. With `alone`, those of no weight leave their batches."""
         borders = pairwise(accumulate((len(each.segments) for each in self.read_sets), initial=0))
-        return list(zip(self.read_sets, self.batches, (weights[first:stop] for first, stop in borders), strict=True))
+        for read_set, batches, (first, stop) in zip(self.read_sets, self.batches, borders, strict=True):
+            own = weights[first:stop]
+            if not alone:
+                yield read_set, batches, own
+            elif own.any():
+                segments = read_set.segments[own > 0]
+                yield read_set, lay_out(segments, read_set.reads, read_set.model, self.origin), own[own > 0]
 
     def evidence(self, haplotypes: Sequence[Haplotype]) -> Evidence:
         if new := [each for each in haplotypes if each.sequence not in self.log_odds]:

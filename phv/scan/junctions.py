@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phv.base.arrays import N, Table, words_of
+from phv.base.arrays import Ints, N, Table, words_of
 from phv.base.reads import Reads
 from phv.base.records import BREAKEND, DELETED
 from phv.error_model.model import ErrorModel
@@ -33,7 +33,7 @@ class Junction(NamedTuple):
     kind: int
     position: int
     sign: Sign
-    fragments: set[int]
+    stopping: Ints  # the reads that stop there, clipped softly or not
 
 
 def piles(events: Table, pileup: Pileup, ploidy: int) -> Iterator[tuple[int, Table]]:
@@ -75,7 +75,8 @@ def find_junctions(
                     counts = strand_counts(pileup, reads, pile["read"], position)
                     sign = Sign(BREAKEND, start, start + OVERHANG, *counts, ends=ends)
                     sign = with_ends(sign, [agreed_part(end, words) for end in ends if not words.isdisjoint(end.words)])
-                    yield Junction(kind, position, sign, set(reads.fragment[pile["read"]].tolist()))
+                    is_there = np.abs((reads.start if kind == CLIPPED_HEAD else reads.end) - position) <= SCATTER
+                    yield Junction(kind, position, sign, np.flatnonzero(is_there))
 
 
 def first_words(*ends: ClippedEnd) -> set[bytes]:
@@ -105,13 +106,19 @@ def not_of_adapters(
     ]
 
 
-def is_deletion(tail: Junction, head: Junction, pileup: Pileup, reference: bytes) -> bool:
+def split_reads(one: Junction, other: Junction, reads: Reads) -> Ints:
+    """By strand, those that stop at one junction and have a further record at the other."""
+    is_split = np.isin(reads.fragment[one.stopping], reads.fragment[other.stopping])
+    return np.bincount(reads.reverse[one.stopping[is_split]], minlength=2)
+
+
+def is_deletion(tail: Junction, head: Junction, pileup: Pileup, reads: Reads, reference: bytes) -> bool:
     """Whether reads go from the one to the other, and are missing between them."""
     start, end = tail.position, head.position
     if (tail.kind, head.kind) != (CLIPPED_TAIL, CLIPPED_HEAD) or end - start < NEARBY:
         return False
     beyond = words_of(reference[end : end + MAX_TAIL], WORD)
-    if tail.fragments.isdisjoint(head.fragments) and first_words(*tail.sign.ends).isdisjoint(beyond):
+    if not split_reads(tail, head, reads).any() and first_words(*tail.sign.ends).isdisjoint(beyond):
         return False
     within = np.mean(depths_across(pileup, np.arange(start, end)).sum(axis=1))
     return bool(2 * within < sum(np.sum(each.sign.passing + each.sign.showing / 2) for each in (tail, head)))
@@ -125,9 +132,10 @@ def junction_signs(pileup: Pileup, reads: Reads, reference: bytes, model: ErrorM
     while junctions:
         tail = junctions.pop(0)
         for number, head in enumerate(junctions):
-            if is_deletion(tail, head, pileup, reference):
+            if is_deletion(tail, head, pileup, reads, reference):
                 one, other = tail.sign, junctions.pop(number).sign
-                counts = one.showing + other.showing, one.passing + other.passing
+                showing = np.maximum(one.showing + other.showing, 2 * split_reads(tail, head, reads))
+                counts = showing, one.passing + other.passing
                 yield Sign(DELETED, tail.position, head.position, *counts, ends=[*one.ends, *other.ends])
                 break
         else:

@@ -8,7 +8,6 @@ from phv.base.reads import Reads
 from phv.base.records import BREAKEND
 from phv.error_model.model import ErrorModel
 from phv.reads.pileup import MISMATCH, Pileup
-from phv.scan.active_regions import FLANK
 from phv.scan.structural import MIN_LOG_ODDS, STRUCTURAL, Sign, allele_log_odds, depths_across, strand_counts
 
 # Unrelated sequences, once aligned, have a mismatch or a gap at four bases in ten. Related ones have far fewer.
@@ -36,4 +35,4 @@ def replaced_blocks(pileup: Pileup, reads: Reads, model: ErrorModel, ploidy: int
     for block in np.split(shown, np.flatnonzero(np.diff(shown) > STRUCTURAL) + 1) if len(shown) else ():
         peak = int(block[showing[block].argmax()])
         counts = strand_counts(pileup, reads, owners[(starts <= peak) & (peak < ends)], peak)
-        yield Sign(BREAKEND, max(int(block[0]) - FLANK, 0), int(block[-1]) + 1 + FLANK, *counts)
+        yield Sign(BREAKEND, int(block[0]), int(block[-1]) + 1, *counts)

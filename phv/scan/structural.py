@@ -17,7 +17,7 @@ MIN_LOG_ODDS = 5.0
 
 
 class Sign(NamedTuple):
-    """Of one read set. With neither a growth nor clipped ends, it is a block that is replaced."""
+    """Of one read set."""
 
     kind: str  # the symbolic allele that would stand for it
     start: int  # the bases of the tile that it deletes, replaces or may lie among
@@ -27,17 +27,22 @@ class Sign(NamedTuple):
     growth: int | None = None  # of the gaps that show it
     ends: Sequence[ClippedEnd] = ()
 
+    @property
+    def is_replaced_block(self) -> bool:
+        return self.growth is None and not self.ends
 
-def allele_log_odds(showing: Any, passing: Any, ploidy: int) -> Any:
-    """For an allele, against chimeric and mismapped reads."""
-    fraction = LOWEST_FRACTION / max(ploidy, 2)
+
+def allele_log_odds(showing: Any, passing: Any, ploidy: int, fraction: float = 0.0) -> Any:
+    """For an allele of at least this fraction, against chimeric and mismapped reads."""
+    fraction = max(fraction, LOWEST_FRACTION / max(ploidy, 2))
     return showing * np.log(fraction / CHIMERIC) + passing * np.log((1 - fraction) / (1 - CHIMERIC))
 
 
 def is_allele(sign: Sign, ploidy: int) -> bool:
-    """Junk and hairpins befall one strand, so neither may speak against it."""
-    strands = allele_log_odds(sign.showing, sign.passing, ploidy)
-    return bool(strands.sum() > MIN_LOG_ODDS and strands.min() >= 0)
+    """Junk and hairpins befall one strand, so neither may speak much against the fraction that both give."""
+    showing, passing = sign.showing.sum(), sign.passing.sum()
+    strands = allele_log_odds(sign.showing, sign.passing, ploidy, showing / (showing + passing + 1))
+    return bool(allele_log_odds(showing, passing, ploidy) > MIN_LOG_ODDS and strands.min() > -MIN_LOG_ODDS / 2)
 
 
 def with_ends(sign: Sign, kept: Sequence[ClippedEnd]) -> Sign:

@@ -36,7 +36,7 @@ class GapAllele(NamedTuple):
 
 def copied(words: set[bytes], outwards: list[bytes]) -> int:
     """How many bases beside a gap repeat it, errors apart."""
-    scores = np.cumsum([0, *(COPY_GAIN if word in words else -1 for word in outwards)])
+    scores = np.cumsum(np.where([False, *map(words.__contains__, outwards)], COPY_GAIN, -1))
     return (best := int(scores.argmax())) and best + COPY_WORD - 1
 
 
