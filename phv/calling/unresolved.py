@@ -80,7 +80,7 @@ def counts_of(genotyped: Genotyped, carries: list[bool]) -> tuple[Ints, Ints]:
 
 
 def called_signs(locus: Locus, genotyped: Genotyped, reference: bytes, max_indel: int) -> Iterator[Sign]:
-    """Of indels that are too long to write; and of a block that the search was still rearranging when it had to stop."""
+    """Of indels that are too long to write; and of a block that was still being rearranged at the bound on work."""
     for member in dict.fromkeys(genotyped.called):
         variants = locus.haplotypes[member].variants
         for variant in (each for each in variants if abs(each.growth) > max_indel):

@@ -52,9 +52,8 @@ def collapse_mates(
             fragment = fragments[fragment_borders[region] + segment.fragment]
             fragment.start, fragment.end = min(fragment.start, segment.start), max(fragment.end, segment.end)
             # What both mates show is no one strand's error, so such fragments are dealt out at random.
-            if (
-                segment.reverse != leader.reverse
-                and max(segment.start - leader.start, leader.end - segment.end) <= FLANK
+            if segment.reverse != leader.reverse and (
+                segment.to_end >= FLANK or max(segment.start - leader.start, leader.end - segment.end) <= FLANK
             ):
                 fragment.groups = groups_of(fragment.number * 0x9E3779B1 >> 20 & 1, leader.is_f2r1, leader.to_end)
         fragment_borders[region + 1] = count

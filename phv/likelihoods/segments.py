@@ -67,7 +67,7 @@ def to_nearer_end(part: Any, position: int) -> int:
 
 @inline
 def place_segment(segment: Any, positions: Ints, stretch: Stretch, length: int, region: Ints) -> None:
-    start, end, insertion, _ = region
+    start, end, insertion, _, reach = region
     first = first_at(positions, stretch.first, stretch.stop, start - FLANK)
     stop = first_at(positions, first, stretch.stop, end + FLANK)
     # Clipped bases may be an insertion, and then reach less far than they seem to.
@@ -85,7 +85,8 @@ def place_segment(segment: Any, positions: Ints, stretch: Stretch, length: int, 
     segment.starts = stretch.stop - stretch.first + end - start
     segment.read_start = positions[stretch.first] - stretch.first
     segment.read_end = positions[stretch.stop - 1] + 1 + length - stretch.stop
-    segment.to_end = to_nearer_end(segment, (start + end) // 2)
+    middle, own = (start + end) // 2, (segment.read_start + segment.read_end) // 2
+    segment.to_end = to_nearer_end(segment, min(max(own, middle - reach), middle + reach))
 
 
 @inline
@@ -165,10 +166,15 @@ def copy_notes(segments: Table, reads: Reads, notes: Table) -> None:
         segment.error_scale = note.error_scale
 
 
-def extent_of(region: ActiveRegion, max_gap: int) -> tuple[int, int, int, int]:
-    """Its start and end, the longest insertion among its candidates, and the longest gap that their reads may have."""
+def extent_of(region: ActiveRegion, max_gap: int) -> tuple[int, ...]:
+    """Its start and end, its longest inserted candidate, the longest gap that their reads may have, and its reach.
+
+    That is from its middle. The reads of a long allele show it at its edges, and must not seem to do so at their ends.
+    """
     growths = [0, *(indel.growth for indel in region.long_indels)]
-    return region.start, region.end, max(growths), min(longest_gap(max(map(abs, growths))), max_gap)
+    has_long = any(not 0 < abs(growth) < 2 * FLANK for growth in growths[1:])
+    reach = (region.end - region.start) // 2 * has_long
+    return region.start, region.end, max(growths), min(longest_gap(max(map(abs, growths))), max_gap), reach
 
 
 def cut_segments(reads: Reads, notes: Table, regions: list[ActiveRegion], max_gap: int) -> tuple[Table, Ints]:

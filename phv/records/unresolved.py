@@ -8,6 +8,7 @@ import numpy as np
 
 from phv.base.logspace import PHRED
 from phv.base.records import DELETED, UNRESOLVED, UNSEEN, Call, Details, Record, Unresolved
+from phv.base.settings import MIN_QUALITY
 from phv.genotyping.genotypes import genotypes_in_vcf_order
 from phv.records.sites import SPANNING
 from phv.scan.structural import allele_log_odds
@@ -19,7 +20,8 @@ def unresolved_records(
     """No sample is genotyped, and only those that show the allele have depths."""
     none = (0,) * len(further)
     for (start, ref, kind), group in groupby(sorted(alleles), lambda each: each[:3]):
-        calls, quality = [Call((None,) * each, None, 0, 0, (0, 0, *none), (0, 0, *none), ()) for each in ploidies], 0.0
+        calls = [Call((None,) * each, None, 0, 0, (0, 0, *none), (0, 0, *none), ()) for each in ploidies]
+        quality = MIN_QUALITY
         for *_, sample, forward, reverse in group:
             call = calls[sample]._replace(forward_depths=forward + none, reverse_depths=reverse + none)
             passing, showing, *_ = call.allele_depths

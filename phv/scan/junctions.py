@@ -95,8 +95,9 @@ def not_of_adapters(
     is_lone = (
         np.abs(clipped["position"][:, None] - np.array([each.position for each in junctions])).min(axis=1) > NEARBY
     )
-    _, firsts = np.unique(clipped["position"][is_lone] // MAX_TAIL, return_index=True)
-    sites = [first_words(end) for end in spread_ends(clipped[is_lone][firsts], reads, model)]
+    lone = clipped[is_lone]
+    _, firsts = np.unique(lone["kind"] * np.int64(len(reference)) + lone["position"] // MAX_TAIL, return_index=True)
+    sites = [first_words(end) for end in spread_ends(lone[firsts], reads, model)]
     sites += [first_words(*each.sign.ends) for each in junctions if each.position not in entered]
     adapters = adapter_words(sites, reference)
     return [

@@ -33,6 +33,7 @@ def replaced_blocks(pileup: Pileup, reads: Reads, model: ErrorModel, ploidy: int
     passing = np.maximum(depths_across(pileup, shown).sum(axis=1) - showing[shown], 0)
     shown = shown[allele_log_odds(showing[shown], passing, ploidy) > MIN_LOG_ODDS]
     for block in np.split(shown, np.flatnonzero(np.diff(shown) > STRUCTURAL) + 1) if len(shown) else ():
-        peak = int(block[showing[block].argmax()])
-        counts = strand_counts(pileup, reads, owners[(starts <= peak) & (peak < ends)], peak)
-        yield Sign(BREAKEND, int(block[0]), int(block[-1]) + 1, *counts)
+        if block[-1] - block[0] >= STRUCTURAL:
+            peak = int(block[showing[block].argmax()])
+            counts = strand_counts(pileup, reads, owners[(starts <= peak) & (peak < ends)], peak)
+            yield Sign(BREAKEND, int(block[0]), int(block[-1]) + 1, *counts)

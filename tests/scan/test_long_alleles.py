@@ -39,6 +39,15 @@ def alone(variant):
     return [f"{variant.position} {variant.ref}>{variant.alt} {variant.genotype[0]}/1"]
 
 
+def assert_unresolved(records, variant):
+    """One record stands for it, over its place, and nothing else is written."""
+    (record,) = records
+    assert record.filter == "Unresolved"
+    assert record.alts[0] in (("<DEL>",) if len(variant.ref) > 1 else ("<INS>", "<BND>"))
+    assert abs(record.position - variant.position) <= 12
+    assert abs(record.position + len(record.ref) - variant.position - len(variant.ref)) <= 12
+
+
 @SEEDS
 @GENOTYPES
 def test_a_49_base_deletion_shown_only_as_mismatches_and_clips(genotype, seed):
@@ -70,12 +79,15 @@ def test_a_tandem_duplication(size, genotype, seed):
 @pytest.mark.parametrize("kind", ["insertion", "deletion"])
 @pytest.mark.parametrize("mapper", [lambda read, _: read, without_gaps], ids=["gapped", "gapless"])
 @pytest.mark.parametrize("size", [30, 31, 45, 90])
-def test_an_indel_longer_than_max_indel_gives_no_call(size, mapper, kind, genotype):
+def test_an_indel_longer_than_max_indel_is_unresolved(size, mapper, kind, genotype):
     sequence = contig(size, seed=size)
     variant = deletion(sequence, size, genotype) if kind == "deletion" else novel_insertion(sequence, size, genotype, 0)
     reads = sequence_reads({CONTIG: sequence}, [variant], depth=30, paired=False)
-    calls = describe(call_reads(sequence, [mapper(read, sequence) for read in reads], max_indel=30))
-    assert calls == (alone(variant) if size <= 30 else [])
+    records = call_reads(sequence, [mapper(read, sequence) for read in reads], max_indel=30)
+    if size <= 30:
+        assert describe(records) == alone(variant)
+    else:
+        assert_unresolved(records, variant)
 
 
 def test_an_insertion_that_each_read_misspells():
@@ -129,7 +141,7 @@ def test_a_chance_match_does_not_cut_a_long_insertion_short(chance_match, genoty
     like = sequence[POSITION : POSITION + 11] if chance_match == "reference" else bases[-30:-18]
     cannot_slide = "".join(map(other_base, sequence[POSITION - 6 : POSITION]))
     variant = insertion(sequence, bases[:30] + like + bases[30:] + cannot_slide, genotype)
-    assert describe(call_reads(sequence, mapped_around(sequence, variant, seed))) == []
+    assert_unresolved(call_reads(sequence, mapped_around(sequence, variant, seed)), variant)
 
 
 @SEEDS

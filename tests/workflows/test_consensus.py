@@ -65,9 +65,19 @@ def test_n_is_exactly_where_reads_are_too_few(tmp_path, min_depth):
     assert sequence_of(tmp_path, reads, min_depth=min_depth) == "".join(expected)
 
 
-def test_a_call_that_passes_is_applied_at_any_depth(tmp_path):
-    variant = snp(GENOME, "chr1", 1500, (1,))
-    assert sequence_of(tmp_path, haploid([variant], 6, error=0), min_depth=50) == "N" * 1499 + variant.alt + "N" * 1500
+@pytest.mark.parametrize("variant", [snp(GENOME, "chr1", 1500, (1,)), *VARIANTS[:8]], ids=str)
+def test_a_variant_needs_the_depth_that_the_reference_needs(tmp_path, variant):
+    reads = haploid([variant], 12, error=0)
+    assert sequence_of(tmp_path, reads, min_depth=50) == "N" * len(SEQUENCE)
+    assert sequence_of(tmp_path, reads, min_depth=1) == applied([variant])
+
+
+@pytest.mark.parametrize(("carriers", "is_applied"), [(3, False), (7, True)])
+@pytest.mark.parametrize("variant", [each for each in VARIANTS if len(each.ref) != len(each.alt)][:3], ids=str)
+def test_a_heterozygous_indel_is_applied_only_if_most_reads_have_it(tmp_path, variant, carriers, is_applied):
+    mixed = variant._replace(genotype=tuple(copy < carriers for copy in range(10)))
+    reads = sequence_reads(GENOME, [mixed], 120, paired=False, ploidy=10)
+    assert sequence_of(tmp_path, reads, ploidy=2) == applied([variant] * is_applied)
 
 
 def test_reads_of_n_vouch_for_nothing(tmp_path):
@@ -92,6 +102,38 @@ def test_a_deletion_too_long_to_call_is_never_the_reference(tmp_path):
     found = sequence_of(tmp_path, haploid([deletion], 60, length=400), max_indel=50)
     assert set(found[1400:1700]) == {"N"}
     assert (found[:1380], found[1720:]) == (SEQUENCE[:1380], SEQUENCE[1720:])
+
+
+def test_a_duplication_too_long_to_call_leaves_n_at_its_ends(tmp_path):
+    """Each read lies on the copy that has most of it."""
+    doubled = {"chr1": SEQUENCE[:1800] + SEQUENCE[1400:]}
+    reads = []
+    for read in sequence_reads(doubled, depth=60, paired=False, ploidy=1):
+        before, size = 1800 - read.start, len(read.bases)
+        if before < size / 2:
+            cigar = f"{before}S{size - before}M" if before > 0 else read.cigar
+            read = read._replace(start=max(read.start, 1800) - 400, cigar=cigar)
+        elif before < size:
+            read = read._replace(cigar=f"{before}M{size - before}S")
+        reads.append(read)
+    found = sequence_of(tmp_path, reads)
+    assert found[1399] == found[1800] == "N"
+    assert (found[:1380], found[1420:1780], found[1820:]) == (SEQUENCE[:1380], SEQUENCE[1420:1780], SEQUENCE[1820:])
+
+
+@pytest.mark.parametrize("aligned", [False, True])
+def test_regions_are_pieces_of_the_whole_wherever_they_are_cut(tmp_path, aligned):
+    deletion = Variant("chr1", 1489, SEQUENCE[1488:1513], SEQUENCE[1488], (1,))
+    insertion = next(each for each in VARIANTS if len(each.alt) > 1 and abs(each.position - 1500) > 100)
+    files = files_of(tmp_path, haploid([deletion, insertion], 60))
+    for cut in (1488, 1489, 1500, 1513, insertion.position - 1, insertion.position):
+        pieces = (
+            phv.consensus(*files, regions=region, ploidy=1, aligned=aligned)[0]
+            for region in (f"chr1:1-{cut}", f"chr1:{cut + 1}")
+        )
+        first, second = pieces
+        assert first.sequence + second.sequence == applied([deletion, insertion], aligned)
+        assert first.variants + second.variants == 2
 
 
 def test_samples_form_an_alignment_and_each_gets_a_line(tmp_path):
