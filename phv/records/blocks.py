@@ -15,6 +15,7 @@ from phv.records.coverage import Coverage, coverage_of
 from phv.records.unresolved import uncertain_bases
 from phv.scan.signal import GAPS
 
+CONSENSUS_RISK = 0.01  # as for its bases, a consensus takes this chance on the length of a repeat that no read spans
 BAND_OF_QUALITY = np.searchsorted(GQ_BANDS, np.arange(MAX_GENOTYPE_QUALITY + 1), "right")
 
 
@@ -82,7 +83,7 @@ def with_blocks(
         if not record.is_symbolic:
             start = record.position - 1 - tile.origin
             is_free[start : start + len(record.ref)] = False
-    coverages = coverage_of(tile, models)
+    coverages = coverage_of(tile, models, CONSENSUS_RISK * bool(min_depth))
     for allele in unresolved:
         start, end = (each - tile.origin for each in uncertain_bases(allele, tile.ploidies[allele.sample]))
         coverages[allele.sample].likelihoods[start:end] = coverages[allele.sample].others[start:end] = 0

@@ -10,7 +10,7 @@ from phv.base.arrays import Bytes, Ints, N
 from phv.base.errors import PhvError
 from phv.base.reads import Reads
 from phv.base.tile import Tile
-from phv.io.alignments.bam_records import ROW, RawReads, hash_text
+from phv.io.alignments.bam_records import ROW, RawReads, hashes_of
 from phv.io.alignments.raw_reads import stream_reads
 from phv.io.alignments.unpack import AS_REFERENCE, read_names, resolve_equals, unpack
 from phv.io.reference import ReferenceReader
@@ -18,6 +18,7 @@ from phv.reads.downsample import Gatherer
 from phv.tiles.dataset import UNWANTED, Dataset, Input
 from phv.tiles.grid import Grid
 
+ANY_DEPTH, BATCH_BYTES = 1 << 32, 1 << 23
 NO_READS = RawReads(np.empty(0, np.uint8), np.empty(0, ROW))
 
 
@@ -25,12 +26,10 @@ class ReadSetFinder:
     """Tells the read sets of a file's reads from the hashes of their RG tags."""
 
     def __init__(self, file: Input) -> None:
-        self.file = file
-        self.needs_groups = any(read_set != file.other_read_set for read_set in file.group_read_sets.values())
-        names = (bytearray(name.encode("utf-8", "surrogateescape")) for name in file.group_read_sets)
-        hashes = np.array([hash_text(np.frombuffer(name, np.uint8)) for name in names if self.needs_groups], np.int64)
+        self.file, self.needs_groups, groups = file, file.needs_groups, file.group_read_sets
+        hashes = hashes_of(list(groups))
         order = np.argsort(hashes)
-        self.hashes, self.read_sets = hashes[order], np.array(list(file.group_read_sets.values()), np.int64)[order]
+        self.hashes, self.read_sets = hashes[order], np.array(list(groups.values()), np.int64)[order]
 
     def find(self, groups: Ints) -> Ints | int:
         other = self.file.other_read_set
@@ -92,19 +91,37 @@ class TileReader:
             if number in gatherers:
                 yield self.build(contig, number * grid.size, (number + 1) * grid.size, gatherers.pop(number))
 
+    def in_batches(self, tile: Tile) -> Iterator[Tile]:
+        """A tile again, as often as it takes to give all its reads without downsampling."""
+        start, end = tile.origin, tile.origin + len(tile.reference)
+
+        def batch() -> Tile:
+            return tile._replace(reads=self.build(tile.contig, tile.start, tile.end, gatherer).reads)
+
+        gatherer = Gatherer(start, end, ANY_DEPTH)
+        for file in self.having(tile.contig):
+            for (data, rows), reached in self.raw_reads(file, tile.contig, start):
+                gatherer.add(data, rows.compress((rows["end"] > start) & (rows["read_set"] != UNWANTED)))
+                if gatherer.held_bytes > BATCH_BYTES:
+                    yield batch()
+                    gatherer = Gatherer(start, end, ANY_DEPTH)
+                if reached >= end:
+                    break
+        yield batch()
+
     def having(self, contig: str, files: Iterable[int] | None = None) -> list[int]:
         inputs = self.dataset.inputs
         return [file for file in (range(len(inputs)) if files is None else files) if contig in inputs[file].contigs]
 
     def raw_reads(self, file: int, contig: str, start: int) -> Iterator[tuple[RawReads, int]]:
-        """As `stream_reads`, with read sets assigned and primers trimmed."""
+        """As `stream_reads`, with read sets assigned and primers masked."""
         finder, primers = self.finders[file], self.dataset.primers.get(contig)
         stream = stream_reads(
             self.files[file], contig, start, self.dataset.min_mapq, finder.needs_groups, len(self.files)
         )
         for raw, reached in stream:
             raw.rows["file"], raw.rows["read_set"] = file, finder.find(raw.rows["group"])
-            yield primers.trim(raw) if primers else raw, reached
+            yield primers.mask(raw) if primers else raw, reached
 
     def deal(self, raw: RawReads, gatherers: dict[int, Gatherer], grid: Grid, numbers: range, length: int) -> None:
         """Give each tile the reads that overlap its window."""
@@ -133,6 +150,7 @@ class TileReader:
             reads=tuple(self.reads(raw, contig, origin) for raw in raw_reads),
             ploidies=dataset.people.ploidies_at(contig, start),
             names=tuple(map(read_names, raw_reads)) if self.with_names else (),
+            is_downsampled=gatherer.is_deep,
         )
 
     def reads(self, raw: RawReads, contig: str, origin: int) -> Reads:

@@ -1,7 +1,6 @@
 """One run of the caller, from options to results in order."""
 
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -10,35 +9,30 @@ from phv.base.options import Options
 from phv.base.records import Record
 from phv.base.settings import MAX_INDEL, Settings
 from phv.calling.given import write_given
+from phv.calling.somatic import Patient, write_somatic
 from phv.calling.writers import Writer, write_genomic, write_mixtures, write_variants
 from phv.error_model.model import ErrorModel
 from phv.error_model.pooling import Learnt, mean_of, shared_priors
 from phv.explain.realigned_sam import sam_header
 from phv.io.alignments.realigned_bam import RealignedBam
 from phv.io.files import Scratch
+from phv.io.kinds import JSON
 from phv.io.output import Output, check_apart
 from phv.io.regions import Region
 from phv.io.vcf.gvcf_header import gvcf_definitions
-from phv.io.vcf.lines import PEDIGREE_DEFINITIONS
+from phv.io.vcf.lines import PEDIGREE_DEFINITIONS, somatic_definitions
 from phv.parallel.chunks import Chunk, plan_chunks
 from phv.parallel.job import Job
 from phv.parallel.results import Finish, Finished, Result
-from phv.phasing.genome import Phaser, Tagging
-from phv.phasing.haplotags import TaggedReads
+from phv.phasing.genome import Phaser
+from phv.phasing.tagged_reads import TaggedReads
 from phv.tiles.tile_reader import TileReader
 from phv.workflows.learning import learn_models
 from phv.workflows.open_run import OpenRun, Progress, collect
 from phv.workflows.opening import open_dataset
+from phv.workflows.patient import learn_patient
 from phv.workflows.summary import summary_text
 from phv.workflows.warm_up import warm_up
-
-
-def writer_of(options: Options) -> Writer:
-    if options.min_fraction:
-        return write_mixtures
-    if options.alleles is not None:
-        return write_given
-    return write_genomic if options.gvcf else write_variants
 
 
 class Analysis(OpenRun):
@@ -47,10 +41,13 @@ class Analysis(OpenRun):
         self.settings = settings or options.settings
         self.bam = None if options.bam_out is None else RealignedBam(options.bam_out)
         self.tagged = None if options.haplotag is None else TaggedReads(options.haplotag)
-        self.summary = None if options.summary is None else Output(options.summary, "v")
+        self.summary = None if options.summary is None else Output(options.summary, "v", JSON)
         check_apart(options.outputs)
         super().__init__(options)
         self.tally.by_sample = self.summary is not None
+        if options.normal is not None:
+            self.settings = replace(self.settings, normal=self.people.samples.index(options.normal))
+            self.tally.layout = None  # somatic mutations tell no sex
 
     def open(self, scratch: Scratch) -> None:
         self.dataset, self.regions, self.sites = open_dataset(self.options, scratch)
@@ -61,6 +58,9 @@ class Analysis(OpenRun):
         self.inputs = [*self.options.files, *map(str, self.dataset.paths), f"{self.reference.path}.fai"]
         for output in filter(None, (self.bam, self.tagged, self.summary)):
             output.check_spares(self.inputs)
+        if self.tagged:
+            is_everywhere = self.options.regions is None and self.options.regions_file is None
+            self.tagged.open(self.dataset, None if is_everywhere else self.regions, self.command, self.opened)
 
     @cached_property
     def reader(self) -> TileReader:
@@ -68,13 +68,30 @@ class Analysis(OpenRun):
 
     @cached_property
     def learnt(self) -> list[Learnt]:
-        return learn_models(self.dataset, self.runner, self.settings.min_fraction)
+        return learn_models(self.dataset, self.runner, self.settings)
 
     @cached_property
     def models(self) -> tuple[ErrorModel, ...]:
         return tuple(each.model for each in self.learnt)
 
+    @cached_property
+    def patient(self) -> Patient | None:
+        normal = self.settings.normal
+        return None if normal is None else learn_patient(self.dataset, self.models, self.settings, normal)
+
+    @property
+    def writer(self) -> Writer:
+        if self.patient:
+            return partial(write_somatic, self.patient, self.options.min_fraction or 0.0)
+        if self.options.min_fraction:
+            return write_mixtures
+        if self.options.alleles is not None:
+            return write_given
+        return write_genomic if self.options.gvcf else write_variants
+
     def definitions(self) -> str:
+        if self.options.normal is not None:
+            return somatic_definitions(self.people.samples, self.options.normal)
         return PEDIGREE_DEFINITIONS * bool(self.people.families) + (self.genomic_lines() if self.options.gvcf else "")
 
     def genomic_lines(self) -> str:
@@ -89,7 +106,8 @@ class Analysis(OpenRun):
         with TileReader(self.dataset) as reader:
             chunks = plan_chunks(reader, regions or self.regions, self.runner.workers, self.options.gvcf, self.sites)
         if self.settings.long_phase:
-            finished = self.held(long_phased(self.finished(chunks, list), len(chunks), finish, self.tagging()))
+            phaser = Phaser(self.tagged.keep if self.tagged else None)
+            finished = self.held(long_phased(self.finished(chunks, list), len(chunks), finish, phaser))
         else:
             finished = self.finished(chunks, finish)
         if self.bam:
@@ -104,25 +122,23 @@ class Analysis(OpenRun):
             self.models,
             self.settings,
             finish,
-            writer_of(self.options),
+            self.writer,
             self.options.gvcf,
             keeps_reads,
             tally,
+            tags_reads=self.tagged is not None,
         )
         return self.held(self.runner.map(job, chunks, partial(warm_up, job)))
 
-    def tagging(self) -> Tagging:
-        if self.tagged is None:
-            return nullcontext()
-        inputs = [(file.source, partial(file.sample_of, self.dataset.read_sets)) for file in self.dataset.inputs]
-        is_everywhere = self.options.regions is None and self.options.regions_file is None
-        return self.tagged.collecting(inputs, self.reference, None if is_everywhere else self.regions)
-
     def conclude(self) -> None:
+        if self.tagged:
+            self.tagged.finish(self.options.threads)
         if self.summary:
             span, read_sets = sum(end - start for _, start, end in self.regions), self.dataset.read_sets
+            tumours = self.patient.tumours if self.patient else {}
+            rates = {sample: prior.substitution_rate for sample, prior in tumours.items()}
             self.summary.write(
-                [summary_text(self.people.samples, read_sets, self.learnt, self.tally, span, self.command)]
+                [summary_text(self.people.samples, read_sets, self.learnt, rates, self.tally, span, self.command)]
             )
 
 
@@ -136,11 +152,9 @@ def keeping_reads(
 
 
 def long_phased(
-    finished: Iterator[Finished[list[Record]]], count: int, finish: Finish[Result], tagging: Tagging
+    finished: Iterator[Finished[list[Record]]], count: int, finish: Finish[Result], phaser: Phaser
 ) -> Generator[Finished[Result], None, None]:
     """One result for each of `count` chunks, though a record may come with a later chunk than its own."""
-    with tagging as keep_tags:
-        phaser = Phaser(keep_tags)
-        for number, each in enumerate(finished, 1):
-            records = [*phaser.feed(each.result, each.links), *(phaser.finish() if number == count else ())]
-            yield Finished(finish(each.tally.counting(records)), each.tally, each.sam)
+    for number, each in enumerate(finished, 1):
+        records = [*phaser.feed(each.result, each.links), *(phaser.finish() if number == count else ())]
+        yield Finished(finish(each.tally.counting(records)), each.tally, each.sam)
