@@ -42,7 +42,7 @@ def gap_prior(priors: Priors, context: int, size: int, unit: int) -> float:
 @inline
 def beyond_errors(size: int) -> float:
     """How much rarer than its prior says a long change is among errors, whose lengths fall off faster."""
-    return max(size / LONG_CHANGE, 1.0) ** 3
+    return max(size / LONG_CHANGE, 1.0) ** 6
 
 
 @inline

@@ -66,6 +66,6 @@ def collapse_mates(
             if segment.reverse != leader.reverse and (
                 segment.to_end >= FLANK or max(segment.start - leader.start, leader.end - segment.end) <= FLANK
             ):
-                fragment.groups = groups_of(fragment.number * 0x9E3779B1 >> 20 & 1, leader.is_f2r1, leader.to_end)
+                fragment.groups = groups_of(segment.fragment * 0x9E3779B1 >> 20 & 1, leader.is_f2r1, leader.to_end)
         fragment_borders[region + 1] = count
     return fragments[:count], fragment_borders

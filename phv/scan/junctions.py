@@ -27,6 +27,7 @@ from phv.scan.structural import Sign, allele_log_odds, depths_across, strand_cou
 from phv.scan.structural_gaps import NEARBY
 
 OVERHANG = 6  # bases past a junction, that a mapper may align by chance
+DELETED_DEPTH, BESIDE = 0.75, 500  # the most that a deletion leaves of the depth in so many bases to each side
 
 
 class Junction(NamedTuple):
@@ -121,8 +122,9 @@ def is_deletion(tail: Junction, head: Junction, pileup: Pileup, reads: Reads, re
     beyond = words_of(reference[end : end + MAX_TAIL], WORD)
     if not split_reads(tail, head, reads).any() and first_words(*tail.sign.ends).isdisjoint(beyond):
         return False
-    within = np.mean(depths_across(pileup, np.arange(start, end)).sum(axis=1))
-    return bool(2 * within < sum(np.sum(each.sign.passing + each.sign.showing / 2) for each in (tail, head)))
+    beside = np.r_[max(start - BESIDE, 0) : start - WORD + 1, end + WORD : min(end + BESIDE, len(reference)) + 1]
+    within, without = (depths_across(pileup, each).mean() for each in (np.arange(start, end), beside))
+    return bool(within < DELETED_DEPTH * without)
 
 
 def junction_signs(pileup: Pileup, reads: Reads, reference: bytes, model: ErrorModel, ploidy: int) -> Iterator[Sign]:
