@@ -99,13 +99,11 @@ def not_of_adapters(
     lone = clipped[is_lone]
     _, firsts = np.unique(lone["kind"] * np.int64(len(reference)) + lone["position"] // MAX_TAIL, return_index=True)
     sites = [first_words(end) for end in spread_ends(lone[firsts], reads, model)]
-    sites += [first_words(*each.sign.ends) for each in junctions if each.position not in entered]
-    adapters = adapter_words(sites, reference)
-    return [
-        each._replace(sign=with_ends(each.sign, own))
-        for each in junctions
-        if (own := [end for end in each.sign.ends if adapters.isdisjoint(first_words(end))])
-    ]
+    words = (
+        {word for end in each.sign.ends for word in end.words} for each in junctions if each.position not in entered
+    )
+    adapters = adapter_words([*sites, *words], reference)
+    return [each for each in junctions if np.mean([adapters.isdisjoint(end.words) for end in each.sign.ends]) > 0.5]
 
 
 def split_reads(one: Junction, other: Junction, reads: Reads) -> Ints:
