@@ -63,7 +63,7 @@ def with_spanning(record: Record, deleted: Mapping[int, int]) -> Record:
         old = dict(zip(genotypes_in_vcf_order(len(record.alts) + 1, ploidy), call.likelihoods, strict=False))
         likelihoods = []
         for genotype in genotypes_in_vcf_order(len(alts) + 1, ploidy) if old else ():
-            # The reads of the remaining copies passed for those of all.
+            # The reads of the remaining copies passed for those of all copies.
             kept = [each - (is_new and each > star) for each in genotype if each != star]
             is_possible = ploidy - len(kept) == copies
             likelihoods.append(old[(*kept[:1] * copies, *kept)] if is_possible else max(call.likelihoods))

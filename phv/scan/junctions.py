@@ -68,12 +68,12 @@ def find_junctions(
     """Reads are clipped for no allele where the reference ends or has a gap."""
     for kind in (CLIPPED_HEAD, CLIPPED_TAIL):
         for position, pile in piles(clipped[clipped["kind"] == kind], pileup, ploidy):
+            counts = strand_counts(pileup, reads, pile["read"], position)
             around = reference[max(position - WORD, 0) : position + WORD]
-            if len(around) == 2 * WORD and N not in around:
+            if len(around) == 2 * WORD and N not in around and allele_log_odds(*np.sum(counts, axis=1), ploidy) > 0:
                 ends = spread_ends(pile, reads, model)
                 if words := set(agreed_words(ends)):
                     start = position - OVERHANG * (kind == CLIPPED_HEAD)
-                    counts = strand_counts(pileup, reads, pile["read"], position)
                     sign = Sign(BREAKEND, start, start + OVERHANG, *counts, ends=ends)
                     sign = with_ends(sign, [agreed_part(end, words) for end in ends if not words.isdisjoint(end.words)])
                     is_there = np.abs((reads.start if kind == CLIPPED_HEAD else reads.end) - position) <= SCATTER
@@ -88,20 +88,14 @@ def not_of_adapters(
     junctions: list[Junction], clipped: Table, reads: Reads, reference: bytes, model: ErrorModel
 ) -> list[Junction]:
     """A mobile element recurs as an adapter does, but only where many reads enter it from both sides."""
-    entered = [
-        one.position
-        for one in junctions
-        if any(one.kind != other.kind and abs(one.position - other.position) < NEARBY for other in junctions)
-    ]
-    is_lone = (
-        np.abs(clipped["position"][:, None] - np.array([each.position for each in junctions])).min(axis=1) > NEARBY
-    )
-    lone = clipped[is_lone]
+    is_near = np.zeros((2, len(reference)), np.bool_)  # by kind
+    for each in junctions:
+        is_near[each.kind - CLIPPED_HEAD, max(each.position - NEARBY, 0) : each.position + NEARBY] = True
+    lone = clipped[~is_near[:, clipped["position"]].any(axis=0)]
     _, firsts = np.unique(lone["kind"] * np.int64(len(reference)) + lone["position"] // MAX_TAIL, return_index=True)
     sites = [first_words(end) for end in spread_ends(lone[firsts], reads, model)]
-    words = (
-        {word for end in each.sign.ends for word in end.words} for each in junctions if each.position not in entered
-    )
+    one_sided = (each for each in junctions if not is_near[:, each.position].all())
+    words = ({word for end in each.sign.ends for word in end.words} for each in one_sided)
     adapters = adapter_words([*sites, *words], reference)
     return [each for each in junctions if np.mean([adapters.isdisjoint(end.words) for end in each.sign.ends]) > 0.5]
 
