@@ -23,7 +23,7 @@ from phv.scan.clipped_ends import (
     clusters,
 )
 from phv.scan.long_indels import ANCHOR
-from phv.scan.structural import Sign, allele_log_odds, depths_across, strand_counts, with_ends
+from phv.scan.structural import MIN_LOG_ODDS, Sign, allele_log_odds, depths_across, strand_counts, with_ends
 from phv.scan.structural_gaps import NEARBY
 
 OVERHANG = 6  # bases past a junction, that a mapper may align by chance
@@ -68,13 +68,14 @@ def find_junctions(
     """Reads are clipped for no allele where the reference ends or has a gap."""
     for kind in (CLIPPED_HEAD, CLIPPED_TAIL):
         for position, pile in piles(clipped[clipped["kind"] == kind], pileup, ploidy):
-            counts = strand_counts(pileup, reads, pile["read"], position)
+            showing, passing = strand_counts(pileup, reads, pile["read"], position)
             around = reference[max(position - WORD, 0) : position + WORD]
-            if len(around) == 2 * WORD and N not in around and allele_log_odds(*np.sum(counts, axis=1), ploidy) > 0:
+            is_telling = allele_log_odds(showing.sum(), passing.sum(), ploidy) > MIN_LOG_ODDS / 2  # a deletion has two
+            if is_telling and len(around) == 2 * WORD and N not in around:
                 ends = spread_ends(pile, reads, model)
                 if words := set(agreed_words(ends)):
                     start = position - OVERHANG * (kind == CLIPPED_HEAD)
-                    sign = Sign(BREAKEND, start, start + OVERHANG, *counts, ends=ends)
+                    sign = Sign(BREAKEND, start, start + OVERHANG, showing, passing, ends=ends)
                     sign = with_ends(sign, [agreed_part(end, words) for end in ends if not words.isdisjoint(end.words)])
                     is_there = np.abs((reads.start if kind == CLIPPED_HEAD else reads.end) - position) <= SCATTER
                     yield Junction(kind, position, sign, np.flatnonzero(is_there))
