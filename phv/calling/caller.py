@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from phv.base.records import Unresolved
 from phv.base.settings import Settings
 from phv.base.tile import Tile
 from phv.calling.needed import needed_loci, touching
 from phv.calling.refine import refine
+from phv.calling.unresolved import beside_signs, find_unresolved
 from phv.error_model.model import ErrorModel
 from phv.genotyping.families import genotype_model
 from phv.genotyping.locus import Locus
@@ -27,6 +29,7 @@ class Calling(NamedTuple):
     regions: list[RegionReads]
     loci: list[Locus]
     phases: FragmentPhases
+    unresolved: list[Unresolved]
 
 
 def call_tile(
@@ -38,7 +41,7 @@ def call_tile(
     regions = gather_reads(tile, models, scan, settings.max_gap)
     reach = Reach.of(regions, tile.first_fragments[-1])
     stretches = [(start - tile.origin, end - tile.origin) for start, end in wanted or [(0, 1 << 62)]]
-    loci = needed_loci(
-        touching(regions, stretches), lambda number: refine(number, regions[number], settings, prior), reach, settings
-    )
-    return Calling(tile, models, settings, scan, regions, *phase(loci, reach, tile, settings))
+    asked = {*touching(regions, stretches), *beside_signs(scan)}
+    loci = needed_loci(asked, lambda number: refine(number, regions[number], settings, prior), reach, settings)
+    loci, phases = phase(loci, reach, tile, settings)
+    return Calling(tile, models, settings, scan, regions, loci, phases, find_unresolved(tile, scan, loci, settings))

@@ -10,12 +10,12 @@ from itertools import chain, product
 
 import numpy as np
 
-from phv.base.arrays import Ints, Singles
+from phv.base.arrays import Ints, Singles, Table
 from phv.base.edits import Edit, spell
 from phv.base.settings import MAX_DEPTH, Settings
 from phv.calling.budget import TRAINING, Budget
 from phv.candidates.haplotypes import Haplotype, Haplotypes, crossed
-from phv.candidates.propose import propose, stutters
+from phv.candidates.propose import polish, propose, stutters
 from phv.genotyping.genotype_likelihoods import FINALISTS, genotype_likelihoods
 from phv.genotyping.genotypes import most_needed
 from phv.genotyping.locus import Genotyped, Locus
@@ -25,12 +25,15 @@ from phv.hmm.lanes import UNSHIFTED
 from phv.likelihoods.read_likelihoods import Evidence
 from phv.likelihoods.region_reads import RegionReads
 from phv.likelihoods.sample_reads import SampleReads
+from phv.scan.structural import STRUCTURAL
 
 MAX_ROUNDS = 10
+MAX_POLISHES = 6
 MAX_TOGGLED = 8  # variants of a genotype that are each tried on and off its haplotypes
 MAX_PLAIN = 5  # more substitutions on a haplotype may hide a gap
 MIN_SUPPORT = 6  # on each haplotype, with which a substitution needs no trying
 MIN_MISFIT_FRACTION = 0.3  # if fewer of one copy's reads differ from their haplotype, training has nothing to find
+MIN_OWN_WEIGHT = 0.1  # of a read, over the greatest, to be trained on where there is a structural gap
 MIN_SHARED_LOG_ODDS = -4.0  # log odds of a variant in the samples with signal, which the others will not make up for
 MIN_PRIVATE_GAIN = 5.0  # in the log likelihood of one sample, for which its haplotype is kept in any cohort
 CLEAR = 10.0  # the odds at which a read prefers a haplotype
@@ -69,12 +72,14 @@ class Refinement:
 
     def __init__(self, number: int, region: RegionReads, samples: dict[int, SampleReads], settings: Settings) -> None:
         self.number, self.origin, self.samples, self.settings = number, region.origin, samples, settings
+        self.polished: set[bytes] = set()
         self.explored: set[tuple[SampleReads, bytes]] = set()
         start, end = region.region.interval
         interval = start - self.origin, end - self.origin
         self.haplotypes = haplotypes = Haplotypes(region.reference, interval, region.priors, settings.max_gap)
         self.budget = Budget(region, samples, settings.max_depth / MAX_DEPTH)
         self.minors = region.minors
+        self.is_structural = any(abs(each.growth) >= STRUCTURAL for each in region.region.long_indels)
         self.offer(spell(haplotypes[0].sequence, [indel.moved(-self.origin)]) for indel in region.region.long_indels)
         self.offer(spell(haplotypes[0].sequence, [edit]) for edit in region.minors)
         self.budget.release_reserve()
@@ -123,6 +128,10 @@ class Refinement:
         members = genotyped.posterior.members[genotyped.posterior.called]
         copies = members.tolist()
         best = {index: haplotypes[index] for index in copies}
+        if self.settings.refinement and sum(
+            self.polish(sample, each, genotyped, index) for index, each in best.items()
+        ):
+            return
         for index, haplotype in best.items():
             if self.settings.refinement and not is_plain and (sample, haplotype.sequence) not in self.explored:
                 weights = read_weights(sample.segments, genotyped.evidence, members, index)
@@ -133,10 +142,28 @@ class Refinement:
                     self.stutter(sample, haplotype)
         near = self.recombinations(list(best.values()), haplotypes, genotyped.evidence, members)
         if shown := [haplotypes[each] for each in genotyped.posterior.converted]:
-            near = chain(near, apart_from_errors(list(best.values()), shown))
+            near = chain(near, apart_from_errors(list(best.values()), shown), joined_errors(shown))
         if self.minors:
             near = chain(near, self.minor_recombinations(haplotypes, genotyped))
         self.offer(spell(self.haplotypes[0].sequence, variants) for variants in near)
+
+    def polish(self, sample: SampleReads, haplotype: Haplotype, genotyped: Genotyped, index: int) -> bool:
+        """Mend a long insertion that has the errors of one read. They are too many to be tried one by one."""
+        if haplotype.shifts[1] - haplotype.shifts[0] < STRUCTURAL or haplotype.sequence in self.polished:
+            return False
+        members, known = genotyped.posterior.members[genotyped.posterior.called], len(self.haplotypes)
+        weights = read_weights(sample.segments, genotyped.evidence, members, index)
+        parts = sample.by_read_set(own_weights(weights, sample.segments), alone=True)
+        read_set, batches, weights = max(parts, key=lambda part: part[2].sum() / part[0].model.noise)
+        for _ in range(MAX_POLISHES):
+            self.polished.add(haplotype.sequence)
+            interval, rounds = self.interval_on(haplotype), self.settings.training_rounds
+            sequence = polish(haplotype, interval, batches, weights, read_set.model, rounds)
+            if sequence in self.polished or not (better := self.haplotypes.described(sequence)):
+                break
+            haplotype = better
+        self.haplotypes.offer([haplotype.sequence], lambda _: True)
+        return len(self.haplotypes) > known
 
     def recombinations(
         self, best: list[Haplotype], candidates: list[Haplotype], evidence: Evidence, members: Ints
@@ -184,9 +211,9 @@ class Refinement:
     def train(self, sample: SampleReads, backbone: Haplotype, weights: Singles) -> None:
         """Offer its stutter alleles and what training on it finds, given a weight for each of the sample's segments."""
         self.stutter(sample, backbone)
-        interval, rounds, first = self.interval_on(backbone), self.settings.training_rounds, 0
-        for read_set, batches in zip(sample.read_sets, sample.batches, strict=True):
-            own, first = weights[first : first + len(read_set.segments)], first + len(read_set.segments)
+        interval, rounds = self.interval_on(backbone), self.settings.training_rounds
+        weights = own_weights(weights, sample.segments) if self.is_structural else weights
+        for read_set, batches, own in sample.by_read_set(weights, self.is_structural):
             if read_set.has_signal and self.budget.affords(TRAINING):
                 self.offer(propose(backbone, interval, batches, own, read_set.model, rounds))
 
@@ -203,11 +230,24 @@ class Refinement:
         return [haplotypes[index] for index in sorted(chosen)]
 
 
+def own_weights(weights: Singles, segments: Table) -> Singles:
+    """Of the reads that are worth the band of a structural gap. Those that span the gap need none, and may do."""
+    weights = weights * (weights >= MIN_OWN_WEIGHT * weights.max())
+    spanning = weights * (segments["drift"] != 0)
+    return spanning if spanning.sum() > weights.sum() / 2 else weights
+
+
 def apart_from_errors(best: list[Haplotype], errors: list[Haplotype]) -> Iterator[Iterable[Edit]]:
     """Several changes that are taken for one error may hold a variant, so each is tried by itself."""
     for error, host in product(errors, best):
         if len(own := {*error.variants} - {*host.variants}) > 1:
             yield from (crossed(host.variants, [variant]) for variant in sorted(own))
+
+
+def joined_errors(errors: list[Haplotype]) -> Iterator[Iterable[Edit]]:
+    """A long gap and a change beside it each fit their reads only in part, and so may both be taken for errors."""
+    gapped = [each for each in errors if each.shifts[1] - each.shifts[0] >= VERY_LONG_GAP]
+    return (crossed(other.variants, gap.variants) for gap, other in product(gapped[:1], errors))
 
 
 def finalists(locus: Locus) -> list[Haplotype]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from phv.base.edits import Edit
 from phv.base.records import Record
 from phv.calling.caller import Calling
+from phv.calling.writers import with_unresolved
 from phv.genotyping.locus import Locus
 from phv.genotyping.somatic_changes import Change, somatic_changes
 from phv.genotyping.somatic_prior import SomaticPrior
@@ -32,7 +33,7 @@ def variants_of(change: Change, locus: Locus) -> Iterator[Edit]:
     )
 
 
-def write_somatic(patient: Patient, floor: float, calling: Calling) -> Iterator[Record]:
+def spelt_records(patient: Patient, floor: float, calling: Calling) -> Iterator[Record]:
     """`floor` is the lowest allele fraction that is written."""
     for locus in calling.loci:
         findings: dict[Edit, dict[int, Finding]] = {}
@@ -44,3 +45,12 @@ def write_somatic(patient: Patient, floor: float, calling: Calling) -> Iterator[
             for record in somatic_records(locus, variant, own, calling.tile, calling.settings.max_indel):
                 if any(sum(record.calls[tumour].allele_fractions) >= floor for tumour in own):
                     yield record
+
+
+def write_somatic(patient: Patient, floor: float, calling: Calling) -> Iterator[Record]:
+    """An unresolved allele that the normal has too gets no record."""
+    inherited = [each for each in calling.unresolved if each.sample == patient.normal]
+    for record in with_unresolved(spelt_records(patient, floor, calling), calling, adds_alleles=False):
+        start, end = record.position - 1, record.position - 1 + len(record.ref)
+        if not (record.is_symbolic and any(each.start < end and start < each.end for each in inherited)):
+            yield record

@@ -11,6 +11,8 @@ from phv.error_model.site_model import GAP, PATTERNS, SCALES, STRONG, kind_of
 from phv.genotyping.priors import event_prior
 from phv_ssw.simd.jit import inline, subroutine
 
+MANY_NEW_BASES = 5  # a cluster of errors adds fewer
+
 CHANGE = np.dtype(
     [
         ("prior", np.float64),  # as a variant; negative until it is needed
@@ -90,7 +92,7 @@ def describe_change(change: Any, candidates: Candidates, source: int, target: in
         prior = max(event_prior(candidates, candidates.carries[source], candidates.carries[target]), prior * (lost > 0))
     change.prior, change.rarity, change.is_reversion = prior, min(prior / commonest, 1.0), lost > 0 == gained
     change.loses = lost > 0
-    change.is_insertion = gained + lost == 1 and len(new) > len(old)
+    change.is_insertion = len(new) - len(old) >= (1 if gained + lost == 1 else MANY_NEW_BASES)
     if gained + lost > 1:
         try_separate_errors(change, candidates, source, target, errors)
 
