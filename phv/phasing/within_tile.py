@@ -161,7 +161,10 @@ def phase_block(unphased: Mapping[int, Genotyped], phases: FragmentPhases, artef
         unlink(loci.values(), phases)
         linked = link(loci, phases)
         pending = loci.keys() & (near for index in changed for near in range(index - NEAR, index + NEAR + 1))
-    return {index: Genotyped(*loci[index][:2], *own[2:]) for index, own in linked.items()}
+    return {
+        index: own._replace(evidence=loci[index].evidence, posterior=loci[index].posterior)
+        for index, own in linked.items()
+    }
 
 
 def blocks_of(loci: Sequence[Locus], sample: int, reach: Reach) -> list[dict[int, Genotyped]]:
