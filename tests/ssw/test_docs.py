@@ -10,7 +10,7 @@ import phv_ssw
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-@pytest.mark.parametrize("page", ["ssw.md", "search.md", "usage.md"])
+@pytest.mark.parametrize("page", ["ssw.md", "mapping.md", "usage.md"])
 def test_the_examples_print_what_they_show(page):
     results = doctest.testfile(str(DOCS / page), module_relative=False, encoding="utf-8")
     assert results.attempted
