@@ -42,6 +42,7 @@ class Entry(NamedTuple):
 # ADF, ADR, F1R2, ADE, AQ and OA. That is 0 for none, the code of a letter, or a change of length times GROWTH.
 REF_FORWARD, OTHER_FORWARD, REF_REVERSE, OTHER_REVERSE, REF_F1R2, OTHER_F1R2, REF_ENDS, OTHER_ENDS = range(8)
 OTHER_QUALITY, OTHER_ALLELE, STRAND_COLUMNS = range(8, 11)
+DEPTH, LIKELIHOODS = STRAND_COLUMNS, STRAND_COLUMNS + 1  # where a block's figures are one row, they follow those
 GROWTH = 256
 
 
@@ -50,7 +51,7 @@ class Blocks(NamedTuple):
     ends: Ints
     depths: NDArray[np.int32]  # the lowest in each
     likelihoods: NDArray[np.int32]  # PL by block and copies of another allele; negative beyond the ploidy
-    strands: NDArray[np.int32]  # by block, the columns below
+    strands: NDArray[np.int32]  # by block, the columns above
 
 
 class SiteErrors(NamedTuple):

@@ -5,7 +5,7 @@ Each is set into the haplotypes that the sample was found to have, so that its n
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice, product
+from itertools import chain
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from phv.candidates.haplotypes import Candidates, crossed, joined_sequences, mad
 from phv.genotyping.families import genotype_model
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods, genotype_likelihoods
 from phv.genotyping.genotypes import most_haplotypes
-from phv.genotyping.locus import Genotyped, Locus
+from phv.genotyping.locus import Genotyped, Locus, joined_haplotypes
 from phv.likelihoods.read_likelihoods import Evidence
 from phv.likelihoods.region_reads import RegionReads, gather_reads
 from phv.likelihoods.sample_reads import SampleReads
@@ -91,18 +91,6 @@ class Neighbourhood:
         self.region, self.loci, self.phases, self.settings = region, loci, phases, settings
         self.samples = {sample: SampleReads(region, sample) for sample in region.samples}
 
-    def haplotypes_of(self, sample: int) -> list[list[Edit]]:
-        """The variants of each way to join the haplotypes that the sample has at the loci."""
-        choices = [
-            [
-                [variant.moved(locus.origin - self.region.origin) for variant in locus.haplotypes[member].variants]
-                for member in dict.fromkeys(locus.samples[sample].called)
-            ]
-            for locus in self.loci
-            if sample in locus.samples
-        ]
-        return [list(chain(*parts)) for parts in islice(product(*choices), most_haplotypes(1))]
-
     def phased(self, sample: int, genotyped: Genotyped, new_set: int) -> Genotyped:
         """Only the loci elsewhere may influence the genotype, or the reads here would count twice."""
         if not (self.settings.phasing and takes_phase(genotyped)):
@@ -116,10 +104,8 @@ class Neighbourhood:
 
     def calls(self, number: int, site: GivenSite, edits: list[Edit], tile: Tile) -> dict[int, SampleCall]:
         origin = self.region.origin
-        start, found = (
-            site.position - 1 - tile.origin - origin,
-            {each: self.haplotypes_of(each) for each in self.samples},
-        )
+        start = site.position - 1 - tile.origin - origin
+        found = {each: joined_haplotypes(self.loci, each, most_haplotypes(1), origin) for each in self.samples}
         numbers = [index for index, allele in enumerate(site.alleles) if allele != SPANNING]
         deletions = []
         if SPANNING in site.alleles:

@@ -5,40 +5,35 @@ weighted by their posteriors. What the profile shows is spliced into its backbon
 Refinement ends when the best genotype holds.
 """
 
-from collections.abc import Iterable, Iterator
-from itertools import chain, product
+from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 
-from phv.base.arrays import Ints, Singles, Table
-from phv.base.edits import Edit, spell
+from phv.base.arrays import Singles, Table
+from phv.base.edits import spell
 from phv.base.settings import MAX_DEPTH, Settings
 from phv.calling.budget import TRAINING, Budget
-from phv.candidates.haplotypes import Haplotype, Haplotypes, crossed
+from phv.calling.recombine import VERY_LONG_GAP, apart_from_errors, joined_errors, minor_recombinations, recombinations
+from phv.candidates.haplotypes import Haplotype, Haplotypes
 from phv.candidates.propose import polish, propose, stutters
 from phv.genotyping.genotype_likelihoods import FINALISTS, genotype_likelihoods
 from phv.genotyping.genotypes import most_needed
 from phv.genotyping.locus import Genotyped, Locus
 from phv.genotyping.posterior import GenotypeModel, lone_samples
-from phv.genotyping.responsibilities import least_support, mapping_weights, misfit_fraction, most_wanted, read_weights
+from phv.genotyping.responsibilities import mapping_weights, misfit_fraction, read_weights
 from phv.hmm.lanes import UNSHIFTED
-from phv.likelihoods.read_likelihoods import Evidence
 from phv.likelihoods.region_reads import RegionReads
 from phv.likelihoods.sample_reads import SampleReads
 from phv.scan.structural import STRUCTURAL
 
 MAX_ROUNDS = 10
 MAX_POLISHES = 6
-MAX_TOGGLED = 8  # variants of a genotype that are each tried on and off its haplotypes
 MAX_PLAIN = 5  # more substitutions on a haplotype may hide a gap
-MIN_SUPPORT = 6  # on each haplotype, with which a substitution needs no trying
 MIN_MISFIT_FRACTION = 0.3  # if fewer of one copy's reads differ from their haplotype, training has nothing to find
 MIN_OWN_WEIGHT = 0.1  # of a read, over the greatest, to be trained on where there is a structural gap
 MIN_SHARED_LOG_ODDS = -4.0  # log odds of a variant in the samples with signal, which the others will not make up for
 MIN_PRIVATE_GAIN = 5.0  # in the log likelihood of one sample, for which its haplotype is kept in any cohort
-CLEAR = 10.0  # the odds at which a read prefers a haplotype
-LINKED_FRACTION = 0.2  # of the rarer minor haplotype's reads; if so many prefer another too, the two are crossed
-VERY_LONG_GAP = 20  # training would sooner explain the reads that have one by other changes
 
 
 def refine(number: int, region: RegionReads, settings: Settings, model: GenotypeModel) -> Locus | None:
@@ -140,11 +135,12 @@ class Refinement:
                     self.train(sample, haplotype, weights)
                 else:
                     self.stutter(sample, haplotype)
-        near = self.recombinations(list(best.values()), haplotypes, genotyped.evidence, members)
+        hosts = list(best.values())
+        near = recombinations(hosts, haplotypes, genotyped.evidence, members, self.origin, self.haplotypes)
         if shown := [haplotypes[each] for each in genotyped.posterior.converted]:
-            near = chain(near, apart_from_errors(list(best.values()), shown), joined_errors(shown))
+            near = chain(near, apart_from_errors(hosts, shown), joined_errors(shown))
         if self.minors:
-            near = chain(near, self.minor_recombinations(haplotypes, genotyped))
+            near = chain(near, minor_recombinations(self.minors, haplotypes, genotyped))
         self.offer(spell(self.haplotypes[0].sequence, variants) for variants in near)
 
     def polish(self, sample: SampleReads, haplotype: Haplotype, genotyped: Genotyped, index: int) -> bool:
@@ -164,38 +160,6 @@ class Refinement:
             haplotype = better
         self.haplotypes.offer([haplotype.sequence], lambda _: True)
         return len(self.haplotypes) > known
-
-    def recombinations(
-        self, best: list[Haplotype], candidates: list[Haplotype], evidence: Evidence, members: Ints
-    ) -> Iterator[Iterable[Edit]]:
-        """Sets of variants near those of the best genotype."""
-        # Each variant is tried on and off, so that it gets a likelihood of its own.
-        variants = {variant: None for haplotype in best for variant in haplotype.variants}
-        if len(variants) > 1:
-            uncertain = [
-                variant
-                for variant in variants
-                if variant.growth or least_support(evidence, members, variant.start + self.origin) < MIN_SUPPORT
-            ]
-            for variant in sorted(uncertain, key=self.haplotypes.variant_priors.__getitem__)[:MAX_TOGGLED]:
-                yield from ({*haplotype.variants} ^ {variant} for haplotype in best)
-        # Reads that prefer a haplotype outside the genotype may want only a part of it.
-        if variants and len(candidates) > 2 and (wanted := most_wanted(evidence, members)) > 0:
-            yield from (crossed(haplotype.variants, candidates[wanted].variants) for haplotype in best)
-
-    def minor_recombinations(self, haplotypes: list[Haplotype], genotyped: Genotyped) -> Iterator[Iterable[Edit]]:
-        """Each possible minor allele on the haplotypes called, and on the minor ones whose reads show it too."""
-        fits, called = genotyped.evidence.likelihoods, sorted(set(genotyped.called))
-        for host in (haplotypes[member] for member in called if member):
-            yield from (crossed(host.variants, [edit]) for edit in self.minors)
-            yield from ({*host.variants} - {variant} for variant in host.variants)
-        prefers = (fits > CLEAR * fits[called].max(axis=0)).astype(np.float32)
-        for minor in genotyped.posterior.minors():
-            both = prefers @ prefers[minor]
-            for other in np.flatnonzero(
-                both >= np.maximum(LINKED_FRACTION * np.minimum(prefers.sum(axis=1), both[minor]), 2)
-            ):
-                yield crossed(haplotypes[minor].variants, haplotypes[other].variants)
 
     def interval_on(self, backbone: Haplotype) -> tuple[int, int]:
         start, end = self.haplotypes.interval
@@ -235,19 +199,6 @@ def own_weights(weights: Singles, segments: Table) -> Singles:
     weights = weights * (weights >= MIN_OWN_WEIGHT * weights.max())
     spanning = weights * (segments["drift"] != 0)
     return spanning if spanning.sum() > weights.sum() / 2 else weights
-
-
-def apart_from_errors(best: list[Haplotype], errors: list[Haplotype]) -> Iterator[Iterable[Edit]]:
-    """Several changes that are taken for one error may hold a variant, so each is tried by itself."""
-    for error, host in product(errors, best):
-        if len(own := {*error.variants} - {*host.variants}) > 1:
-            yield from (crossed(host.variants, [variant]) for variant in sorted(own))
-
-
-def joined_errors(errors: list[Haplotype]) -> Iterator[Iterable[Edit]]:
-    """A long gap and a change beside it each fit their reads only in part, and so may both be taken for errors."""
-    gapped = [each for each in errors if each.shifts[1] - each.shifts[0] >= VERY_LONG_GAP]
-    return (crossed(other.variants, gap.variants) for gap, other in product(gapped[:1], errors))
 
 
 def finalists(locus: Locus) -> list[Haplotype]:

@@ -1,7 +1,6 @@
 """The alleles that a sample's reads show, and that no record spells: those over the limit, and other breakpoints."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice, product
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from phv.base.records import BREAKEND, DELETED, INSERTED, Unresolved
 from phv.base.repeats import find_repeats
 from phv.base.settings import Settings, longest_gap
 from phv.base.tile import Tile
-from phv.genotyping.locus import Genotyped, Locus
+from phv.genotyping.locus import Genotyped, Locus, joined_haplotypes
 from phv.records.support import INFORMATIVE
 from phv.scan.active_regions import LONG_REPEAT, ActiveRegion
 from phv.scan.clipped_ends import MAX_TAIL, SCATTER, ClippedEnd
@@ -32,19 +31,6 @@ def beside_signs(scan: Scan) -> list[int]:
     """The regions whose haplotypes may explain a sign of a long allele."""
     signs = [sign for read_set in scan.read_sets.values() for sign in read_set.signs]
     return [number for sign in signs for number, region in enumerate(scan.regions) if is_beside(region, sign)]
-
-
-def joined_haplotypes(loci: Sequence[Locus], sample: int) -> Iterator[list[Edit]]:
-    """The variants, in the tile, of each way to join what a sample has at some loci, minor alleles included."""
-    choices = [
-        [
-            [variant.moved(locus.origin) for variant in locus.haplotypes[member].variants]
-            for member in dict.fromkeys([*own.called, *own.posterior.minors()])
-        ]
-        for locus in loci
-        if (own := locus.samples.get(sample))
-    ]
-    return (list(chain(*parts)) for parts in islice(product(*choices), MAX_JOINED))
 
 
 def has_growth(variants: list[Edit], sign: Sign, growth: int) -> bool:
@@ -140,7 +126,9 @@ def find_unresolved(tile: Tile, scan: Scan, loci: Sequence[Locus], settings: Set
                 signs.setdefault(sample, []).append(over_regions(sign, scan.regions))
                 continue
             near = [locus for locus in loci if is_beside(scan.regions[locus.region], sign)]
-            left = unexplained(sign, list(joined_haplotypes(near, sample)), reference, settings.max_gap)
+            left = unexplained(
+                sign, joined_haplotypes(near, sample, MAX_JOINED, with_minors=True), reference, settings.max_gap
+            )
             if left and is_allele(left, tile.ploidies[sample]):
                 signs.setdefault(sample, []).append(left)
     if not any(signs.values()):

@@ -1,27 +1,26 @@
 """Why a position was called, or was not: what each stage made of it."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from phv.base.arrays import LETTERS, Bytes, Ints, N, Singles, decode
-from phv.base.edits import Edit
+from phv.base.arrays import LETTERS, Bytes, Ints, Singles
 from phv.base.motifs import LONGER, SHORTER
-from phv.base.records import UNRESOLVED, Record, Unresolved
-from phv.base.settings import PASS_QUALITY, Settings
+from phv.base.records import Record
+from phv.base.settings import Settings
 from phv.base.tile import Tile
 from phv.calling.caller import call_tile
 from phv.calling.somatic import Patient
 from phv.calling.writers import Writer, write
 from phv.candidates.haplotypes import Haplotype
 from phv.error_model.model import ErrorModel
-from phv.explain.competitors import lost_to_artefacts, trimmed_ends, unexplained_ends
 from phv.explain.realigned import Placement, in_sequence, mapped_positions, place_segments
 from phv.explain.somatic import somatic_verdict
 from phv.explain.terms import GenotypeTerms, likeliest_genotypes, name_of
-from phv.genotyping.locus import Genotyped, Locus
+from phv.explain.verdict import describe_change, give_verdict
+from phv.genotyping.locus import Genotyped
 from phv.genotyping.responsibilities import mapping_weights
 from phv.hmm.baum_welch import train
 from phv.hmm.lanes import UNSHIFTED, Batches
@@ -29,14 +28,12 @@ from phv.hmm.profile import starting_profile
 from phv.likelihoods.region_reads import RegionReads
 from phv.likelihoods.sample_reads import SampleReads
 from phv.reads.pileup import MISMATCH, pile_up
-from phv.records.sites import anchor
 from phv.records.support import INFORMATIVE
 from phv.scan.active_regions import FLANK
 from phv_ssw.simd.jit import kernel
 
 CONTEXT = 20  # bases shown to each side of a position that has no active region
 UNDECIDED = "either haplotype"
-NEARBY = "Not called here. Once realigned, the reads are explained by the call nearby."
 
 
 class ShownRead(NamedTuple):
@@ -80,12 +77,6 @@ class Explanation(NamedTuple):
 @kernel
 def trained_counts(backbone: Bytes, batches: Batches, weights: Singles, model: ErrorModel, rounds: int) -> Singles:
     return train(starting_profile(backbone, model), batches, UNSHIFTED, weights, rounds)
-
-
-def describe_change(variant: Edit, reference: Bytes, origin: int) -> str:
-    start, end = anchor(variant)
-    new = [*reference[start : variant.start], *variant.bases, *reference[variant.end : end]]
-    return f"{origin + start + 1} {decode(reference[start:end])}>{decode(np.array(new, np.uint8))}"
 
 
 def describe_pileup(tile: Tile, read_sets: list[int], position: int) -> str:
@@ -147,73 +138,6 @@ def profile_counts(region: RegionReads, sample: int, window: range, rounds: int)
         for read_set, batches in zip(reads.read_sets, reads.batches, strict=True)
     ]
     return np.sum(parts, axis=0)[1 + window.start - region.origin : 1 + window.stop - region.origin]
-
-
-def name_stage(
-    tile: Tile, position: int, region: RegionReads | None, locus: Locus | None, records: list[Record], max_indel: int
-) -> str:
-    """The stage at which a position that has no record dropped out."""
-    if not any(np.any((reads.start <= position) & (reads.end > position)) for reads in tile.reads):
-        return "Not called. It dropped out at reading: no usable read covers it."
-    if not region:
-        return "Not called. It dropped out at the scan: sequencing error explains what the reads show."
-    if not locus:
-        return "Not called. It dropped out at training: the profile held no allele but the reference."
-    for variant in lost_to_artefacts(locus):
-        if abs(variant.growth) <= max_indel and position - locus.origin in range(*anchor(variant)):
-            change = describe_change(variant, locus.haplotypes[0].codes, tile.origin + locus.origin)
-            return (
-                "Not called. It dropped out at genotyping: an artefact won. "
-                f"Without artefacts, {change} would be called."
-            )
-    if any(not record.is_symbolic for record in records):
-        return NEARBY
-    return "Not called. It dropped out at genotyping: the reference is likelier than any candidate."
-
-
-def name_competitors(
-    mapped: Tile, tile: Tile, position: int, region: RegionReads | None, locus: Locus | None
-) -> Iterator[str]:
-    if count := unexplained_ends(tile, position, region, locus):
-        yield (
-            f"A breakpoint or other cause won: {count} reads have a clipped or mismatched end near here, "
-            "and no haplotype explains them."
-        )
-    if count := trimmed_ends(mapped, tile, position):
-        yield f"{count} reads were trimmed near here: of a primer, an adapter or a splice's overhang, or for depth."
-
-
-def give_verdict(
-    mapped: Tile,
-    tile: Tile,
-    position: int,
-    region: RegionReads | None,
-    locus: Locus | None,
-    records: list[Record],
-    unresolved: list[Unresolved],
-    max_indel: int,
-) -> str:
-    """`mapped` is the tile before its reads were trimmed."""
-    here = [record for record in records if 0 <= tile.origin + position + 1 - record.position < len(record.ref)]
-    if here and here[-1].filter == "PASS":
-        return f"Called, with QUAL {here[-1].quality:.1f}."
-    if covering := [each.start + 1 for each in unresolved if each.start <= tile.origin + position < each.end]:
-        written = f"Unresolved at {covering[0]:,}: reads show a breakpoint, or an allele longer than --max-indel."
-        return " ".join([written, *name_competitors(mapped, tile, position, region, locus)])
-    if here and here[-1].filter == UNRESOLVED:
-        return "Written as Unresolved: it overlaps a breakpoint, or an allele longer than --max-indel."
-    if here and here[-1].filter == "Mixed":
-        return "Written as Mixed: the reads of a haploid sample show two alleles."
-    if here:
-        why = f"is under {PASS_QUALITY:g}" if here[-1].quality < PASS_QUALITY else "rests on no one sample's genotype"
-        return f"Written as LowQual: QUAL {here[-1].quality:.1f} {why}."
-    if tile.reference[position] == N:
-        return "Not called: the reference has no base here."
-    stage = name_stage(tile, position, region, locus, records, max_indel)
-    competitors = list(name_competitors(mapped, tile, position, region, locus))
-    return " ".join(
-        ["Not called here, though there is a call nearby." if competitors and stage == NEARBY else stage, *competitors]
-    )
 
 
 def explain_position(

@@ -14,39 +14,28 @@ from phv.base.logspace import dot, log_product, sum_of
 from phv.candidates.haplotypes import Candidates
 from phv.error_model.rate_curves import CLEAN, EXPLANATIONS, MINOR, Curves, add_read, explain, new_curves, reset
 from phv.error_model.site_model import (
-    CLASSES,
     GROUPS,
     MINOR_FRACTIONS,
-    NEAR_ENDS,
-    PATTERN_OF,
     RATES,
     REVERSE,
-    REVERSION,
-    SCALE_OF,
     SCALES,
-    SHAPES,
     STRONG,
-    UNRELATED,
-    SiteModel,
-    kind_of,
 )
-from phv.error_model.site_posteriors import MAX_MINOR_PRIOR
 from phv.genotyping.changes import change_of, unknown_changes, variant_keys
+from phv.genotyping.conversion_priors import (
+    fill_error_priors,
+    minor_prior,
+    telling_groups,
+)
 from phv.likelihoods.read_likelihoods import Evidence
 from phv_ssw.simd.jit import inline, subroutine
 
 NEGLIGIBLE = -5.0  # the log of the most that a conversion could add to the likelihood, over that with none
 LIKELY = np.log(2)
-AGAINST = -0.4  # the step of a read that speaks against a conversion
 PAID = 1e8  # the odds at which a haplotype's own reads surely bear out a conversion
 
-MAX_CLUSTERING = 5e7, 10.0  # how much likelier than a variant an error is to bring in more; and one that mimics it
 HIDING_COST = 1.0  # in log likelihood, for each such fragment. Chains of errors could hide a variant in all.
 DERAILED = 0.01  # the chance of a strand's error at a locus where that strand has another
-# No error hides a variant in most reads of both strands, or any allele could be called that no read shows.
-IS_MAJORITY = (PATTERN_OF >= UNRELATED) & (SCALE_OF > STRONG + 1)
-# A minority of both strands may show the reference. The learner's other shapes are of reads that the mapper misaligned.
-REVERTS = ((PATTERN_OF >= UNRELATED) & ~IS_MAJORITY).astype(float)
 
 # A genotype's conversion to one target.
 CONVERSION = np.dtype(
@@ -118,34 +107,6 @@ def deepest_read_set(evidence: Evidence) -> int:
         if borders[read_set + 1] - borders[read_set] > borders[deepest + 1] - borders[deepest]:
             deepest = read_set
     return deepest
-
-
-@inline
-def fill_error_priors(priors: Floats, sites: SiteModel, read_set: int, change: Any, telling: int) -> None:
-    """Of each shape, and of no error. Errors come in clusters more than variants do, but seldom make up new bases.
-
-    `telling` is a bit set of the groups whose errors other reads could tell from an allele.
-    """
-    own = sites.errors[read_set, change.change_class]
-    reversions = sites.errors[read_set, CLASSES + kind_of(change.change_class)]
-    rarity = np.sqrt(change.rarity)
-    for shape in range(SHAPES):
-        pattern = PATTERN_OF[shape]
-        mimics = SCALE_OF[shape] > STRONG and not telling >> pattern & 1
-        clustering = 1.0 if change.is_insertion and pattern >= NEAR_ENDS else MAX_CLUSTERING[np.int64(mimics)]
-        priors[shape] = (
-            min(rarity, clustering * change.rarity) * own[shape] * (not (change.loses and IS_MAJORITY[shape]))
-        )
-        priors[shape] += change.is_reversion * REVERTS[shape] * reversions[shape]
-    priors[CLEAN] = max(1 - sum_of(priors[:SHAPES]), 0.01)
-
-
-@inline
-def minor_prior(sites: SiteModel, read_set: int, change: Any) -> float:
-    rates = sites.minor_rates[read_set]
-    return min(
-        rates[REVERSION] if change.is_reversion else change.prior * rates[kind_of(change.change_class)], MAX_MINOR_PRIOR
-    )
 
 
 @inline
@@ -245,15 +206,6 @@ def fill_steps(fits: Floats, work: Workspace, pairs: Ints) -> None:
         source, target = pairs[pair, 0], pairs[pair, 1]
         for row in range(len(work.steps)):
             work.steps[row] += work.parts[source, row] * (fits[target, row] - fits[source, row]) / work.mixed[row]
-
-
-@inline
-def telling_groups(fragments: Table, steps: Floats) -> int:
-    """Those that leave out a read which speaks against the conversion. Amplicons may all have one orientation."""
-    groups = 0
-    for row, step in enumerate(steps):
-        groups |= ~fragments[row].groups * (step < AGAINST)
-    return groups & (1 << GROUPS) - 1
 
 
 @inline

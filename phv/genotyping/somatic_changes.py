@@ -14,7 +14,8 @@ from phv.error_model.rate_curves import CLEAN, EXPLANATIONS, MINOR, add_read, ex
 from phv.error_model.site_likelihoods import dosages_of
 from phv.error_model.site_model import RATES
 from phv.genotyping.changes import change_of, unknown_changes
-from phv.genotyping.conversions import deepest_read_set, fill_error_priors, telling_groups
+from phv.genotyping.conversion_priors import fill_error_priors, telling_groups
+from phv.genotyping.conversions import deepest_read_set
 from phv.genotyping.locus import Genotyped
 from phv.genotyping.population import OWN_ERRORS
 from phv.likelihoods.read_likelihoods import Evidence

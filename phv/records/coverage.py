@@ -178,8 +178,8 @@ def grade_bases(votes: Votes, reference: Bytes, coverage: Coverage) -> None:
 def over_balances(votes: Votes, balances: Floats) -> Floats:
     """The support against a heterozygote, whose other allele may have had more or less than half of the reads."""
     reads, support = (votes.agreeing[:, 0] + votes.agreeing[:, 1]).astype(np.float32), votes.support[:, 1]
-    sureness = -2 * np.expm1(-support.astype(np.float32) / np.maximum(reads, 1))
-    logs = reads * np.log1p(np.multiply.outer(-BALANCES.astype(np.float32), sureness))
+    clarity = -2 * np.expm1(-support.astype(np.float32) / np.maximum(reads, 1))
+    logs = reads * np.log1p(np.multiply.outer(-BALANCES.astype(np.float32), clarity))
     return -logs[0] - np.log(balances @ np.exp(logs - logs[0]))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from phv.base.arrays import Bytes, Floats, Table, encode
 from phv.base.edits import Edit
 from phv.base.errors import PhvError
-from phv.base.genomic import OTHER_ALLELE, Entry, Genomic
+from phv.base.genomic import DEPTH, LIKELIHOODS, OTHER_ALLELE, Entry, Genomic
 from phv.base.pedigree import Family, Pedigree
 from phv.base.priors import Priors
 from phv.base.records import Record
@@ -26,8 +26,6 @@ from phv.genotyping.genotypes import all_genotypes, most_haplotypes
 from phv.genotyping.posterior import listed_haplotypes
 from phv.records.calls import SampleCall, make_call
 from phv.records.joint_blocks import (
-    DEPTH,
-    LIKELIHOODS,
     Rows,
     block_evidence,
     f1r2_fraction_of,

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from phv.base.arrays import Flags, Ints
 from phv.base.genomic import (
+    DEPTH,
+    LIKELIHOODS,
     OTHER_ALLELE,
     OTHER_ENDS,
     OTHER_F1R2,
@@ -16,7 +18,6 @@ from phv.base.genomic import (
     OTHER_REVERSE,
     REF_FORWARD,
     REF_REVERSE,
-    STRAND_COLUMNS,
     Blocks,
     Entry,
 )
@@ -24,11 +25,9 @@ from phv.base.logspace import PHRED
 from phv.genotyping.genotypes import all_genotypes, genotypes_in_vcf_order
 from phv.records.joint_samples import NO_READS, SampleEvidence, counts_of, misfit_of
 
-# A row has the columns of `Blocks.strands`, and then these. Its depth is negative where there is no block.
-DEPTH, LIKELIHOODS = STRAND_COLUMNS, STRAND_COLUMNS + 1
 OTHER_COLUMNS = (OTHER_FORWARD, OTHER_REVERSE, OTHER_F1R2, OTHER_ENDS, OTHER_QUALITY)
 NEAR_END_FRACTION = 0.15  # of short reads at a site
-Rows = NDArray[np.int32]
+Rows = NDArray[np.int32]  # of blocks' figures; the depth is negative where there is no block
 
 # The genotype model takes figures rounded down to these, where a finer one would change little.
 LEVELS = (

@@ -9,7 +9,8 @@ from phv.base.arrays import Floats, Ints, Singles, Table
 from phv.error_model.rate_curves import EXPLANATIONS, MINOR, add_read, explain, new_curves, reset
 from phv.error_model.site_model import FORWARD, GROUPS, REVERSE, SiteModel
 from phv.genotyping.changes import CHANGE
-from phv.genotyping.conversions import AGAINST, CONVERSION, fill_error_priors
+from phv.genotyping.conversion_priors import AGAINST, fill_error_priors
+from phv.genotyping.conversions import CONVERSION
 from phv_ssw.simd.jit import hot_kernel, inline
 
 NO_CLASS = -1  # of the reference, and of `*`: no error turns reads into those

@@ -91,21 +91,21 @@ class SexSigns:
 
     def copies_of_x(self, sample: int, depths: dict[tuple[int, str], float]) -> int | None:
         """None unless zygosity and depth agree. Only depth tells one X from two that are alike, as in inbred lines."""
-        if (share := share_of_votes(self.heterozygous_in_gvcfs or self.heterozygous, sample)) is None:
+        if (fraction := fraction_of_votes(self.heterozygous_in_gvcfs or self.heterozygous, sample)) is None:
             return None
         is_halved = depths.get((sample, X), float("inf")) < HALVED * depths.get((sample, AUTOSOME), 0)
         if is_halved:
-            return 1 if share < 1 / 4 else None
-        return 2 if share > 1 / 2 else None
+            return 1 if fraction < 1 / 4 else None
+        return 2 if fraction > 1 / 2 else None
 
     def lacks_y(self, sample: int, depths: dict[tuple[int, str], float]) -> bool:
         """Whether it has no reads at the others' SNPs there, though it has elsewhere.
 
         Reads on Y would prove nothing, as a female's SNPs there are just where her reads were mapped wrongly.
         """
-        share = share_of_votes(self.read_on_y, sample)
+        fraction = fraction_of_votes(self.read_on_y, sample)
         is_read = self.read_elsewhere[sample, True] > self.read_elsewhere[sample, False]
-        return share is not None and share < 1 / 4 and is_read and depths.get((sample, AUTOSOME), 0) >= MIN_READS
+        return fraction is not None and fraction < 1 / 4 and is_read and depths.get((sample, AUTOSOME), 0) >= MIN_READS
 
 
 def shows_both_alleles(call: Call) -> bool | None:
@@ -118,7 +118,7 @@ def shows_both_alleles(call: Call) -> bool | None:
     return False if ref < (ref + alt) / MIN_READS else None
 
 
-def share_of_votes(counts: Counter[tuple[int, int, bool]], sample: int) -> float | None:
+def fraction_of_votes(counts: Counter[tuple[int, int, bool]], sample: int) -> float | None:
     """Of the parts that have SNPs, those where a third or more count as true; None if too few have any."""
     parts = [(counts[sample, part, True], counts[sample, part, False]) for part in range(PARTS)]
     votes = [2 * true >= false for true, false in parts if true or false]

@@ -10,7 +10,7 @@ import numpy as np
 from phv.base.arrays import Flags
 from phv.base.tile import Tile
 from phv.tiles.grid import LONG_READ_GRID, Grid
-from phv.tiles.targets import find_targets, is_thin, window_at
+from phv.tiles.targets import find_targets, is_shallow, window_at
 from phv.tiles.tile_costs import tile_bytes
 from phv.tiles.tile_reader import TileReader
 
@@ -73,14 +73,14 @@ def bases_in(window: Tile) -> int:
 def sample_windows(reader: TileReader) -> Iterator[Tile]:
     """Small tiles that have reads, without halos so that no base counts twice.
 
-    Once half of them are thin, they may be off target, and any targets take the place of the rest.
+    Once half of them are shallow, they may be off target, and any targets take the place of the rest.
     """
     size = LONG_READ_WINDOW if reader.dataset.grid == LONG_READ_GRID else min(WINDOW, reader.dataset.grid.size)
-    grid, given, thin = Grid(size, halo=0), set[tuple[str, int]](), 0
+    grid, given, shallow = Grid(size, halo=0), set[tuple[str, int]](), 0
     windows = even_windows(reader, grid)
     for window in windows:
-        thin += is_thin(window)
-        if 2 * thin > len(given):
+        shallow += is_shallow(window)
+        if 2 * shallow > len(given):
             with TileReader(reader.dataset) as other:  # since `reader` is in the middle of a run
                 yield from targets_first(other, grid, given, chain([window], windows))
             return

@@ -14,7 +14,7 @@ from phv.tiles.dataset import UNWANTED
 from phv.tiles.grid import Grid
 from phv.tiles.tile_reader import TileReader
 
-THIN_DEPTH = 5  # overlapping mates and duplicates can bring a scatter of reads near this
+SHALLOW_DEPTH = 5  # overlapping mates and duplicates can bring a scatter of reads near this
 RUNS, RUN_BASES = 100, 1_500_000  # a run is about a slice of a CRAM
 LEAST_RUN = 0.2  # what a short run counts as, for its jump
 ENRICHMENT = 10  # of a target's bases over the usual window's
@@ -28,14 +28,14 @@ def window_at(reader: TileReader, grid: Grid, contig: str, number: int) -> Tile:
     return next(reader.tiles(contig, range(number, number + 1), grid, even_empty=True))
 
 
-def is_thin(window: Tile) -> bool:
+def is_shallow(window: Tile) -> bool:
     """Whether each read set's average base is at low depth. That of a lone amplicon in an empty window is not."""
     for reads in window.reads:
         edges = np.concatenate([reads.start, reads.end])
         order = np.argsort(edges)
         depths = np.where(order < len(reads.start), 1, -1).cumsum()[:-1]
         bases = depths * np.diff(edges[order])
-        if np.sum(depths * bases) > THIN_DEPTH * bases.sum():
+        if np.sum(depths * bases) > SHALLOW_DEPTH * bases.sum():
             return False
     return True
 
@@ -79,12 +79,12 @@ def count_reads(reader: TileReader, grid: Grid) -> dict[str, Floats]:
 
 
 def median_of(values: Floats, weights: Floats) -> float:
-    """The higher of two, so that it takes a majority of thin windows to make the usual one thin."""
+    """The higher of two, so that it takes a majority of shallow windows to make the usual one shallow."""
     return -float(np.quantile(-values, 0.5, weights=weights, method="inverted_cdf"))
 
 
 def find_targets(reader: TileReader, grid: Grid) -> set[tuple[str, int]]:
-    """The contigs and numbers of the windows on target. There are none unless the usual window is thin."""
+    """The contigs and numbers of the windows on target. There are none unless the usual window is shallow."""
     by_contig, lengths = count_reads(reader, grid), reader.dataset.reference.lengths
     windows = [(contig, int(number)) for contig, own in by_contig.items() for number in np.flatnonzero(own[:, READS])]
     if not windows:
@@ -98,7 +98,7 @@ def find_targets(reader: TileReader, grid: Grid) -> set[tuple[str, int]]:
     on_target = weights * bases * is_target
     if on_target.sum() <= MIN_ON_TARGET * np.sum(weights * bases):
         return set()
-    if not is_thin(window_at(reader, grid, *windows[np.argmax(bases == usual)])):
+    if not is_shallow(window_at(reader, grid, *windows[np.argmax(bases == usual)])):
         return set()
     # Mispriming leaves many small piles, which are nearer in ratio to the usual window than to the usual target.
     is_target &= bases * bases >= usual * median_of(bases, on_target)

@@ -7,7 +7,7 @@ from kit.site_model import candidates_with, evidence_of, explanations, random_gr
 from phv.base.logspace import PHRED
 from phv.error_model.site_fit import USUAL_SITES, usual_sites
 from phv.error_model.site_model import BALANCES, CLASSES, DENSITIES, GROUPS, RATES, REVERSION, SCALES, SHAPES, UNRELATED
-from phv.genotyping.conversions import REVERTS
+from phv.genotyping.conversion_priors import REVERTS
 from phv.genotyping.genotype_likelihoods import genotype_likelihoods
 from phv.genotyping.population import FREQUENCIES, NEUTRAL, OWN_ERRORS, population
 from phv.records.calls import make_call

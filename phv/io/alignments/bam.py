@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from phv.base.errors import PhvError
 from phv.io.alignments.bam_index import BamIndex, DamagedIndexError, Extents
+from phv.io.alignments.bam_records import UNMAPPED
 from phv.io.alignments.header import Header, foreign_index, parse_read_groups
 from phv.io.bgzf import MAX_BLOCK, DamagedBlockError, blocks, read_between
 from phv.io.files import SharedFile, corrupt, open_shared
@@ -15,7 +16,6 @@ from phv.io.stamp import Stamp
 
 HEAD = struct.Struct("<Ii10sH16s")
 UNPLACED = -1  # the contig of the unmapped reads that end a file
-UNMAPPED = 0x4
 
 
 class Head(NamedTuple):

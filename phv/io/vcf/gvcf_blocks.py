@@ -7,14 +7,15 @@ from numpy.typing import NDArray
 
 from phv.base.arrays import Bytes, Ints
 from phv.base.genomic import (
+    DEPTH,
     GROWTH,
+    LIKELIHOODS,
     OTHER_ALLELE,
     OTHER_QUALITY,
     REF_ENDS,
     REF_F1R2,
     REF_FORWARD,
     REF_REVERSE,
-    STRAND_COLUMNS,
 )
 from phv.base.options import MAX_PLOIDY
 from phv.base.records import UNSEEN
@@ -27,9 +28,7 @@ F1R2, ADE = int.from_bytes(b"F1R2"), int.from_bytes(b"ADE")
 MAX_KEYS, MAX_NUMBER = 64, (1 << 31) - 1
 MISSING = -1
 
-# The columns of a sample's figures in a block
-DEPTH, LIKELIHOODS = STRAND_COLUMNS, STRAND_COLUMNS + 1
-COLUMNS = LIKELIHOODS + MAX_PLOIDY + 1
+COLUMNS = LIKELIHOODS + MAX_PLOIDY + 1  # of a sample's figures in a block
 
 
 class Parsed(NamedTuple):

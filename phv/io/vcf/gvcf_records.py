@@ -8,14 +8,14 @@ from math import comb
 import numpy as np
 
 from phv.base.errors import PhvError
-from phv.base.genomic import Blocks, Entry, Genomic, trimmed
+from phv.base.genomic import DEPTH, LIKELIHOODS, Blocks, Entry, Genomic, trimmed
 from phv.base.options import MAX_PLOIDY
 from phv.base.records import SYMBOLIC, UNSEEN, Call, Details, Unresolved
 from phv.io.alignments.bam_index import DamagedIndexError
 from phv.io.bgzf import DamagedBlockError
 from phv.io.files import corrupt
 from phv.io.regions import Region
-from phv.io.vcf.gvcf_blocks import COLUMNS, DEPTH, LIKELIHOODS, MISSING, Parsed, parse_blocks
+from phv.io.vcf.gvcf_blocks import COLUMNS, MISSING, Parsed, parse_blocks
 from phv.io.vcf.gvcf_files import Gvcf
 from phv.io.vcf.gvcf_text import window_text
 
