@@ -7,7 +7,7 @@ from kit.site_model import candidates_with, evidence_of, explanations, random_gr
 from phv.base.logspace import PHRED
 from phv.error_model.site_fit import USUAL_SITES, usual_sites
 from phv.error_model.site_model import BALANCES, CLASSES, DENSITIES, GROUPS, RATES, REVERSION, SCALES, SHAPES, UNRELATED
-from phv.genotyping.conversion_priors import REVERTS
+from phv.genotyping.conversion_priors import IS_MAJORITY, REVERTS
 from phv.genotyping.genotype_likelihoods import genotype_likelihoods
 from phv.genotyping.population import FREQUENCIES, NEUTRAL, OWN_ERRORS, population
 from phv.records.calls import make_call
@@ -48,7 +48,7 @@ def test_a_haploid_sums_over_site_errors_and_a_second_strain(seed):
     errors, rates = sites.errors[0], sites.minor_rates[0]
     expected = [
         converted(evidence, 0, 1, errors[CLASS], THETA * rates[0]),
-        converted(evidence, 1, 0, errors[CLASS] + REVERTS * errors[CLASSES], rates[REVERSION]),
+        converted(evidence, 1, 0, ~IS_MAJORITY * errors[CLASS] + REVERTS * errors[CLASSES], rates[REVERSION]),
     ]
     assert np.exp(genotype_likelihoods(evidence, SNP, 1, True).logs) == pytest.approx(expected, rel=1e-6, abs=0)
 
@@ -131,7 +131,7 @@ def test_reads_drawn_from_the_model_give_calibrated_qual_and_gq():
     snp, rows = SNP._replace(priors=np.array([theta])), []
     for _ in range(4000):
         copies, evidence = drawn(chance, sites, theta, depth=8)
-        call, quality, _ = call_of(population({0: genotype_likelihoods(evidence, snp, 2, True)})[0])
+        call, quality, *_ = call_of(population({0: genotype_likelihoods(evidence, snp, 2, True)})[0])
         rows.append((quality, copies == 0, call.quality + 0.5, sum(call.genotype) != copies))
     qual, is_absent, gq, is_wrong = np.transpose(rows)
     for stated, wrong in (qual, is_absent), (gq, is_wrong):

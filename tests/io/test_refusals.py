@@ -243,7 +243,7 @@ def test_a_file_given_twice(small, refusal):
         (["--samples", "simple"], "no sample 'simple'; did you mean sample?"),
         (["--ploidy", "0"], "from 1 to 8"),
         (["--ploidy", "9"], "from 1 to 8"),
-        (["-s", "501"], "from 1 to 500"),
+        (["-s", "1001"], "from 1 to 1000"),
         (["-t", "0"], "from 1 to 1024"),
         (["-t", "many"], "'many' is not a valid integer"),
         (["--min-mapq", "255"], "from 0 to 254"),
