@@ -43,7 +43,7 @@ def called_site(variant: Edit, locus: Locus, carrier: int, region: RegionReads, 
     if others in known:
         without, having = evidence.likelihoods[[known.index(others), carrier]]
     else:
-        lacking = made_of(spell(region.reference.tobytes(), others), list(others))
+        lacking = made_of(spell(region.reference.tobytes(), others), others)
         without, having = SampleReads(region, 0).evidence([lacking, locus.haplotypes[carrier]]).likelihoods
     site, new = np.zeros(1, SITE), np.frombuffer(bytearray(variant.bases), np.uint8)
     rarity, end = describe_site(site, region.priors, region.reference, variant.start, variant.end, new)

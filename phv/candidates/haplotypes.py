@@ -74,10 +74,11 @@ def joined_sequences(haplotypes: Sequence[Haplotype]) -> tuple[Bytes, Ints]:
     return bases, np.array([*accumulate((len(each.sequence) for each in haplotypes), initial=0)])
 
 
-def made_of(sequence: bytes, edits: list[Edit]) -> Haplotype:
-    shifts = np.cumsum([0, *(edit.growth for edit in sorted(edits))])
+def made_of(sequence: bytes, edits: Iterable[Edit]) -> Haplotype:
+    variants = tuple(sorted(edits))
+    shifts = [*accumulate((edit.growth for edit in variants), initial=0)]
     codes = np.frombuffer(bytearray(sequence), np.uint8)
-    return Haplotype(sequence, codes, tuple(sorted(edits)), (int(shifts.min()), int(shifts.max()), int(shifts[-1])))
+    return Haplotype(sequence, codes, variants, (min(shifts), max(shifts), shifts[-1]))
 
 
 def crossed(host: Sequence[Edit], donor: Sequence[Edit]) -> list[Edit]:

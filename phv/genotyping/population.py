@@ -14,7 +14,7 @@ from phv.base.arrays import Flags, Floats, Ints, Singles, Table
 from phv.candidates.haplotypes import Candidates
 from phv.error_model.rate_curves import CLEAN, MINOR
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods
-from phv.genotyping.posterior import Absence, Posterior, lone_posterior, lone_samples
+from phv.genotyping.posterior import Absence, Posterior, lone_samples
 from phv.genotyping.priors import event_prior, log_copies
 from phv_ssw.simd.jit import hot_kernel, inline
 
@@ -108,6 +108,21 @@ def fill_errors(
                     priors[allele, shape] += shapes[row, target, 0, shape] / factor * (genotype == 0)
 
 
+@hot_kernel
+def log_products(values: Floats, counts: Floats) -> Floats:
+    """Of each column, with each row taken so many times. Logs are slow, so most factors are multiplied first."""
+    logs, products = np.zeros(values.shape[1]), np.ones(values.shape[1])
+    for row, count in enumerate(counts):
+        for column, value in enumerate(values[row]):
+            if count == 1 and 1e-200 < products[column] * value < 1e200:
+                products[column] *= value
+            else:
+                logs[column] += count * np.log(value)
+    for column, product in enumerate(products):
+        logs[column] += np.log(product)
+    return logs
+
+
 class Group:
     """Samples of one platform with the same genotypes to choose from, so that one pass over arrays serves them all.
 
@@ -132,16 +147,18 @@ class Group:
             if own.rows is not None and own.conversions is not None and own.shapes is not None:
                 outputs = self.relative[index], priors[index], self.is_first[index]
                 fill_errors(own.candidates, alleles, own.rows, own.conversions, own.shapes, *outputs)
-        self.shape_priors += self.total(priors)
+        self.shape_priors += np.einsum("s,s...->...", self.counts, priors)
         joint = np.array([each.log_joint for each in lone.values()])
         posteriors = np.exp(np.maximum(joint - joint.max(axis=1, keepdims=True), -200))
         has_copies = self.copies[:, None] == np.arange(self.ploidy + 1)[:, None]  # a, k, g
         self.given_copies = (has_copies / np.exp(self.by_copies)[..., None] * posteriors[:, None, None]) @ self.relative
         self.given_frequency = arrangement_chances(self.ploidy).T @ self.given_copies  # s, a, f, e
 
-    def total(self, values: Floats) -> Floats:
-        """Over the samples."""
-        return np.einsum("s,s...->...", self.counts, values)
+    def log_total(self, values: Floats) -> Floats:
+        """The log of the product over the samples."""
+        return log_products(np.ascontiguousarray(values).reshape(len(values), -1), self.counts).reshape(
+            values.shape[1:]
+        )
 
     def given_others(self, shared: Floats) -> tuple[Floats, Floats]:
         """By s and g, the log prior and the gain by shared errors, from the posterior by a, f and e.
@@ -169,9 +186,9 @@ def log_sum(logs: Floats) -> Floats:
 
 def grouped(samples: Mapping[int, GenotypeLikelihoods], counts: Mapping[int, int]) -> list[Group]:
     alike: dict[tuple[int, int, int], dict[int, Posterior]] = {}
-    for sample, own in samples.items():
-        group = alike.setdefault((id(own.candidates), id(own.genotypes), own.platform), {})
-        group[sample] = lone_posterior(own, next(iter(group.values())).log_priors if group else None)
+    for sample, lone in lone_samples(samples).items():
+        own = lone.likelihoods
+        alike.setdefault((id(own.candidates), id(own.genotypes), own.platform), {})[sample] = lone
     alleles = linked_variants([each for group in alike.values() for each in group.values()])
     return [Group(each, alleles, counts) for each in alike.values()]
 
@@ -195,10 +212,10 @@ def share_alleles_and_errors(
         own = [each for each in groups if each.platform == platform]
         shapes = np.log(sum(each.shape_priors for each in own))
         shapes -= log_sum(shapes)
-        joint = shapes[:, None] + sum(each.total(np.log(each.given_frequency)) for each in own)
+        joint = shapes[:, None] + sum(each.log_total(each.given_frequency) for each in own)
         given_frequency[platform] = joint - (total := log_sum(joint))
         present += total[..., 0]
-        absent += log_sum(shapes + sum(each.total(np.log(each.given_copies[:, :, 0])) for each in own))
+        absent += log_sum(shapes + sum(each.log_total(each.given_copies[:, :, 0]) for each in own))
     total = log_sum(present)
     log_absent, posteriors, log_errors = np.minimum(log_sum(absent) - total, 0)[:, 0], {}, {}
     for group in groups:

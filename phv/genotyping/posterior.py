@@ -92,16 +92,15 @@ class Posterior(NamedTuple):
 GenotypeModel = Callable[[Mapping[int, GenotypeLikelihoods]], dict[int, Posterior]]  # by sample
 
 
-def lone_posterior(likelihoods: GenotypeLikelihoods, log_priors: Floats | None = None) -> Posterior:
-    if log_priors is None:
-        log_priors = lone_log_priors(likelihoods.genotypes, likelihoods.candidates)
-    log_joint = likelihoods.logs + log_priors
-    return Posterior(likelihoods, log_priors, log_priors, log_joint, int(log_joint.argmax()))
-
-
 def lone_samples(samples: Mapping[int, GenotypeLikelihoods]) -> dict[int, Posterior]:
     """The genotype model in which no sample tells of another."""
-    return {sample: lone_posterior(own) for sample, own in samples.items()}
+    posteriors, known = {}, dict[tuple[int, int], Floats]()
+    for sample, own in samples.items():
+        if (log_priors := known.get(key := (id(own.genotypes), id(own.candidates)))) is None:
+            log_priors = known[key] = lone_log_priors(own.genotypes, own.candidates)
+        log_joint = own.logs + log_priors
+        posteriors[sample] = Posterior(own, log_priors, log_priors, log_joint, int(log_joint.argmax()))
+    return posteriors
 
 
 def tumours_of(normal: int, samples: Mapping[int, GenotypeLikelihoods]) -> dict[int, Posterior]:

@@ -5,17 +5,26 @@ other bases anchor it, and favour no allele.
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import takewhile
-
-import numpy as np
 
 from phv.base.arrays import Flags, Ints, Table
 from phv.base.edits import Edit, spell
 from phv.candidates.haplotypes import Haplotype, made_of, substitutions_apart
 
+Stretches = dict[tuple[int, int], list[int]]  # the partial segments, by where in their region they count
+
 
 def is_partial(segments: Table) -> Flags:
     return (segments["counted_start"] > segments["start"]) | (segments["counted_end"] < segments["end"])
+
+
+def counted_stretches(segments: Table, chosen: Ints, origin: int, length: int) -> Stretches:
+    stretches: Stretches = {}
+    lows, highs = (segments[edge][chosen].tolist() for edge in ("counted_start", "counted_end"))
+    for index, low, high in zip(chosen.tolist(), lows, highs, strict=True):
+        stretches.setdefault((max(low - origin, -1), min(high - origin, length + 1)), []).append(index)
+    return stretches
 
 
 def extent_of(variant: Edit, reference: bytes) -> tuple[int, int]:
@@ -25,14 +34,20 @@ def extent_of(variant: Edit, reference: bytes) -> tuple[int, int]:
     return variant.start - is_insertion, variant.end + slide + is_insertion
 
 
-def as_seen_by(
-    segments: Table, chosen: Ints, haplotype: Haplotype, reference: bytes, origin: int
-) -> Iterator[tuple[Haplotype, Ints]]:
-    """Each part of a haplotype that some of the chosen segments see, with those that do."""
-    variants = [(each, *extent_of(each, reference)) for each in substitutions_apart(haplotype.variants, reference)]
-    members: dict[tuple[Edit, ...], list[int]] = {}
-    lows, highs = ((segments[edge][chosen] - origin).tolist() for edge in ("counted_start", "counted_end"))
-    for index, low, high in zip(chosen.tolist(), lows, highs, strict=True):
-        members.setdefault(tuple(each for each, start, end in variants if low < end and start < high), []).append(index)
-    for seen, own in members.items():
-        yield made_of(spell(reference, seen), list(seen)), np.array(own)
+@lru_cache(maxsize=1024)
+def extents_of(variants: tuple[Edit, ...], reference: bytes) -> list[tuple[Edit, int, int]]:
+    return [(each, *extent_of(each, reference)) for each in substitutions_apart(variants, reference)]
+
+
+@lru_cache(maxsize=1024)
+def with_only(variants: tuple[Edit, ...], reference: bytes) -> Haplotype:
+    return made_of(spell(reference, variants), variants)
+
+
+def as_seen_by(stretches: Stretches, haplotype: Haplotype, reference: bytes) -> Iterator[tuple[Haplotype, list[int]]]:
+    """Each lesser part of a haplotype that some segments see, with those that do."""
+    variants = extents_of(haplotype.variants, reference)
+    for (low, high), members in stretches.items():
+        seen = [each for each, start, end in variants if low < end and start < high]
+        if len(seen) < len(variants):
+            yield with_only(tuple(seen), reference), members

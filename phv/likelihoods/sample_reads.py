@@ -11,7 +11,7 @@ from phv.candidates.haplotypes import Haplotype
 from phv.error_model.site_model import SiteModel
 from phv.hmm.lanes import Batches
 from phv.likelihoods.layout import lay_out
-from phv.likelihoods.partial_reads import as_seen_by, is_partial
+from phv.likelihoods.partial_reads import Stretches, as_seen_by, counted_stretches, is_partial
 from phv.likelihoods.read_likelihoods import Evidence, fragment_likelihoods, pack, segment_log_odds
 from phv.likelihoods.region_reads import ReadSetSegments, RegionReads
 
@@ -55,19 +55,22 @@ class SampleReads:
             log_odds = parts[0] if len(parts) == 1 else np.hstack(parts)
             self.whole_log_odds.update({each.sequence: log_odds[index] for index, each in enumerate(new)})
 
-    def partial_log_odds(self, haplotype: Haplotype) -> Floats:
-        log_odds = self.whole_log_odds[haplotype.sequence].copy()
-        chosen = np.flatnonzero(self.is_partial)
-        for seen, members in as_seen_by(self.segments, chosen, haplotype, self.reference, self.origin):
-            self.score([seen])
-            log_odds[members] = self.whole_log_odds[seen.sequence][members]
-        return log_odds
+    @cached_property
+    def stretches(self) -> Stretches:
+        return counted_stretches(self.segments, np.flatnonzero(self.is_partial), self.origin, len(self.reference))
+
+    def score_parts(self, haplotypes: Sequence[Haplotype]) -> None:
+        parts = [list(as_seen_by(self.stretches, each, self.reference)) for each in haplotypes]
+        self.score(list({seen.sequence: seen for own in parts for seen, _ in own}.values()))
+        for haplotype, own in zip(haplotypes, parts, strict=True):
+            log_odds = self.log_odds[haplotype.sequence] = self.whole_log_odds[haplotype.sequence].copy()
+            for seen, members in own:
+                log_odds[members] = self.whole_log_odds[seen.sequence][members]
 
     def evidence(self, haplotypes: Sequence[Haplotype]) -> Evidence:
         self.score(haplotypes)
-        for each in haplotypes:
-            if each.sequence not in self.log_odds:
-                self.log_odds[each.sequence] = self.partial_log_odds(each)
+        if new := [each for each in haplotypes if each.sequence not in self.log_odds]:
+            self.score_parts(new)
         log_odds = np.array([self.log_odds[each.sequence] for each in haplotypes])
         likelihoods = fragment_likelihoods(log_odds, self.segments, self.fragments)
         return Evidence(likelihoods, self.fragments, self.borders, self.sites, self.platform)
