@@ -155,4 +155,4 @@ def write_given(calling: Calling) -> Iterator[Record]:
     for number, site in enumerate(sites):
         record = records.get(number) or given_record(site, {}, False, tile)
         others = [each for each in calling.unresolved if not has_long_allele(record, each.sample)]
-        yield from allowing_for([record], others, tile.ploidies, adds_alleles=False)
+        yield from allowing_for([record], others, tile.ploidies, counts_copies=False)

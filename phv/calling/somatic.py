@@ -50,7 +50,7 @@ def spelt_records(patient: Patient, floor: float, calling: Calling) -> Iterator[
 def write_somatic(patient: Patient, floor: float, calling: Calling) -> Iterator[Record]:
     """An unresolved allele that the normal has too gets no record."""
     inherited = [each for each in calling.unresolved if each.sample == patient.normal]
-    for record in with_unresolved(spelt_records(patient, floor, calling), calling, adds_alleles=False):
+    for record in with_unresolved(spelt_records(patient, floor, calling), calling, counts_copies=False):
         start, end = record.position - 1, record.position - 1 + len(record.ref)
         if not (record.is_symbolic and any(each.start < end and start < each.end for each in inherited)):
             yield record

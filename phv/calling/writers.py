@@ -29,12 +29,12 @@ def phased_loci(calling: Calling) -> list[Locus]:
 
 
 def with_unresolved(
-    records: Iterable[Record], calling: Calling, adds_alleles: bool = True, further: tuple[str, ...] = ()
+    records: Iterable[Record], calling: Calling, counts_copies: bool = True, further: tuple[str, ...] = ()
 ) -> Iterator[Record]:
     tile, alleles = calling.tile, calling.unresolved
     own = [each for each in alleles if tile.start <= each.start < tile.end]
     yield from unresolved_records(own, tile.contig, tile.ploidies, further)
-    yield from allowing_for(records, alleles, tile.ploidies, adds_alleles)
+    yield from allowing_for(records, alleles, tile.ploidies, counts_copies)
 
 
 def write_variants(calling: Calling) -> Iterable[Record]:
@@ -54,7 +54,7 @@ def write_mixtures(calling: Calling) -> Iterable[Record]:
         mixture_records(locus, calling.regions[locus.region].region, tile, max_indel, min_fraction)
         for locus in calling.loci
     )
-    return with_unresolved(chain(*records), calling, adds_alleles=False)
+    return with_unresolved(chain(*records), calling, counts_copies=False)
 
 
 def write(calling: Calling, writer: Writer = write_variants) -> Written:

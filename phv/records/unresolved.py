@@ -1,13 +1,13 @@
 """The records of alleles that could not be spelt, and what such an allele leaves of the calls that it overlaps."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 import numpy as np
 
 from phv.base.logspace import PHRED
-from phv.base.records import DELETED, UNRESOLVED, UNSEEN, Call, Details, Record, Unresolved
+from phv.base.records import DELETED, UNRESOLVED, UNSEEN, Call, Record, Unresolved
 from phv.base.settings import MIN_QUALITY
 from phv.genotyping.genotypes import genotypes_in_vcf_order
 from phv.records.sites import SPANNING
@@ -47,41 +47,13 @@ def is_anchor(record: Record, allele: Unresolved) -> bool:
     return is_substitution and record.position - 1 + len(record.ref) == allele.start + 1
 
 
-def with_spanning(record: Record, deleted: Mapping[int, int]) -> Record:
-    """Some copies of some homozygous samples become `*`."""
-    alts = record.alts
-    if is_new := SPANNING not in alts:
-        at = len(alts) - (alts[-1] == UNSEEN)
-        alts = (*alts[:at], SPANNING, *alts[at:])
-    star = alts.index(SPANNING) + 1
-
-    def widened(values: tuple[int, ...], first: int = 0) -> tuple[int, ...]:
-        return (*values[: star - first], 0, *values[star - first :]) if values and is_new else values
-
-    def rewritten(call: Call, copies: int) -> Call:
-        ploidy, (qualities, f1r2, ends, _) = len(call.genotype), call.details
-        old = dict(zip(genotypes_in_vcf_order(len(record.alts) + 1, ploidy), call.likelihoods, strict=False))
-        likelihoods = []
-        for genotype in genotypes_in_vcf_order(len(alts) + 1, ploidy) if old else ():
-            # The reads of the remaining copies passed for those of all copies.
-            kept = [each - (is_new and each > star) for each in genotype if each != star]
-            is_possible = ploidy - len(kept) == copies
-            likelihoods.append(old[(*kept[:1] * copies, *kept)] if is_possible else max(call.likelihoods))
-        call = call._replace(
-            forward_depths=widened(call.forward_depths),
-            reverse_depths=widened(call.reverse_depths),
-            unstranded_depths=widened(call.unstranded_depths),
-            likelihoods=tuple(likelihoods) if copies or is_new else call.likelihoods,
-            details=Details(widened(qualities, 1), widened(f1r2), widened(ends)),
-        )
-        if not copies:
-            return call
-        spanned = (*call.genotype[copies:], *[star] * copies)
-        return call._replace(genotype=spanned, new_mutation_quality=None, is_mendelian_violation=None)
-
-    return record._replace(
-        alts=alts, calls=tuple(rewritten(call, deleted.get(sample, 0)) for sample, call in enumerate(record.calls))
-    )
+def with_fewer_copies(call: Call, lost: int, alleles: int) -> Call:
+    """Of a homozygote. The reads of the copies that are left passed for those of all copies."""
+    ploidy = len(call.genotype)
+    old = dict(zip(genotypes_in_vcf_order(alleles, ploidy), call.likelihoods, strict=False))
+    likelihoods = [old[own[:1] * lost + own] for own in genotypes_in_vcf_order(alleles, ploidy - lost) if old]
+    best = min(likelihoods, default=0)
+    return call._replace(genotype=call.genotype[lost:], likelihoods=tuple(each - best for each in likelihoods))
 
 
 def has_alt(record: Record, call: Call) -> bool:
@@ -100,36 +72,37 @@ def without_genotypes(record: Record, samples: set[int]) -> Record:
     return record._replace(calls=calls, filter=record.filter if is_kept else UNRESOLVED)
 
 
-def overlapped(record: Record, alleles: Iterable[Unresolved], ploidies: Sequence[int], adds_alleles: bool) -> Record:
+def overlapped(record: Record, alleles: Iterable[Unresolved], ploidies: Sequence[int], counts_copies: bool) -> Record:
     """A genotype was called without the reads of an unresolved allele, or from their misalignment, so it is taken back.
 
-    Only within a deletion does a homozygote still tell what the other copies have.
+    Only within a deletion does a homozygote still tell what the other copies have. It becomes hemizygous, but not in a
+    genomic VCF, where its ploidy would be taken for that of the chromosome.
     """
     lost = Counter[int]()
     for allele in alleles:
         ploidy = ploidies[allele.sample]
         lost[allele.sample] += copies_of(allele, ploidy) if allele.kind == DELETED else ploidy
-    deleted, unknown = dict[int, int](), set[int]()
+    calls, unknown = list(record.calls), set[int]()
     for sample, copies in lost.items():
-        if copies and None not in (genotype := record.calls[sample].genotype):
-            is_open = adds_alleles and not any(each and record.alts[each - 1] == SPANNING for each in genotype)
+        if copies and None not in (genotype := calls[sample].genotype):
+            is_open = counts_copies and not any(each and record.alts[each - 1] == SPANNING for each in genotype)
             if copies >= ploidies[sample] or (is_open and len(set(genotype)) > 1):
                 unknown.add(sample)
-            elif is_open:
-                deleted[sample] = copies
-    record = with_spanning(record, deleted) if deleted else record
+            elif is_open and UNSEEN not in record.alts:
+                calls[sample] = with_fewer_copies(calls[sample], copies, len(record.alts) + 1)
+    record = record._replace(calls=tuple(calls))
     return without_genotypes(record, unknown) if unknown else record
 
 
 def allowing_for(
-    records: Iterable[Record], alleles: Sequence[Unresolved], ploidies: Sequence[int], adds_alleles: bool = True
+    records: Iterable[Record], alleles: Sequence[Unresolved], ploidies: Sequence[int], counts_copies: bool = True
 ) -> Iterator[Record]:
-    """Without `adds_alleles`, the calls within a deletion of only some copies stay as they are."""
+    """Without `counts_copies`, the calls within a deletion of only some copies stay as they are."""
     starts, ends = np.array([(each.start, each.end) for each in alleles]).reshape(-1, 2).T
     for record in records:
         if alleles:
             near = np.flatnonzero((starts < record.position - 1 + len(record.ref)) & (record.position <= ends))
             own = (alleles[index] for index in near.tolist() if not is_anchor(record, alleles[index]))
-            yield overlapped(record, own, ploidies, adds_alleles)
+            yield overlapped(record, own, ploidies, counts_copies)
         else:
             yield record

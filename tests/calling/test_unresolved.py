@@ -96,10 +96,10 @@ def test_a_snp_opposite_an_unresolved_deletion_has_one_copy(reads_of):
     assert (deletion.alts, deletion.filter) == (("<DEL>",), "Unresolved")
     assert abs(deletion.position - AT) < 5 and abs(len(deletion.ref) - 800) < 5
     assert describe([within, beyond]) == [
-        f"{inside.position} {inside.ref}>{inside.alt},* 1/2",
+        f"{inside.position} {inside.ref}>{inside.alt} 1",
         f"{outside.position} {outside.ref}>{outside.alt} 0/1",
     ]
-    assert within.calls[0].likelihoods.index(0) == 4
+    assert within.calls[0].likelihoods[0] > 20 and within.calls[0].likelihoods[1:] == (0,)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -170,7 +170,7 @@ def test_genotyping_gvcfs_gives_what_calling_together_gives(pair, tmp_path):
     within, beside = (each.alt for each in snps_at(SEQUENCE, [AT + 300, 5002], [(0, 1)]))
     expected = [
         ("<DEL>", "Unresolved", "./.", "./."),
-        (f"{within},*", "PASS", "0/2", "0/1"),
+        (within, "PASS", "0", "0/1"),
         ("<BND>", "Unresolved", "./.", "./."),
         (beside, "PASS", "./.", "0/1"),
     ]
