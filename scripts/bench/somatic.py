@@ -30,7 +30,10 @@ def command_of(caller: str, pair: Pair) -> str:
     if caller == "bcftools":
         preset = " -X ont" * is_long(pair)
         return f"bcftools mpileup{preset} -a AD -Ou -r {','.join(regions)} -f {files} | bcftools call -mv"
-    return f"freebayes --pooled-continuous -q 20 -r {' -r '.join(regions)} -f {files}"
+    # freebayes refuses files whose read groups have the same IDs, which merging renames.
+    merging = f"samtools merge -fu -o both.bam {quoted(pair.tumour)} {quoted(pair.normal)} && samtools index both.bam"
+    options = f"--pooled-continuous -q 20 -r {' -r '.join(regions)} -f {quoted(benchmark.reference)}"
+    return f"{merging} && freebayes {options} both.bam"
 
 
 def is_long(pair: Pair) -> bool:
@@ -61,7 +64,7 @@ def cell_of(caller: str, pair: Pair, folder: Path) -> str:
     if caller == "freebayes" and is_long(pair):
         return ""
     vcf = folder / f"{pair.benchmark.name}-{pair.name}-{caller}.vcf"
-    run(command_of(caller, pair), output=vcf)
+    run(command_of(caller, pair), folder, vcf)
     found, wanted = set(somatic_alleles(vcf, pair)), {each for each, is_wanted in pair.mutations.items() if is_wanted}
     missed, false = wanted - found, found - pair.mutations.keys()
     vcf.with_suffix(".txt").write_text(
