@@ -22,16 +22,16 @@ def touching(regions: Sequence[RegionReads], stretches: Sequence[tuple[int, int]
 
 
 def needed_loci(
-    wanted: Iterable[int], locus_at: Callable[[int], Locus | None], reach: Reach, settings: Settings
+    wanted: Iterable[int], loci_at: Callable[[list[int]], Iterable[Locus]], reach: Reach, settings: Settings
 ) -> list[Locus]:
     """Those of the wanted regions, and all that bear on their phase. Somatic alleles ask for it at any locus."""
-    pending, loci = set(wanted), []
-    unseen = set(range(len(reach.lasts))) - pending
+    pending, loci = set(wanted), list[Locus]()
+    unseen = set(range(len(reach.lasts)) if settings.phasing else ()) - pending
     while pending:
-        if locus := locus_at(pending.pop()):
-            loci.append(locus)
-            near = unseen.intersection(reach.around(locus.region)) if unseen and settings.phasing else set()
-            if near and (settings.normal is not None or any(map(takes_phase, locus.samples.values()))):
-                pending |= near
-                unseen -= near
+        found, pending = list(loci_at(sorted(pending))), set()
+        for locus in found if unseen else ():
+            if settings.normal is not None or any(map(takes_phase, locus.samples.values())):
+                pending |= unseen.intersection(reach.around(locus.region))
+        loci += found
+        unseen -= pending
     return sorted(loci, key=lambda locus: locus.region)

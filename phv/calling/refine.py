@@ -3,9 +3,11 @@
 Each round trains a profile on every haplotype that is new to the best genotype, with the reads
 weighted by their posteriors. What the profile shows is spliced into its backbone, as a new candidate.
 Refinement ends when the best genotype holds.
+
+Regions are independent, but go through each step together: a step's code then stays in the CPU's cache.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 
 import numpy as np
@@ -23,12 +25,14 @@ from phv.genotyping.locus import Genotyped, Locus
 from phv.genotyping.posterior import GenotypeModel, lone_samples
 from phv.genotyping.responsibilities import mapping_weights, misfit_fraction, read_weights
 from phv.hmm.lanes import UNSHIFTED
+from phv.likelihoods.partial_reads import is_partial
 from phv.likelihoods.region_reads import RegionReads
 from phv.likelihoods.sample_reads import SampleReads
 from phv.scan.structural import STRUCTURAL
 
 MAX_ROUNDS = 10
 MAX_POLISHES = 6
+SEGMENTS_AT_ONCE = 2000  # of the regions that are refined together, which bounds the memory
 MAX_PLAIN = 5  # more substitutions on a haplotype may hide a gap
 MIN_MISFIT_FRACTION = 0.3  # if fewer of one copy's reads differ from their haplotype, training has nothing to find
 MIN_OWN_WEIGHT = 0.1  # of a read, over the greatest, to be trained on where there is a structural gap
@@ -36,72 +40,97 @@ MIN_SHARED_LOG_ODDS = -4.0  # log odds of a variant in the samples with signal, 
 MIN_PRIVATE_GAIN = 5.0  # in the log likelihood of one sample, for which its haplotype is kept in any cohort
 
 
-def refine(number: int, region: RegionReads, settings: Settings, model: GenotypeModel) -> Locus | None:
-    """The locus of a tile's region; None if nothing but the reference was found.
+def refine(regions: Mapping[int, RegionReads], settings: Settings, model: GenotypeModel) -> Iterator[Locus]:
+    """The loci of some of a tile's regions, by their numbers. One that holds nothing but the reference gives none."""
+    batch, segments = list[Refinement](), 0
+    for number, region in regions.items():
+        read_sets = [each for own in region.samples.values() for each in own]
+        if any(each.has_signal for each in read_sets):
+            batch.append(Refinement(number, region, settings))
+            segments += sum(len(each.segments) for each in read_sets)
+        if segments >= SEGMENTS_AT_ONCE:
+            yield from refine_together(batch, model)
+            batch, segments = [], 0
+    yield from refine_together(batch, model)
 
-    Only samples with signal take part in refining. Errors open regions in proportion to the number
-    of samples, so the others are genotyped only if something is found, or time would grow as its square.
-    """
-    samples = {sample: SampleReads(region, sample) for sample in region.samples}
-    with_signal = {
-        sample: reads for sample, reads in samples.items() if any(each.has_signal for each in reads.read_sets)
-    }
-    if not with_signal:
-        return None
-    refinement = Refinement(number, region, with_signal, settings)
-    if len(refinement.haplotypes) == 1:
-        return None
-    locus = refinement.climb()
-    if len(with_signal) < len(samples) and all(
-        each.posterior.variant_log_odds < MIN_SHARED_LOG_ODDS and not each.posterior.minors()
-        for each in locus.samples.values()
-    ):
-        return None
-    if len(samples) == 1 and len(locus.haplotypes) <= FINALISTS:
-        return locus
-    return refinement.genotype(finalists(locus), samples, model, len(samples) > 1 and settings.normal is None)
+
+def refine_together(batch: "list[Refinement]", model: GenotypeModel) -> Iterator[Locus]:
+    for each in batch:
+        each.start()
+    unsettled, loci = [each for each in batch if len(each.haplotypes) > 1], dict[Refinement, Locus]()
+    for _ in range(MAX_ROUNDS):
+        shortlists = [each.shortlist() for each in unsettled]
+        for each, haplotypes in zip(unsettled, shortlists, strict=True):
+            for sample in each.samples.values():
+                sample.score(haplotypes)
+        for each, haplotypes in zip(unsettled, shortlists, strict=True):
+            loci[each] = each.genotype(haplotypes, each.samples, lone_samples, False)
+        unsettled = [each for each in unsettled if each.grows(loci[each])]
+    return filter(None, (each.concluded(locus, model) for each, locus in loci.items()))
 
 
 class Refinement:
-    """The haplotypes of a region, as they grow from those of a first training."""
+    """The haplotypes of a region, as they grow from those of a first training.
 
-    def __init__(self, number: int, region: RegionReads, samples: dict[int, SampleReads], settings: Settings) -> None:
-        self.number, self.origin, self.samples, self.settings = number, region.origin, samples, settings
+    Only samples with signal take part. Errors open regions in proportion to the number of samples, so the others are
+    genotyped only if something is found, or time would grow as its square.
+    """
+
+    def __init__(self, number: int, region: RegionReads, settings: Settings) -> None:
+        self.number, self.region, self.origin, self.settings = number, region, region.origin, settings
+        self.samples = {
+            sample: SampleReads(region, sample)
+            for sample, read_sets in region.samples.items()
+            if any(each.has_signal for each in read_sets)
+        }
         self.polished: set[bytes] = set()
         self.explored: set[tuple[SampleReads, bytes]] = set()
         start, end = region.region.interval
         interval = start - self.origin, end - self.origin
-        self.haplotypes = haplotypes = Haplotypes(region.reference, interval, region.priors, settings.max_gap)
-        self.budget = Budget(region, samples, settings.max_depth / MAX_DEPTH)
-        self.minors = region.minors
+        self.haplotypes = Haplotypes(region.reference, interval, region.priors, settings.max_gap)
+        self.budget = Budget(region, self.samples, settings.max_depth / MAX_DEPTH)
         self.is_structural = any(abs(each.growth) >= STRUCTURAL for each in region.region.long_indels)
-        self.offer(spell(haplotypes[0].sequence, [indel.moved(-self.origin)]) for indel in region.region.long_indels)
-        self.offer(spell(haplotypes[0].sequence, [edit]) for edit in region.minors)
+
+    def start(self) -> None:
+        """Offer the scan's candidates, and what a profile of the reference finds."""
+        reference, region = self.haplotypes[0], self.region
+        if edits := [*(indel.moved(-self.origin) for indel in region.region.long_indels), *region.minors]:
+            self.offer(spell(reference.sequence, [edit]) for edit in edits)
         self.budget.release_reserve()
         # Reads that carry a long gap would train nonsense into the reference, so they are assigned to haplotypes first.
-        if not (settings.refinement and any(high - low >= VERY_LONG_GAP for *_, (low, high, _) in haplotypes)):
-            for sample in samples.values():
-                self.train(sample, haplotypes[0], weights := mapping_weights(sample.segments))
-                if len(weights) / 2 < np.count_nonzero(sample.is_partial) < len(weights):
-                    self.train(sample, haplotypes[0], weights * ~sample.is_partial)  # or primers drown the others
+        if self.settings.refinement and any(high - low >= VERY_LONG_GAP for *_, (low, high, _) in self.haplotypes):
+            return
+        for sample in self.samples.values():
+            self.train(sample, reference, weights := mapping_weights(sample.segments))
+            if len(weights) / 2 < sample.partial < len(weights):
+                self.train(sample, reference, weights * ~is_partial(sample.segments))  # or primers drown the others
 
     def offer(self, sequences: Iterable[bytes]) -> None:
         self.haplotypes.offer(sequences, self.budget.affords)
 
-    def climb(self) -> Locus:
-        """Add haplotypes until the best genotypes hold."""
-        for _ in range(MAX_ROUNDS):
-            # Substitutions alone leave the alignments unambiguous, and need no retraining.
-            known = len(self.haplotypes)
-            is_plain = known <= FINALISTS and all(
-                each.shifts == UNSHIFTED and len(each.variants) <= MAX_PLAIN for each in self.haplotypes
-            )
-            locus = self.genotype(self.shortlist(), self.samples, lone_samples, False)
-            for number, genotyped in locus.samples.items():
-                self.advance(self.samples[number], locus.haplotypes, genotyped, is_plain)
-            if len(self.haplotypes) == known:
-                break
-        return locus
+    def grows(self, locus: Locus) -> bool:
+        """Offer what the best genotypes suggest. They hold if none of that is new."""
+        # Substitutions alone leave the alignments unambiguous, and need no retraining.
+        known = len(self.haplotypes)
+        is_plain = known <= FINALISTS and all(
+            each.shifts == UNSHIFTED and len(each.variants) <= MAX_PLAIN for each in self.haplotypes
+        )
+        for number, genotyped in locus.samples.items():
+            self.advance(self.samples[number], locus.haplotypes, genotyped, is_plain)
+        return len(self.haplotypes) > known
+
+    def concluded(self, locus: Locus, model: GenotypeModel) -> Locus | None:
+        """The last round's locus, with all samples genotyped over its best haplotypes."""
+        everyone = self.region.samples
+        if len(self.samples) < len(everyone) and all(
+            each.posterior.variant_log_odds < MIN_SHARED_LOG_ODDS and not each.posterior.minors()
+            for each in locus.samples.values()
+        ):
+            return None
+        if len(everyone) == 1 and len(locus.haplotypes) <= FINALISTS:
+            return locus
+        samples = {sample: self.samples.get(sample) or SampleReads(self.region, sample) for sample in everyone}
+        return self.genotype(finalists(locus), samples, model, len(samples) > 1 and self.settings.normal is None)
 
     def genotype(
         self, haplotypes: list[Haplotype], samples: dict[int, SampleReads], model: GenotypeModel, is_shared: bool
@@ -139,8 +168,8 @@ class Refinement:
         near = recombinations(hosts, haplotypes, genotyped.evidence, members, self.origin, self.haplotypes)
         if shown := [haplotypes[each] for each in genotyped.posterior.converted]:
             near = chain(near, apart_from_errors(hosts, shown), joined_errors(shown))
-        if self.minors:
-            near = chain(near, minor_recombinations(self.minors, haplotypes, genotyped))
+        if self.region.minors:
+            near = chain(near, minor_recombinations(self.region.minors, haplotypes, genotyped))
         self.offer(spell(self.haplotypes[0].sequence, variants) for variants in near)
 
     def polish(self, sample: SampleReads, haplotype: Haplotype, genotyped: Genotyped, index: int) -> bool:

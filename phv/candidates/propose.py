@@ -177,8 +177,10 @@ def stutters(backbone: Haplotype, interval: tuple[int, int], model: ErrorModel) 
 
 
 def edits_of(table: Floats, bases: Bytes) -> list[Edit]:
-    rows = table[:, :4].astype(np.int64).tolist()
-    return [Edit(start, end, bases[first:stop].tobytes()) for start, end, first, stop in rows]
+    spelt = bases.tobytes()
+    return [
+        Edit(int(start), int(end), spelt[int(first) : int(stop)]) for start, end, first, stop, _, _ in table.tolist()
+    ]
 
 
 def polish(

@@ -8,7 +8,9 @@ from collections.abc import Iterator
 from functools import lru_cache
 from itertools import takewhile
 
-from phv.base.arrays import Flags, Ints, Table
+import numpy as np
+
+from phv.base.arrays import Flags, Table
 from phv.base.edits import Edit, spell
 from phv.candidates.haplotypes import Haplotype, made_of, substitutions_apart
 
@@ -19,8 +21,9 @@ def is_partial(segments: Table) -> Flags:
     return (segments["counted_start"] > segments["start"]) | (segments["counted_end"] < segments["end"])
 
 
-def counted_stretches(segments: Table, chosen: Ints, origin: int, length: int) -> Stretches:
+def counted_stretches(segments: Table, origin: int, length: int) -> Stretches:
     stretches: Stretches = {}
+    chosen = np.flatnonzero(is_partial(segments))
     lows, highs = (segments[edge][chosen].tolist() for edge in ("counted_start", "counted_end"))
     for index, low, high in zip(chosen.tolist(), lows, highs, strict=True):
         stretches.setdefault((max(low - origin, -1), min(high - origin, length + 1)), []).append(index)

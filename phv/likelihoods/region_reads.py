@@ -6,6 +6,8 @@ from itertools import pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
+import numpy as np
+
 from phv.base.arrays import Bytes, Table, words_of
 from phv.base.edits import Edit
 from phv.base.priors import Priors
@@ -16,6 +18,7 @@ from phv.error_model.model import ErrorModel
 from phv.error_model.pooling import shared_priors
 from phv.error_model.site_fit import at_ploidy
 from phv.likelihoods.fragments import collapse_mates
+from phv.likelihoods.partial_reads import is_partial
 from phv.likelihoods.segments import cut_segments
 from phv.reads.pileup import CLIPPED_HEAD
 from phv.scan.active_regions import FLANK, ActiveRegion
@@ -37,6 +40,7 @@ class ReadSetSegments(NamedTuple):
     fragments: Table
     has_signal: bool
     platform: int
+    partial: int  # the segments that count in only a part of the region
 
 
 class RegionReads(NamedTuple):
@@ -77,22 +81,15 @@ def gather_reads(tile: Tile, models: Sequence[ErrorModel], scan: Scan, max_gap: 
         fragments, fragment_borders = collapse_mates(
             segments, borders, reads.fragment, stray_chances(reads), first_fragments[number]
         )
-        for each, own, rows in zip(
-            gathered, pairwise(borders.tolist()), pairwise(fragment_borders.tolist()), strict=True
-        ):
-            if own[0] < own[1]:
+        partial = np.append(0, np.cumsum(is_partial(segments)))[borders]
+        counts = pairwise(borders.tolist()), pairwise(fragment_borders.tolist()), np.diff(partial).tolist()
+        marks = scan.marks[number].tobytes()
+        for each, (first, stop), rows, own_partial in zip(gathered, *counts, strict=True):
+            if first < stop:
+                tables = segments[first:stop], fragments[slice(*rows)]
                 if breakpoints and each.region.long_indels:
-                    admit_breakpoints(segments[slice(*own)], each.region, breakpoints)
-                has_signal = b"\1" in scan.marks[number, each.region.start : each.region.end].tobytes()
-                each.samples.setdefault(sample, []).append(
-                    ReadSetSegments(
-                        number,
-                        reads,
-                        model,
-                        segments[slice(*own)],
-                        fragments[slice(*rows)],
-                        has_signal,
-                        platform,
-                    )
-                )
+                    admit_breakpoints(tables[0], each.region, breakpoints)
+                has_signal = b"\1" in marks[each.region.start : each.region.end]
+                own = ReadSetSegments(number, reads, model, *tables, has_signal, platform, own_partial)
+                each.samples.setdefault(sample, []).append(own)
     return gathered

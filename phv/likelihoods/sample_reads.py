@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import accumulate
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from phv.candidates.haplotypes import Haplotype
 from phv.error_model.site_model import SiteModel
 from phv.hmm.lanes import Batches
 from phv.likelihoods.layout import lay_out
-from phv.likelihoods.partial_reads import Stretches, as_seen_by, counted_stretches, is_partial
+from phv.likelihoods.partial_reads import Stretches, as_seen_by, counted_stretches
 from phv.likelihoods.read_likelihoods import Evidence, fragment_likelihoods, pack, segment_log_odds
 from phv.likelihoods.region_reads import ReadSetSegments, RegionReads
 
@@ -25,9 +25,9 @@ class SampleReads:
         self.sites = sites[0] if len(sites) == 1 else SiteModel(*map(np.concatenate, zip(*sites, strict=True)))
         self.platform = max(self.read_sets, key=lambda each: len(each.fragments)).platform
         self.reference = region.reference.tobytes()
-        self.is_partial = is_partial(self.segments)
+        self.partial = sum(each.partial for each in self.read_sets)
         self.whole_log_odds: dict[bytes, Floats] = {}
-        self.log_odds = {} if self.is_partial.any() else self.whole_log_odds
+        self.log_odds = {} if self.partial else self.whole_log_odds
 
     @cached_property
     def batches(self) -> list[Batches]:
@@ -36,9 +36,9 @@ class SampleReads:
 
     def by_read_set(self, weights: Singles, alone: bool) -> Iterator[tuple[ReadSetSegments, Batches, Singles]]:
         """Each with its part of the segments' weights. With `alone`, those of no weight leave their batches."""
-        borders = pairwise(accumulate((len(each.segments) for each in self.read_sets), initial=0))
-        for read_set, batches, (first, stop) in zip(self.read_sets, self.batches, borders, strict=True):
-            own = weights[first:stop]
+        first = 0
+        for read_set, batches in zip(self.read_sets, self.batches, strict=True):
+            own, first = weights[first : first + len(read_set.segments)], first + len(read_set.segments)
             if not alone:
                 yield read_set, batches, own
             elif own.any():
@@ -57,7 +57,7 @@ class SampleReads:
 
     @cached_property
     def stretches(self) -> Stretches:
-        return counted_stretches(self.segments, np.flatnonzero(self.is_partial), self.origin, len(self.reference))
+        return counted_stretches(self.segments, self.origin, len(self.reference))
 
     def score_parts(self, haplotypes: Sequence[Haplotype]) -> None:
         parts = [list(as_seen_by(self.stretches, each, self.reference)) for each in haplotypes]

@@ -76,14 +76,11 @@ class LongIndels(NamedTuple):
 
 def realigned_gaps(ends: list[ClippedEnd], reference: bytes, max_gap: int) -> tuple[list[Edit], bool]:
     """And whether each end was taken in whole, by one gap: several may be chance matches. The ends are in order."""
-    found, is_explained = list[Edit](), True
-    for _, group in groupby(ends, key=lambda end: end[:2]):
-        for end in islice(group, MAX_REALIGNED):
-            near = len(end.bases) + max_gap
-            gaps, is_whole = realign(end.bases, reference, max(end.position - near, 0), end.position + near)
-            found += gaps
-            is_explained &= is_whole and len(gaps) <= 1
-    return found, is_explained
+    chosen = [end for _, group in groupby(ends, key=lambda end: end[:2]) for end in islice(group, MAX_REALIGNED)]
+    reaches = ((end, len(end.bases) + max_gap) for end in chosen)
+    queries = [(end.bases, max(end.position - near, 0), end.position + near) for end, near in reaches]
+    found = list(realign(queries, reference)) if queries else []
+    return [gap for gaps, _ in found for gap in gaps], all(is_whole and len(gaps) <= 1 for gaps, is_whole in found)
 
 
 def hidden_gaps(ends: list[ClippedEnd], reference: bytes, reach: int, settings: Settings) -> LongIndels:

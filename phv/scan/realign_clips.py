@@ -1,11 +1,12 @@
 """Realign a clipped end by Smith-Waterman, to find the gap that its mapper would not pay for."""
 
 import re
+from collections.abc import Iterator, Sequence
 
 from phv.base.arrays import TO_LETTERS
 from phv.base.edits import Edit
 from phv.scan.clipped_ends import WORD
-from phv_ssw import Aligner, Scoring
+from phv_ssw import Aligner, Alignment, Scoring, align_pairs
 
 # Gaps are cheap to extend, so that a short tail can pay for a long one.
 MATCH = 10
@@ -16,9 +17,15 @@ MIN_FIT = 0.6  # of a perfect score; junk aligns somehow too, but not so well
 MIN_BLOCK = 6  # aligned bases on each side of a gap; fewer match somewhere by chance
 
 
-def realign(bases: bytes, reference: bytes, start: int, end: int) -> tuple[list[Edit], bool]:
-    """The gaps in the best alignment of `bases` to a stretch of the reference, and whether it takes them all in."""
-    alignment = Aligner(reference[start:end].translate(TO_LETTERS), SCORING).align(bases.translate(TO_LETTERS))
+def realign(queries: Sequence[tuple[bytes, int, int]], reference: bytes) -> Iterator[tuple[list[Edit], bool]]:
+    """`gaps_of` each of some bases, in their best alignment to a stretch of the reference."""
+    targets = [reference[start:end].translate(TO_LETTERS) for _, start, end in queries]
+    alignments = align_pairs(targets, [bases.translate(TO_LETTERS) for bases, _, _ in queries], SCORING)
+    return (gaps_of(own, bases, start) for own, (bases, start, _) in zip(alignments, queries, strict=True))
+
+
+def gaps_of(alignment: Alignment | None, bases: bytes, start: int) -> tuple[list[Edit], bool]:
+    """The gaps in an alignment of `bases` to the reference from `start`, and whether it takes them all in."""
     if alignment is None or alignment.score < MIN_FIT * MATCH * len(bases):
         return [], False
     gaps, position, offset = [], start + alignment.target_start, alignment.query_start
