@@ -74,6 +74,8 @@ def variant_prior(priors: Priors, reference: Bytes, start: int, end: int, new: B
     context, spellings = context_of(unit, right - left), min(4 * size, MAX_SPELLINGS) if len(new) > right - left else 1
     commonest = gap_prior(priors, context, 1 if context == PLAIN else unit, unit)
     commonest *= beyond_errors(size if context == PLAIN else size // unit)
+    if context == PLAIN:  # outside repeats a sequencer slips by a base, and seldom makes up several
+        commonest *= min(size, LONG_CHANGE) ** (4 if spellings > 1 else 2)
     return gap_prior(priors, context, size, unit) / spellings, commonest, gap_class(direction, context), right
 
 

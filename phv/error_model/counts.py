@@ -79,7 +79,7 @@ def without_half_hidden_gaps(pileup: Pileup, reads: Reads) -> Pileup:
 def count_errors(reads: Reads, reference: Bytes, min_fraction: float | None) -> Counts:
     pileup = pile_up(reads, reference)
     listed = list_sites(
-        without_half_hidden_gaps(pileup, reads), reads, reference, find_repeats(reference), min_fraction
+        without_half_hidden_gaps(pileup, reads), reads, reference, find_repeats(reference), min_fraction, for_rates=True
     )
     clipped_ends = np.count_nonzero(pileup.events["kind"] > MISMATCH)
     return Counts(listed, sample_bases(reads, reference), len(reads.start), int(clipped_ends))

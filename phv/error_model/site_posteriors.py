@@ -1,6 +1,6 @@
 """What explains each site, given a site model: the expectation step of its fit."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,9 +31,11 @@ class Expected(NamedTuple):
     balances: Floats  # the heterozygous SNPs
 
 
-@inline
-def has_one_strand(site: Any) -> bool:
-    return min(site.depths[FORWARD], site.depths[REVERSE]) < 0.25 * max(site.depths[FORWARD], site.depths[REVERSE])
+def has_one_strand(sites: Table) -> bool:
+    """Whether nearly all sites have most of their reads on one strand. Otherwise the rest tell the strands' errors."""
+    forward, reverse = sites["depths"][:, FORWARD], sites["depths"][:, REVERSE]
+    has_both = np.minimum(forward, reverse) >= 0.25 * np.maximum(forward, reverse)
+    return bool(sites["weight"][has_both].sum() < 0.2 * sites["weight"].sum())
 
 
 @inline
@@ -62,7 +64,7 @@ def expect(
     priors: Priors,
     dosages: Floats,
     per_hom: float,
-    one_strand: float,
+    trust: float,
 ) -> Expected:
     """`dosages` and `per_hom` are the priors of the genotypes, for each heterozygote that `priors` expect."""
     shape = len(model.errors[0]), EXPLANATIONS
@@ -84,7 +86,6 @@ def expect(
                 int(np.int64(site.context)),
                 priors.indel[site.context] / 2,
             )
-        trust = one_strand if has_one_strand(site) else 1.0
         minor, reversion = trust * min(prior * rates[kind], MAX_MINOR_PRIOR), trust * rates[REVERSION]
         total = fill_joint(absent, own[ABSENT:FIXED], errors[site.change_class], fractions, minor) + 1e-300
         hom, het, real = 0.0, 0.0, sum_of(absent[MINOR:])
@@ -108,5 +109,7 @@ def expect(
 def site_posteriors(sites: Table, likelihoods: Singles, model: ErrorModel, ploidy: int) -> Expected:
     """In a neutral population, k copies of a variant have the prior θ / k."""
     dosages = model.sites.balances[0] if ploidy == 2 else 1 / np.arange(1.0, ploidy)
-    per_hom, one_strand = model.priors.hom_per_het * 2 / ploidy, ONE_NOISY_STRAND if model.is_noisy else ONE_STRAND
-    return expect(sites, likelihoods, model.sites, model.priors, dosages, per_hom, one_strand)
+    per_hom, trust = model.priors.hom_per_het * 2 / ploidy, 1.0
+    if model.sites.minor_rates.any() and has_one_strand(sites):
+        trust = ONE_NOISY_STRAND if model.is_noisy else ONE_STRAND
+    return expect(sites, likelihoods, model.sites, model.priors, dosages, per_hom, trust)

@@ -79,6 +79,7 @@ class Listing(NamedTuple):
     reference: Bytes
     f2r1_fractions: Floats  # by position
     notable_fraction: float
+    has_gaps_in_runs: bool  # whether a base of a homopolymer is a site of other gaps than its stutter
     slots: NDArray[np.int32]  # by position and change: the count of its events, and then the row of its site
     passed: Ints  # the sites that were sampled from, by class and sort
     sites: Table
@@ -157,8 +158,8 @@ def fill_sites(listing: Listing, repeats: Ints) -> int:
     for at, base in enumerate(reference):
         if base != N and depth_over(listing.pileup, at, at + 1):
             count = add_substitutions(listing, count, at)
-            # The gaps of a homopolymer are mostly counted as its stutter.
-            if (at == 0 or reference[at - 1] != base) and (at + 1 == len(reference) or reference[at + 1] != base):
+            is_lone = (at == 0 or reference[at - 1] != base) and (at + 1 == len(reference) or reference[at + 1] != base)
+            if is_lone or listing.has_gaps_in_runs:
                 count = add_gaps(listing, count, at, at + 1, 0, PLAIN)
     for start, end, unit, context in repeats:
         count = add_gaps(listing, count, start, end, unit, context)
@@ -187,8 +188,13 @@ def spanning(reads: Reads, chosen: Any, length: int) -> Ints:
     return np.cumsum(starts - ends)
 
 
-def list_sites(pileup: Pileup, reads: Reads, reference: Bytes, repeats: Ints, min_fraction: float | None) -> Sites:
-    """No site is left out at which a change has `min_fraction` of the reads."""
+def list_sites(
+    pileup: Pileup, reads: Reads, reference: Bytes, repeats: Ints, min_fraction: float | None, for_rates: bool
+) -> Sites:
+    """No site is left out at which a change has `min_fraction` of the reads.
+
+    But sites `for_rates` lack the plain gaps in homopolymers, since most of those are spelt as stutter.
+    """
     length = len(reference)
     depths = spanning(reads, slice(None), length)
     rate = len(pileup.events) / max(5 * int(np.sum(pileup.opened - pileup.closed)), 1)
@@ -197,6 +203,7 @@ def list_sites(pileup: Pileup, reads: Reads, reference: Bytes, repeats: Ints, mi
         reference,
         spanning(reads, reads.is_f2r1, length) / np.maximum(depths, 1),
         min(NOTABLE_RATES * rate, min_fraction or NOTABLE_FRACTION),
+        not for_rates,
         np.full((length, ROWS), NO_SITE, np.int32),
         np.zeros((CLASSES, len(WEIGHTS)), np.int64),
         np.empty(2 * len(repeats) + 5 * length + 1, SITE),

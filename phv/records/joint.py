@@ -240,7 +240,8 @@ def spelt_records(window: Window) -> Iterator[Record]:
         alleles = list(map(unified, positions, entries))
         is_gap = [any(each and len(each.ref) != len(each.alt) for each in own) for own in alleles]
         rows = rows_at(blocks, np.array(positions), np.array(is_gap), has_strands)
-        kinds = np.dstack([rounded(rows), np.broadcast_to(np.array(traits, np.int32), (*rows.shape[:2], 3))])
+        coarse = rows if window.families else rounded(rows)  # a de novo mutation needs all of its parents' reads
+        kinds = np.dstack([coarse, np.broadcast_to(np.array(traits, np.int32), (*rows.shape[:2], 3))])
         for site in zip(positions, alleles, entries, rows, np.ascontiguousarray(kinds), strict=True):
             if (record := joint_record(*site, window)) and (record.quality >= MIN_QUALITY or record.filter == "Mixed"):
                 yield record

@@ -36,10 +36,8 @@ def find_minors(
     pileup: Pileup, reads: Reads, reference: Bytes, repeats: Ints, model: ErrorModel, ploidy: int, min_fraction: float
 ) -> tuple[Table, list[Edit]]:
     """An event of each site that may have an allele, and the spellings that enough of its reads have."""
-    listed, sequence = (
-        list_sites(pileup, reads, reference, repeats, LOWEST_FRACTION * min_fraction),
-        reference.tobytes(),
-    )
+    listed = list_sites(pileup, reads, reference, repeats, LOWEST_FRACTION * min_fraction, for_rates=False)
+    sequence = reference.tobytes()
     sites, changes, _ = listed
     expected = site_posteriors(sites, mapped_likelihoods(listed, model, ploidy), model, ploidy)
     enough = np.maximum(LOWEST_FRACTION * min_fraction * sites["depths"][:, : REVERSE + 1].sum(axis=1), 2)

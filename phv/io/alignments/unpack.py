@@ -6,7 +6,10 @@ from numpy.typing import NDArray
 from phv.base.arrays import Bytes, Ints, N
 from phv.base.reads import CLIP, DELETION, EVERYWHERE, INSERTION, MATCH, SKIP, Reads
 from phv.io.alignments.bam_records import (
+    CONTIG,
     FLAG,
+    MATE_CONTIG,
+    MATE_POSITION,
     NAME,
     NAME_LENGTH,
     PAIRED,
@@ -31,6 +34,7 @@ from phv_ssw.simd.jit import inline, kernel
 
 AS_REFERENCE = N + 1  # the code of "=" in SEQ, until it is resolved
 MISSING_QUALITY, ASSUMED_QUALITY, MAX_QUALITY = 255, 20, 93
+LONGEST_INSERT = 1000
 
 
 def unpack(raw: RawReads, origin: int) -> Reads:
@@ -87,13 +91,20 @@ def fill_reads(data: Bytes, rows: Rows, reads: Reads, seen: Ints) -> None:
         flag = uint16_at(data, row["at"] + FLAG)
         reads.reverse[index] = flag & REVERSE != 0
         reads.is_f2r1[index] = reads.reverse[index] != (flag & SECOND_OF_PAIR != 0)
-        reads.is_discordant[index] = flag & (PAIRED | PROPER_PAIR) == PAIRED
+        reads.is_discordant[index] = flag & (PAIRED | PROPER_PAIR) == PAIRED and not may_wrap(data, row["at"])
         reads.is_supplementary[index] = flag & SUPPLEMENTARY != 0
         reads.mapq[index] = mapq_at(data, row["at"])
         reads.fragment[index] = first_of_molecule(reads.molecule, index, seen)
         copy_bases(data, row, reads.bases, reads.base_offsets[index])
         copy_qualities(data, row, reads.qualities, reads.base_offsets[index])
         reads.cigar_offsets[index + 1] = copy_cigar(data, row, reads.cigar, reads.cigar_offsets[index])
+
+
+@inline
+def may_wrap(data: Bytes, at: int) -> bool:
+    """Whether a pair may lie across the origin of a circular contig, which no mapper takes for proper."""
+    is_on_one_contig = int32_at(data, at + CONTIG) == int32_at(data, at + MATE_CONTIG)
+    return is_on_one_contig and min(int32_at(data, at + POSITION), int32_at(data, at + MATE_POSITION)) < LONGEST_INSERT
 
 
 @inline

@@ -20,7 +20,6 @@ from phv.io.vcf.lines import FIT_CONTIG_NAME
 
 GVCF_DEFINITIONS = """\
 ##ALT=<ID=NON_REF,Description="Any allele that is not listed">
-##INFO=<ID=END,Number=1,Type=Integer,Description="The last base of a reference block">
 ##FORMAT=<ID=MIN_DP,Number=1,Type=Integer,Description="The lowest depth in a reference block">
 ##FORMAT=<ID=AQ,Number=A,Type=Integer,Description="Mean phred-scaled odds against REF of a read of each ALT allele">
 ##FORMAT=<ID=F1R2,Number=R,Type=Integer,Description="Reads of pairs in F1R2 orientation that support each allele">

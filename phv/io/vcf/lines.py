@@ -19,6 +19,7 @@ DEFINITIONS = f"""\
 ##ALT=<ID=DEL,Description="A deletion that is not spelt, of about the bases of REF after the first">
 ##ALT=<ID=INS,Description="An insertion that is not spelt, within REF">
 ##ALT=<ID=BND,Description="Reads leave the reference within REF">
+##INFO=<ID=END,Number=1,Type=Integer,Description="The last base of a symbolic allele or a reference block">
 ##INFO=<ID=AC,Number=A,Type=Integer,Description="Copies of each ALT allele in the genotypes">
 ##INFO=<ID=AN,Number=1,Type=Integer,Description="Alleles in the genotypes">
 ##INFO=<ID=AF,Number=A,Type=Float,Description="AC divided by AN">
@@ -120,7 +121,7 @@ def format_site(record: Record) -> str:
 def format_info(record: Record) -> str:
     counts, depth, strand_bias, odds_ratio = annotate(record)
     if record.is_symbolic:
-        return f"{format_counts(counts)};DP={depth}"
+        return f"{format_counts(counts)};DP={depth};END={record.position + len(record.ref) - 1}"
     info = f"{format_counts(counts)};DP={depth};MQ={record.mapping_quality:.1f}"
     if record.quality_by_depth is not None:
         info += f";QD={record.quality_by_depth:.2f}"
