@@ -46,9 +46,9 @@ def recombinations(
 def minor_recombinations(
     minors: list[Edit], haplotypes: list[Haplotype], genotyped: Genotyped
 ) -> Iterator[Iterable[Edit]]:
-    """Each possible minor allele on the haplotypes called, and on the minor ones whose reads show it too."""
+    """Each possible minor allele on the called and common haplotypes, and on minor ones whose reads show it too."""
     fits, called = genotyped.evidence.likelihoods, sorted(set(genotyped.called))
-    for host in (haplotypes[member] for member in called if member):
+    for host in (haplotypes[member] for member in (*called, *genotyped.posterior.converted) if member):
         yield from (crossed(host.variants, [edit]) for edit in minors)
         yield from ({*host.variants} - {variant} for variant in host.variants)
     prefers = (fits > CLEAR * fits[called].max(axis=0)).astype(np.float32)

@@ -169,7 +169,7 @@ class Refinement:
         if shown := [haplotypes[each] for each in genotyped.posterior.converted]:
             near = chain(near, apart_from_errors(hosts, shown), joined_errors(shown))
         if self.region.minors:
-            near = chain(near, minor_recombinations(self.region.minors, haplotypes, genotyped))
+            near = chain(minor_recombinations(self.region.minors, haplotypes, genotyped), near)
         self.offer(spell(self.haplotypes[0].sequence, variants) for variants in near)
 
     def polish(self, sample: SampleReads, haplotype: Haplotype, genotyped: Genotyped, index: int) -> bool:

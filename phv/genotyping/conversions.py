@@ -285,13 +285,19 @@ def convert(evidence: Evidence, work: Workspace, pairs: Ints) -> None:
 
 @inline
 def most_hidden(carries: Flags, work: Workspace) -> float:
-    """The most fragments by which conversions take any variant of the genotype under a third of those that it had."""
+    """The most fragments by which conversions take any variant of the genotype under a third of those that it had.
+
+    Other haplotypes may only spell it differently, so no more count than one of them has over those that keep it.
+    """
     most = 0.0
     for variant in range(carries.shape[1]):
-        hidden = 0.0
+        before = kept = rival = 0.0
         for haplotype, fraction in enumerate(work.fractions):
-            hidden += carries[haplotype, variant] * (work.unconverted[haplotype] / 3 - fraction)
-        most = max(most, hidden)
+            if carries[haplotype, variant]:
+                before, kept = before + work.unconverted[haplotype], kept + fraction
+            else:
+                rival = max(rival, fraction - work.unconverted[haplotype])
+        most = max(most, min(before / 3, rival / 2) - kept)
     return most * len(work.mixed)
 
 
@@ -336,4 +342,5 @@ def log_conversions(
         if own > LIKELY:
             convert(evidence, work, pairs)
             rank_targets(evidence, candidates, work, False)
+    sum_parts(work)
     return gain - HIDING_COST * most_hidden(candidates.carries, work)

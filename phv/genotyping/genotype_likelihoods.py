@@ -157,7 +157,8 @@ def genotype_logs(
             logs[genotype], growth = log_unconverted(evidence, genotypes.members[genotype], origins, work), 0.0
             if converts:
                 logs[genotype] += log_conversions(evidence, candidates, work, results[row], shapes[row])
-            sum_parts(work)
+            else:
+                sum_parts(work)
             for haplotype, result in enumerate(results[row]):
                 result.fraction = work.fractions[haplotype]
                 growth += result.fraction * growth_of(candidates, haplotype)

@@ -281,3 +281,34 @@ def test_explain_takes_the_fraction_and_its_terms_add_up(strains):
     assert explanation.verdict.startswith("Called")
     assert "as a minor allele of REF" in best.conversions[0]
     assert sum(second.terms) == pytest.approx(10 * math.log10(second.posterior / best.posterior))
+
+
+@pytest.mark.parametrize("ref, alt", [("C", "CGATTAG"), ("C", "CT"), ("ACCG", "A")])
+def test_a_rare_gap_in_a_homopolymer_is_found_though_it_is_no_stutter(tmp_path, ref, alt):
+    sequence = SEQUENCE[:995] + "GTGACCCCGTA" + SEQUENCE[1006:]
+    if len(ref) > 1:
+        sequence = SEQUENCE[:995] + "GTGTGACCGTA" + SEQUENCE[1006:]
+    genome, gap = {"chr1": sequence}, Variant("chr1", 1001, ref, alt, (1,))
+    common, rare = (
+        sequence_reads(genome, own, depth, paired=False, seed=depth, ploidy=1)
+        for own, depth in (([], 980), ([gap], 20))
+    )
+    (record,) = passing(files_of(tmp_path, sequence, [*common, *renamed(rare)]), min_fraction=0.01).values()
+    assert (record.position, record.ref, record.alts) == (1001, ref, (alt,))
+
+
+def test_pairs_across_a_circular_origin_count_in_full(tmp_path):
+    """A mapper calls them improper. Were they taken for strays, they would hide a rare allele."""
+    minor = everywhere(200)
+    reads = [
+        read
+        for own, depth in (([], 970), ([minor], 30))
+        for read in sequence_reads(GENOME, own, depth, paired=False, seed=depth, ploidy=1)
+    ]
+    reads = [
+        read._replace(name=f"r{number}", flag=read.flag | 0x41, mate_start=1850) if read.start < 250 else read
+        for number, read in enumerate(reads)
+    ]
+    (record,) = passing(files_of(tmp_path, SEQUENCE, reads), min_fraction=0.01).values()
+    assert record.position == minor.position
+    assert record.calls[0].allele_fractions == pytest.approx([record.calls[0].allele_depths[1] / 1000], rel=0.2)

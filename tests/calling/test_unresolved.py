@@ -3,6 +3,7 @@
 import random
 from functools import partial
 
+import pysam
 import pytest
 
 import phv
@@ -204,3 +205,16 @@ def test_explain_names_the_unresolved_allele_over_a_position(pair):
     verdict, record, *_ = run_phv("explain", reference, bams[0], f"{CONTIG}:{AT + 500}").lines
     assert "Unresolved at 3,00" in verdict
     assert "<DEL>" in record
+
+
+def test_pysam_can_copy_the_records_of_unresolved_alleles(pair, tmp_path):
+    """It fails on a symbolic allele unless the header defines END."""
+    assert phv_call(pair[0], pair[1][0], "-o", tmp_path / "calls.vcf").status == 0
+    with (
+        pysam.VariantFile(tmp_path / "calls.vcf") as calls,
+        pysam.VariantFile(tmp_path / "copy.vcf", "w", header=calls.header) as copy,
+    ):
+        for record in calls:
+            copy.write(record)
+    deletion, _ = pysam.VariantFile(tmp_path / "copy.vcf")
+    assert (deletion.alts, deletion.stop) == (("<DEL>",), deletion.start + len(deletion.ref))

@@ -6,7 +6,21 @@ import pytest
 from kit.site_model import candidates_with, evidence_of, explanations, random_groups
 from phv.base.logspace import PHRED
 from phv.error_model.site_fit import USUAL_SITES, usual_sites
-from phv.error_model.site_model import BALANCES, CLASSES, DENSITIES, GROUPS, RATES, REVERSION, SCALES, SHAPES, UNRELATED
+from phv.error_model.site_model import (
+    BALANCES,
+    CLASSES,
+    DENSITIES,
+    F1R2,
+    F2R1,
+    FORWARD,
+    GROUPS,
+    RATES,
+    REVERSE,
+    REVERSION,
+    SCALES,
+    SHAPES,
+    UNRELATED,
+)
 from phv.genotyping.conversion_priors import IS_MAJORITY, REVERTS
 from phv.genotyping.genotype_likelihoods import genotype_likelihoods
 from phv.genotyping.population import FREQUENCIES, NEUTRAL, OWN_ERRORS, population
@@ -50,7 +64,9 @@ def test_a_haploid_sums_over_site_errors_and_a_second_strain(seed):
         converted(evidence, 0, 1, errors[CLASS], THETA * rates[0]),
         converted(evidence, 1, 0, ~IS_MAJORITY * errors[CLASS] + REVERTS * errors[CLASSES], rates[REVERSION]),
     ]
-    assert np.exp(genotype_likelihoods(evidence, SNP, 1, True).logs) == pytest.approx(expected, rel=1e-6, abs=0)
+    found = genotype_likelihoods(evidence, SNP, 1, True)
+    expected[1] *= np.exp(-9 * max(1 / 3 - found.conversions["fraction"][1, 1], 0))  # for each read that is hidden
+    assert np.exp(found.logs) == pytest.approx(expected, rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize("reads", [400, 20_000])
@@ -140,3 +156,13 @@ def test_reads_drawn_from_the_model_give_calibrated_qual_and_gq():
             due = np.sum(10 ** (-stated[own] / 10))
             assert wrong[own].sum() == pytest.approx(due, abs=3 * np.sqrt(due) + 0.1 * due + 1)
         assert wrong[stated > 1].sum() > 30
+
+
+def test_errors_cannot_hide_a_variant_in_nearly_all_reads():
+    """Two errors, each of one strand, could turn all of a haploid's reads into other haplotypes."""
+    candidates, sites = candidates_with({3}, {8}), error_prone(0, ploidy=1, chance_of_each=1e-2)
+    groups = np.array([1 << FORWARD | 1 << F1R2, 1 << REVERSE | 1 << F2R1] * 100)
+    shown = np.where(groups >> REVERSE & 1, 2, 0)
+    evidence = evidence_of(np.where(np.arange(3)[:, None] == shown, 1.0, 1e-3), groups, sites)
+    reference, unseen, _ = genotype_likelihoods(evidence, candidates, 1, True).logs
+    assert unseen < reference - 30
