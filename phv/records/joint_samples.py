@@ -19,6 +19,8 @@ from phv.records.support import Support
 Allele = Variant | None  # None stands for every deletion that spans the site
 USUAL_MISFIT = 1e-3  # of an allele that none of a sample's reads show
 MAX_READ_QUALITY = 100
+BASE_OFF = 30  # phred; that a sample's reads show a gap a base longer or shorter than it is
+Choices = tuple[tuple[tuple[int, int], ...], ...]
 
 
 class SampleEvidence(NamedTuple):
@@ -55,18 +57,34 @@ def alleles_at(entry: Entry, position: int) -> list[tuple[Allele, bool]]:
     ]
 
 
+def stand_ins(own: tuple[int, ...], alleles: Sequence[Allele]) -> Choices:
+    """For each of the site's haplotypes, the record's alleles that can speak for it, each with its cost in PL.
+
+    One that the record lacks is its unseen allele; or a gap that is a base off, since stutter blurs the two.
+    """
+    growths = [0, *(len(each.alt) - len(each.ref) if each else 0 for each in alleles)]
+    listed = [(allele, number) for allele, number in enumerate(own) if number != UNLISTED]
+    choices = []
+    for number, growth in enumerate(growths):
+        same = [(allele, 0) for allele, each in listed if each == number]
+        near = (allele for allele, each in listed if growth * growths[each] and abs(growths[each] - growth) == 1)
+        choices.append(tuple(same or [(len(own), 0), *((allele, BASE_OFF) for allele in near)]))
+    return tuple(choices)
+
+
 @lru_cache(maxsize=4096)
-def sources(own: tuple[int, ...], haplotypes: int, ploidy: int) -> tuple[Ints, Ints]:
-    """The indices in a record's PL that stand for each of the site's genotypes, end to end, and their offsets."""
-    indices = {genotype: index for index, genotype in enumerate(genotypes_in_vcf_order(len(own) + 1, ploidy))}
-    choices = [
-        [allele for allele, each in enumerate(own) if each == number] or [len(own)] for number in range(haplotypes)
-    ]
+def sources(choices: Choices, alleles: int, ploidy: int) -> tuple[Ints, Ints, Ints]:
+    """The indices in a record's PL that stand for each of the site's genotypes, end to end; costs; and offsets."""
+    indices = {genotype: index for index, genotype in enumerate(genotypes_in_vcf_order(alleles, ploidy))}
     found = [
-        {indices[tuple(sorted(alleles))] for alleles in product(*(choices[member] for member in members))}
-        for members in all_genotypes(haplotypes, ploidy).members.tolist()
+        {
+            (indices[tuple(sorted(allele for allele, _ in chosen))], max(cost for _, cost in chosen))
+            for chosen in product(*(choices[member] for member in members))
+        }
+        for members in all_genotypes(len(choices), ploidy).members.tolist()
     ]
-    return np.array([*chain(*found)]), np.cumsum([0, *map(len, found[:-1])])
+    chosen, costs = np.array([*chain(*found)]).T
+    return chosen, costs, np.cumsum([0, *map(len, found[:-1])])
 
 
 def counts_of(alleles: Iterable[tuple[int, ...]], haplotypes: int) -> Counts:
@@ -80,14 +98,13 @@ def counts_of(alleles: Iterable[tuple[int, ...]], haplotypes: int) -> Counts:
 
 
 def entry_evidence(entry: Entry, position: int, alleles: Sequence[Allele]) -> SampleEvidence:
-    """An allele that the record lacks is its unseen one."""
     own, ploidy = haplotypes_of(entry, position, alleles), len(entry.call.genotype)
     if not entry.call.depth or any(
         own[allele] == UNLISTED for allele in entry.call.genotype if allele is not None and allele < len(own)
     ):
         return SampleEvidence(ploidy, np.empty(0), 0)
-    indices, starts = sources(own, len(alleles) + 1, ploidy)
-    logs = np.minimum.reduceat(np.array(entry.call.likelihoods)[indices], starts) / -PHRED
+    indices, costs, starts = sources(stand_ins(own, alleles), len(own) + 1, ploidy)
+    logs = np.minimum.reduceat(np.array(entry.call.likelihoods)[indices] + costs, starts) / -PHRED
     call, (qualities, f1r2, ends, _) = entry.call, entry.call.details
     rows = zip(own, call.forward_depths, call.reverse_depths, f1r2, ends, (0, *qualities), strict=False)
     return SampleEvidence(ploidy, logs, call.depth, counts_of(rows, len(alleles) + 1), entry, own)

@@ -85,6 +85,19 @@ def test_alleles_are_unified_and_a_deletion_spans_the_sites_under_it(tmp_path):
     ]
 
 
+def test_a_gap_that_is_a_base_off_a_samples_own_is_not_ruled_out(tmp_path):
+    """Stutter may have made either of the other, so a child with one and parents with the other show no mutation."""
+    sequence = SEQUENCE[:599] + "C" + "A" * 12 + "G" + SEQUENCE[613:1200]
+    samples = {
+        name: [Variant("chr1", 600, "C", "C" + "A" * size)] for name, size in (("two", 2), ("three", 3), ("six", 6))
+    }
+    cohort = make_cohort(tmp_path, {"chr1": sequence}, samples)
+    (record,) = phv.genotype(cohort.reference, cohort.gvcfs())
+    assert [call.genotype for call in record.calls] == [(0, 1), (0, 2), (0, 3)]
+    with_two, with_three, with_six = (record.calls[0].likelihoods[index] for index in (1, 3, 6))
+    assert (with_two, with_three) == (0, 30) and with_six > 50
+
+
 def test_a_sample_has_no_genotype_where_its_file_is_silent(files, tmp_path):
     part = tmp_path / "b.g.vcf.gz"
     assert phv_call(files[0], files[2].parent / "b.bam", "chr1:1-3000", "--gvcf", "-o", part).status == 0
