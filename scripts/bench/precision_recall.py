@@ -26,7 +26,7 @@ def draw(panels: dict[str, Curves], path: Path) -> None:
         for caller, points in curves.items():
             [lines[caller]] = axes.plot(*zip(*points, strict=True), ".-", color=COLOURS[caller], linewidth=1)
         best = [max(points, key=sum) for points in curves.values()]
-        left, bottom = (1 - 1.6 * max(1e-4, *(1 - each[axis] for each in best)) for axis in (0, 1))
+        left, bottom = (1 - 1.6 * max(0.02, *(1 - each[axis] for each in best)) for axis in (0, 1))
         axes.set(xlim=(left, 1 + (1 - left) / 20), ylim=(bottom, 1 + (1 - bottom) / 20), title=name)
         axes.tick_params(labelsize=8)
     figure.supxlabel("Recall")

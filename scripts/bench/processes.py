@@ -29,7 +29,7 @@ def quoted(path: Path) -> str:
 
 def require(*programs: str) -> None:
     if missing := [program for program in programs if not shutil.which(program)]:
-        raise BenchError(f"not on the PATH: {', '.join(missing)}; see docs/running-benchmarks.md")
+        raise BenchError(f"not on the PATH: {', '.join(missing)}; see scripts/bench/README.md")
 
 
 def run(command: str, folder: Path | None = None, output: Path | None = None) -> Cost:
