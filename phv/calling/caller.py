@@ -26,7 +26,7 @@ class Calling(NamedTuple):
     models: Sequence[ErrorModel]
     settings: Settings
     scan: Scan
-    regions: list[RegionReads]
+    regions: Sequence[RegionReads]
     loci: list[Locus]
     phases: FragmentPhases
     unresolved: list[Unresolved]
@@ -42,8 +42,6 @@ def call_tile(
     reach = Reach.of(regions, tile.first_fragments[-1])
     stretches = [(start - tile.origin, end - tile.origin) for start, end in wanted or [(0, 1 << 62)]]
     asked = {*touching(regions, stretches), *beside_signs(scan)}
-    loci = needed_loci(
-        asked, lambda numbers: refine({n: regions[n] for n in numbers}, settings, prior), reach, settings
-    )
+    loci = needed_loci(asked, lambda numbers: refine(regions, numbers, settings, prior), reach, settings)
     loci, phases = phase(loci, reach, tile, settings)
     return Calling(tile, models, settings, scan, regions, loci, phases, find_unresolved(tile, scan, loci, settings))

@@ -1,24 +1,21 @@
 """Refining only what some stretches of a tile need: the regions that touch them, and those that phase these."""
 
-from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
 
 from phv.base.settings import Settings
 from phv.genotyping.locus import Locus
-from phv.likelihoods.region_reads import RegionReads
+from phv.likelihoods.region_reads import GatheredReads
 from phv.phasing.reach import Reach
 from phv.phasing.within_tile import takes_phase
 
 
-def touching(regions: Sequence[RegionReads], stretches: Sequence[tuple[int, int]]) -> list[int]:
+def touching(gathered: GatheredReads, stretches: Sequence[tuple[int, int]]) -> list[int]:
     """The regions whose haplotypes overlap one of the stretches, which are in order and apart."""
-    ends = [end for _, end in stretches]
-    return [
-        number
-        for number, region in enumerate(regions)
-        if (first := bisect_right(ends, region.origin)) < len(ends)
-        and stretches[first][0] < region.origin + len(region.reference)
-    ]
+    starts, ends = np.array(stretches).T
+    is_touching = np.searchsorted(ends, gathered.origins, "right") < np.searchsorted(starts, gathered.ends)
+    return np.flatnonzero(is_touching).tolist()
 
 
 def needed_loci(

@@ -1,26 +1,27 @@
-"""The candidate haplotypes of an active region."""
+"""A haplotype, and what genetics needs to know of a region's candidates."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from phv.base.arrays import Bytes, Flags, Floats, Ints, N
+from phv.base.arrays import Bytes, Flags, Floats, Ints
 from phv.base.edits import Edit
 from phv.base.priors import Priors
-from phv.candidates.variant_priors import find_variants, shared_ends, variant_prior
-from phv.hmm.lanes import UNSHIFTED, Shifts
-from phv_ssw.simd.jit import hot_kernel, inline, macro
-
-MAX_SLIDE = 5  # out of the callable interval, for a gap in a repeat; the reads cannot genotype one that slides further
+from phv.candidates.variant_priors import shared_ends, variant_prior
+from phv.hmm.lanes import Shifts
+from phv_ssw.simd.jit import inline, macro, subroutine
 
 
 class Haplotype(NamedTuple):
     sequence: bytes
-    codes: Bytes
     variants: tuple[Edit, ...]  # in order
     shifts: Shifts
+
+    @property
+    def codes(self) -> Bytes:
+        return np.frombuffer(bytearray(self.sequence), np.uint8)
 
 
 class Candidates(NamedTuple):
@@ -46,7 +47,7 @@ def sequence_of(candidates: Candidates, haplotype: int) -> Bytes:
     return candidates.bases[candidates.offsets[haplotype] : candidates.offsets[haplotype + 1]]
 
 
-@hot_kernel
+@subroutine
 def allow_two_events(candidates: Candidates) -> None:
     """An alignment knows no repeats, so it may spell two stutters as rarer variants. Raise the prior of the rarest."""
     carries, priors = candidates.carries, candidates.priors
@@ -77,8 +78,7 @@ def joined_sequences(haplotypes: Sequence[Haplotype]) -> tuple[Bytes, Ints]:
 def made_of(sequence: bytes, edits: Iterable[Edit]) -> Haplotype:
     variants = tuple(sorted(edits))
     shifts = [*accumulate((edit.growth for edit in variants), initial=0)]
-    codes = np.frombuffer(bytearray(sequence), np.uint8)
-    return Haplotype(sequence, codes, variants, (min(shifts), max(shifts), shifts[-1]))
+    return Haplotype(sequence, variants, (min(shifts), max(shifts), shifts[-1]))
 
 
 def crossed(host: Sequence[Edit], donor: Sequence[Edit]) -> list[Edit]:
@@ -99,60 +99,3 @@ def substitutions_apart(variants: Iterable[Edit], reference: bytes) -> Iterator[
         else:
             bases = enumerate(variant.bases, variant.start)
             yield from (Edit(at, at + 1, bytes([base])) for at, base in bases if base != reference[at])
-
-
-class Haplotypes(list[Haplotype]):
-    """The reference around an active region, then each distinct change to it that has been offered."""
-
-    def __init__(self, reference: Bytes, interval: tuple[int, int], priors: Priors, max_gap: int) -> None:
-        super().__init__([Haplotype(reference.tobytes(), reference, (), UNSHIFTED)])
-        self.interval, self.priors, self.max_gap = interval, priors, max_gap
-        self.offered = {self[0].sequence}
-        self.variant_priors: dict[Edit, list[float]] = {}
-
-    def offer(self, sequences: Iterable[bytes], affords: Callable[[int], bool]) -> None:
-        """Add the new haplotypes. One that changes an N, has too long a gap or leaves the interval is rejected."""
-        for sequence in sequences:
-            if sequence not in self.offered and affords(1):
-                self.offered.add(sequence)
-                if haplotype := self.described(sequence):
-                    self.append(haplotype)
-
-    def described(self, sequence: bytes) -> Haplotype | None:
-        codes, reference = np.frombuffer(bytearray(sequence), np.uint8), self[0]
-        stretches, chances, reach = find_variants(reference.codes, codes, self.priors)
-        if reach > self.interval[1] + MAX_SLIDE:
-            return None
-        variants, shifts = [], [0]
-        for (start, end, first, stop), chance in zip(stretches.tolist(), chances.tolist(), strict=True):
-            variant = Edit(start, end, sequence[first:stop])
-            if N in variant.bases or N in reference.sequence[start:end] or abs(variant.growth) > self.max_gap:
-                return None
-            if start > self.interval[1] or end < self.interval[0] - MAX_SLIDE:
-                return None
-            self.variant_priors[variant] = chance
-            variants.append(variant)
-            shifts.append(stop - end)
-        growth = len(sequence) - len(reference.sequence)
-        return Haplotype(sequence, codes, tuple(variants[::-1]), (min(shifts), max(shifts), growth))
-
-    def candidates(self, members: Sequence[Haplotype]) -> Candidates:
-        variants: dict[Edit, int] = {}
-        cells = [
-            (row, variants.setdefault(variant, len(variants)))
-            for row, member in enumerate(members)
-            for variant in member.variants
-        ]
-        carries = np.zeros((len(members), len(variants)), np.bool_)
-        for cell in cells:
-            carries[cell] = True
-        priors, rarities, classes = np.array([self.variant_priors[each] for each in variants]).reshape(-1, 3).T.copy()
-        indel_starts = np.array(
-            [start if start == end or not bases else -1 for start, end, bases in variants], np.int64
-        )
-        candidates = Candidates(
-            *joined_sequences(members), carries, priors, indel_starts, self.priors, rarities, classes.astype(np.int64)
-        )
-        if len(variants) > 1:
-            allow_two_events(candidates)
-        return candidates

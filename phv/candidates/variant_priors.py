@@ -149,7 +149,7 @@ def shared_ends(old: Bytes, new: Bytes) -> tuple[int, int]:
     return prefix, suffix
 
 
-@hot_kernel
+@subroutine
 def find_variants(reference: Bytes, haplotype: Bytes, priors: Priors) -> tuple[Ints, Floats, int]:
     """The left-aligned variants as changed stretches, last first; their prior, rarity and class; and their reach."""
     prefix, suffix = shared_ends(reference, haplotype)

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from phv.base.arrays import Bytes, Ints, N, Singles, Table
+from phv.candidates.spelling import EDIT_FIELDS
 from phv.hmm.lanes import LANES, Batches
 from phv.hmm.viterbi import OFF_PATH
 from phv_ssw.simd.jit import inline, subroutine
 
 CHANGE = np.dtype(
-    [("start", np.int32), ("end", np.int32), ("first", np.int32), ("stop", np.int32), ("support", np.float64)]
+    [*EDIT_FIELDS, ("support", np.float64), ("score", np.float64), ("fraction", np.float64)]  # the last two come later
 )
 
 

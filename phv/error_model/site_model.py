@@ -5,6 +5,7 @@ of that context. Its *shape* is the reads that it befalls and the scale of its r
 chance of each shape.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,11 @@ class SiteModel(NamedTuple):
     balances: Floats  # the chance of each
     minor_rates: Floats  # by kind: minor alleles for each variant that the priors expect; for reversions, each called
     minor_fractions: Floats  # the chance of each
+
+
+def joined_sites(models: Sequence[SiteModel]) -> SiteModel:
+    """Of a sample's read sets."""
+    return models[0] if len(models) == 1 else SiteModel(*map(np.concatenate, zip(*models, strict=True)))
 
 
 @inline

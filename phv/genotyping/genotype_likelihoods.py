@@ -9,7 +9,7 @@ from phv.base.logspace import log_add, log_product
 from phv.candidates.haplotypes import Candidates, growth_of
 from phv.error_model.allele_fit import USUAL_BALANCES
 from phv.error_model.rate_curves import MINOR
-from phv.error_model.site_model import BALANCES
+from phv.error_model.site_model import BALANCES, SiteModel
 from phv.genotyping.conversions import (
     CONVERSION,
     Workspace,
@@ -166,6 +166,10 @@ def genotype_logs(
     return logs, rows, results, shapes
 
 
+def with_even_balance(sites: SiteModel) -> SiteModel:
+    return sites._replace(balances=np.tile(EVEN, (len(sites.balances), 1)))
+
+
 def genotype_likelihoods(
     evidence: Evidence,
     candidates: Candidates,
@@ -176,7 +180,7 @@ def genotype_likelihoods(
 ) -> GenotypeLikelihoods:
     """`origins` are the fragments' haplotype probabilities, with a row for each way that the locus can be turned."""
     if not converts:
-        evidence = evidence._replace(sites=evidence.sites._replace(balances=np.tile(EVEN, (len(evidence.borders), 1))))
+        evidence = evidence._replace(sites=with_even_balance(evidence.sites))
     genotypes = candidate_genotypes(evidence.likelihoods, ploidy)
     logs, rows, conversions, shapes = genotype_logs(evidence, genotypes, origins, candidates, converts, is_shared)
     own = GenotypeLikelihoods(candidates, genotypes, logs, rows, conversions, None, evidence.platform)

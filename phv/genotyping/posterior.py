@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phv.base.arrays import Flags, Floats, Ints
+from phv.base.arrays import Flags, Floats, Ints, Table
 from phv.base.settings import PASS_QUALITY
 from phv.genotyping.genotype_likelihoods import GenotypeLikelihoods
 from phv.genotyping.mendel import Descent
 from phv.genotyping.priors import lone_log_priors
+from phv_ssw.simd.jit import hot_kernel
 
 MIN_SUSPECTED_LOG_ODDS = -3.0  # a genotype further behind cannot reach the lowest QUAL that is written
 PASS_ODDS = 10 ** (PASS_QUALITY / 10) - 1
@@ -24,6 +25,19 @@ class Absence(NamedTuple):
 
 
 ALONE = Absence(np.empty((0, 0), np.bool_), np.empty(0))
+
+
+@hot_kernel
+def common_targets(conversions: Table, members: Ints) -> Ints:
+    """Of a genotype's conversions, those to other haplotypes that many reads show, the commonest first."""
+    targets, count = np.empty(len(conversions), np.int64), 0
+    for target, conversion in enumerate(conversions):
+        if conversion.fraction > MIN_CONVERTED and target not in members:
+            place, count = count, count + 1
+            while place and conversions[targets[place - 1]].fraction < conversion.fraction:
+                targets[place], place = targets[place - 1], place - 1
+            targets[place] = target
+    return targets[:count]
 
 
 class Posterior(NamedTuple):
@@ -74,10 +88,7 @@ class Posterior(NamedTuple):
         """The haplotypes that many reads show beside the genotype called, the commonest first."""
         own = self.likelihoods
         assert own.conversions is not None and own.rows is not None
-        fractions = own.conversions["fraction"][own.rows[self.called]].tolist()
-        members = self.members[self.called].tolist()
-        shown = (each for each, fraction in enumerate(fractions) if fraction > MIN_CONVERTED and each not in members)
-        return sorted(shown, key=fractions.__getitem__, reverse=True)
+        return common_targets(own.conversions[own.rows[self.called]], self.members[self.called]).tolist()
 
     def log_lacking(self) -> Floats:
         """By allele of the cohort, the posterior that this sample has none."""

@@ -5,7 +5,7 @@ import numpy as np
 from phv.base.arrays import Floats, Ints, Singles, Table
 from phv.error_model.mismapping import MISMAPPED
 from phv.likelihoods.read_likelihoods import Evidence
-from phv_ssw.simd.jit import hot_kernel
+from phv_ssw.simd.jit import hot_kernel, subroutine
 
 WELL_MAPPED = (1 - MISMAPPED).astype(np.float32)
 MAX_STRAY_FRAGMENTS = 1  # fragments, whose own errors may make them prefer any haplotype
@@ -30,7 +30,7 @@ def read_weights(segments: Table, evidence: Evidence, members: Ints, haplotype: 
     return weights
 
 
-@hot_kernel
+@subroutine
 def misfit_fraction(log_odds: Floats, segments: Table, weights: Singles) -> float:
     """The fraction of a haplotype's reads that differ from it."""
     misfits = total = 0.0
@@ -41,7 +41,7 @@ def misfit_fraction(log_odds: Floats, segments: Table, weights: Singles) -> floa
     return misfits / total
 
 
-@hot_kernel
+@subroutine
 def least_support(evidence: Evidence, members: Ints, position: int) -> float:
     """The fewest fragments over a position that clearly fit any one haplotype of a genotype."""
     least = np.inf
@@ -57,7 +57,7 @@ def least_support(evidence: Evidence, members: Ints, position: int) -> float:
     return least
 
 
-@hot_kernel
+@subroutine
 def most_wanted(evidence: Evidence, members: Ints) -> int:
     """The haplotype that most fragments clearly prefer to all those of a genotype; -1 if hardly any do."""
     wanted, most = -1, MAX_STRAY_FRAGMENTS

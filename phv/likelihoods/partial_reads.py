@@ -7,14 +7,21 @@ other bases anchor it, and favour no allele.
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
 
 from phv.base.arrays import Flags, Table
 from phv.base.edits import Edit, spell
 from phv.candidates.haplotypes import Haplotype, made_of, substitutions_apart
+from phv_ssw.simd.jit import inline
 
 Stretches = dict[tuple[int, int], list[int]]  # the partial segments, by where in their region they count
+
+
+@inline
+def counts_in_part(segment: Any) -> bool:
+    return segment.counted_start > segment.start or segment.counted_end < segment.end
 
 
 def is_partial(segments: Table) -> Flags:

@@ -8,7 +8,7 @@ import numpy as np
 
 from phv.base.arrays import Floats, Singles, Table
 from phv.candidates.haplotypes import Haplotype
-from phv.error_model.site_model import SiteModel
+from phv.error_model.site_model import joined_sites
 from phv.hmm.lanes import Batches
 from phv.likelihoods.layout import lay_out
 from phv.likelihoods.partial_reads import Stretches, as_seen_by, counted_stretches
@@ -19,31 +19,24 @@ from phv.likelihoods.region_reads import ReadSetSegments, RegionReads
 class SampleReads:
     def __init__(self, region: RegionReads, sample: int) -> None:
         self.read_sets, self.ploidy, self.origin = region.samples[sample], region.ploidies[sample], region.origin
+        self.region = region
         self.segments, self.fragments = joined(self.read_sets)
         self.borders = np.array([*accumulate((len(each.fragments) for each in self.read_sets), initial=0)])
-        sites = [each.model.sites for each in self.read_sets]
-        self.sites = sites[0] if len(sites) == 1 else SiteModel(*map(np.concatenate, zip(*sites, strict=True)))
+        self.sites = joined_sites([each.model.sites for each in self.read_sets])
         self.platform = max(self.read_sets, key=lambda each: len(each.fragments)).platform
         self.reference = region.reference.tobytes()
-        self.partial = sum(each.partial for each in self.read_sets)
         self.whole_log_odds: dict[bytes, Floats] = {}
-        self.log_odds = {} if self.partial else self.whole_log_odds
+        self.log_odds = {} if self.stretches else self.whole_log_odds
 
     @cached_property
     def batches(self) -> list[Batches]:
         """For each read set."""
         return [lay_out(each.segments, each.reads, each.model, self.origin) for each in self.read_sets]
 
-    def by_read_set(self, weights: Singles, alone: bool) -> Iterator[tuple[ReadSetSegments, Batches, Singles]]:
-        """Each with its part of the segments' weights. With `alone`, those of no weight leave their batches."""
-        first = 0
-        for read_set, batches in zip(self.read_sets, self.batches, strict=True):
-            own, first = weights[first : first + len(read_set.segments)], first + len(read_set.segments)
-            if not alone:
-                yield read_set, batches, own
-            elif own.any():
-                segments = read_set.segments[own > 0]
-                yield read_set, lay_out(segments, read_set.reads, read_set.model, self.origin), own[own > 0]
+    def by_read_set(self, weights: Singles) -> Iterator[tuple[ReadSetSegments, Singles]]:
+        """Each with its part of the segments' weights."""
+        stops = accumulate(len(each.segments) for each in self.read_sets)
+        return zip(self.read_sets, np.split(weights, list(stops)[:-1]), strict=True)
 
     def score(self, haplotypes: Sequence[Haplotype]) -> None:
         if new := [each for each in haplotypes if each.sequence not in self.whole_log_odds]:
@@ -67,12 +60,15 @@ class SampleReads:
             for seen, members in own:
                 log_odds[members] = self.whole_log_odds[seen.sequence][members]
 
-    def evidence(self, haplotypes: Sequence[Haplotype]) -> Evidence:
+    def log_odds_under(self, haplotypes: Sequence[Haplotype]) -> Floats:
+        """By haplotype and segment."""
         self.score(haplotypes)
         if new := [each for each in haplotypes if each.sequence not in self.log_odds]:
             self.score_parts(new)
-        log_odds = np.array([self.log_odds[each.sequence] for each in haplotypes])
-        likelihoods = fragment_likelihoods(log_odds, self.segments, self.fragments)
+        return np.array([self.log_odds[each.sequence] for each in haplotypes])
+
+    def evidence(self, haplotypes: Sequence[Haplotype]) -> Evidence:
+        likelihoods = fragment_likelihoods(self.log_odds_under(haplotypes), self.segments, self.fragments)
         return Evidence(likelihoods, self.fragments, self.borders, self.sites, self.platform)
 
 

@@ -2,15 +2,15 @@
 
 import random
 
+import numpy as np
 import pytest
 
 from kit.sequencers import Sequencer
 from kit.simulation import Variant, random_bases, snp
 from kit.tiles import CONTIG, call_reads, describe
-from phv.calling import budget
+from phv.calling import budget, refine
 from phv.error_model.learner import Learner
 from phv.io.vcf.lines import format_record
-from phv.likelihoods import sample_reads
 
 SEQUENCE = random_bases(900, seed=4)
 GENOME = {CONTIG: SEQUENCE}
@@ -34,14 +34,14 @@ def collapsed_copies(copies, seed):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_collapsed_repeat_meets_the_bound_and_only_its_records_say_so(seed, monkeypatch):
-    likelihoods, depths, segment_log_odds = [], [], sample_reads.segment_log_odds
+    likelihoods, depths, concluded = [], [], refine.concluded
 
-    def counted(bases, shapes, batches, model):
-        likelihoods.append(len(shapes) * len(batches.paths))
-        depths.append(len(batches.paths))
-        return segment_log_odds(bases, shapes, batches, model)
+    def counted(gathered, pool, haplotypes, samples, *others):
+        likelihoods.append(np.isfinite(samples[0].scores.log_odds).sum())
+        depths.append(samples[0].pile.depths.max())
+        return concluded(gathered, pool, haplotypes, samples, *others)
 
-    monkeypatch.setattr(sample_reads, "segment_log_odds", counted)
+    monkeypatch.setattr(refine, "concluded", counted)
     monkeypatch.setattr(budget, "MAX_LIKELIHOODS", 1000)
     plain, *crowded = call_reads(SEQUENCE, collapsed_copies(4, seed), models=[Learner().fit().model])
     assert (plain.position, plain.is_bounded) == (100, False)

@@ -7,7 +7,8 @@ from kit.drawing import call_drawn
 from kit.sequencers import Sequencer, without_gaps
 from kit.simulation import Variant, random_bases, sequence_reads, snp
 from kit.tiles import CONTIG, call_reads
-from phv.candidates.propose import combinations
+from phv.candidates.combinations import combinations
+from phv.candidates.viterbi_edits import CHANGE
 
 
 def shapes_of(records):
@@ -48,7 +49,8 @@ def test_a_long_deletion_in_noisy_reads_is_not_taken_for_an_insertion_of_what_fo
 
 def test_changes_are_linked_without_the_errors_of_the_reads_that_link_them():
     """The first two changes are an MNP, spelt as an insertion and a deletion. Each of its reads has an error too."""
-    scores, fractions = [2.0, 0.0, -7.0, -7.0, -7.0], [0.4, 0.4, 0.1, 0.1, 0.1]
+    changes = np.zeros(5, CHANGE)
+    changes["score"], changes["fraction"] = [2.0, 0.0, -7.0, -7.0, -7.0], [0.4, 0.4, 0.1, 0.1, 0.1]
     sets = np.array([0b00111, 0b01011, 0b10011, 0, 0, 0, 0])
-    tried = combinations(scores, fractions, sets, np.ones(len(sets), np.float32))
+    tried = combinations.py_func(changes.view(np.recarray), sets, np.ones(len(sets), np.float32))
     assert [members for members in tried if members.bit_count() > 1] == [0b11]

@@ -4,7 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from phv.candidates.haplotypes import Haplotypes
+from phv.candidates.pool import candidates_of as candidates_of_pool
+from phv.candidates.pool import pool_of
 from phv.error_model.allele_fit import USUAL_PRIORS
 from phv.error_model.rate_curves import APART
 from phv.error_model.site_fit import USUAL_SITES
@@ -17,10 +18,9 @@ REFERENCE = bytes([0, 1, 2, 3, 1, 0, 3, 2, 0, 2, 1, 3])
 
 def candidates_with(*changes, priors=USUAL_PRIORS):
     """The reference, and a haplotype for each set of positions that have a transition."""
-    haplotypes = Haplotypes(np.frombuffer(bytearray(REFERENCE), np.uint8), (0, len(REFERENCE)), priors, 10)
-    sequences = (bytes(base ^ 2 * (at in own) for at, base in enumerate(REFERENCE)) for own in changes)
-    haplotypes.offer(sequences, lambda _: True)
-    return haplotypes.candidates(haplotypes)
+    sequences = [bytes(base ^ 2 * (at in own) for at, base in enumerate(REFERENCE)) for own in changes]
+    pool = pool_of([REFERENCE, *sequences], (0, len(REFERENCE)), priors, 10)
+    return candidates_of_pool(pool, np.flatnonzero(pool.haplotypes["is_admitted"]), priors)[0]
 
 
 def random_groups(chance, reads):

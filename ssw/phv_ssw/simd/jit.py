@@ -39,7 +39,7 @@ def kernel(function: Function) -> Function:
 
 
 def hot_kernel(function: Function) -> Function:
-    """A kernel that only Python calls, very often, and always with the same types.
+    """A kernel that Python calls very often, and always with the same types.
 
     Finding the types of NamedTuples can take longer than the kernel, so only the first call does.
     With bounds checks on, each call does, and other types are refused.
@@ -58,7 +58,9 @@ def hot_kernel(function: Function) -> Function:
         return result
 
     targets = [checked]
-    return cast(Function, wraps(function)(lambda *arguments: targets[0](*arguments)))
+    wrapper: Any = wraps(function)(lambda *arguments: targets[0](*arguments))
+    wrapper._numba_type_ = dispatcher._numba_type_  # so that other kernels can call it too
+    return cast(Function, wrapper)
 
 
 def subroutine(function: Function) -> Function:
