@@ -7,7 +7,7 @@ number for the unit and copies of the repeat that it lengthens or shortens, or P
 import numpy as np
 
 from phv.base.arrays import Bytes, Ints, N
-from phv_ssw.simd.jit import inline, kernel
+from phv_ssw.simd.jit import inline, kernel, subroutine
 
 MAX_UNIT = 6
 COPIES = 32  # repeats with more copies share the last context
@@ -52,20 +52,37 @@ def gap_extent(sequence: Bytes, position: int, gap: Bytes) -> tuple[int, int]:
     return start, end
 
 
+@subroutine
+def ending_units(sequence: Bytes) -> Bytes:
+    """By position, a bit set of the units whose repeats end there. LLVM vectorises each of these loops."""
+    goes_on, ends = np.zeros(MAX_UNIT + len(sequence) + 1, np.uint8), np.empty(len(sequence) + 1, np.uint8)
+    for unit in range(1, min(MAX_UNIT, len(sequence)) + 1):
+        later, bits, bit = sequence[unit:], goes_on[MAX_UNIT + unit :], np.uint8(1 << unit)
+        for index in range(len(later)):
+            bits[index] |= bit if (later[index] == sequence[index]) & (later[index] != N) else np.uint8(0)
+    for index in range(len(ends)):
+        ends[index] = ~goes_on[MAX_UNIT + index]
+    for back in range(1, MAX_UNIT + 1):
+        earlier, long_enough = goes_on[MAX_UNIT - back :], np.uint8(0)
+        for unit in range(1, MAX_UNIT + 1):
+            long_enough = np.uint8(long_enough | (1 << unit if unit + back > shortest_repeat(unit) else 0))
+        for index in range(len(ends)):
+            ends[index] &= earlier[index] | long_enough
+    return ends
+
+
 @kernel
 def find_repeats(sequence: Bytes) -> Ints:
     """Rows of (start, end, unit, context), in order of their ends."""
-    repeats = np.empty((len(sequence), 4), np.int64)
-    overlaps = np.zeros(MAX_UNIT + 1, np.int64)
-    count = 0
-    for end in range(1, len(sequence) + 1):
-        base = sequence[end] if end < len(sequence) else N
-        for unit in range(1, min(MAX_UNIT, end) + 1):
-            length = overlaps[unit] + unit
-            goes_on = (base == sequence[end - unit]) & (base != N)
-            overlaps[unit] = (overlaps[unit] + 1) * goes_on
-            if (length >= shortest_repeat(unit)) & (not goes_on) and unit_of(sequence[end - unit : end]) == unit:
-                repeat = repeats[count]
-                repeat[0], repeat[1], repeat[2], repeat[3] = end - length, end, unit, context_of(unit, length)
-                count += 1
+    repeats, count = np.empty((len(sequence), 4), np.int64), 0
+    for end, units in enumerate(ending_units(sequence)):
+        unit = 1
+        while units >> unit:
+            if units >> unit & 1 and (unit == 1 or unit_of(sequence[end - unit : end]) == unit):
+                start = end - shortest_repeat(unit)
+                while start and sequence[start - 1] == sequence[start - 1 + unit]:
+                    start -= 1
+                repeat, count = repeats[count], count + 1
+                repeat[0], repeat[1], repeat[2], repeat[3] = start, end, unit, context_of(unit, end - start)
+            unit += 1
     return repeats[:count]

@@ -121,8 +121,8 @@ def genotype_regions(
     for region in regions:
         members, evidence = shortlist(pool, scores, region, sample, sizes[region])
         candidates, variant_rows = candidates_of(pool, members, sample.priors)
-        genotypes, unphased = list_genotypes(len(members), sample.ploidy), np.empty((1, 0))
-        logs, rows, conversions, _ = genotype_logs(evidence, genotypes, unphased, candidates, sample.converts, False)
+        genotypes = list_genotypes(len(members), sample.ploidy)
+        logs, rows, conversions, _ = genotype_logs(evidence, genotypes, candidates, sample.converts, False)
         priors = log_priors(genotypes, candidates)
         log_joint = logs + priors
         outcome = Outcome(members, evidence, candidates, logs, rows, conversions, priors, log_joint, log_joint.argmax())

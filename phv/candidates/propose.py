@@ -17,7 +17,8 @@ from phv.candidates.spelling import spelt
 from phv.candidates.variant_priors import gap_prior
 from phv.candidates.viterbi_edits import CHANGE, Findings, follow_paths
 from phv.error_model.model import ErrorModel
-from phv.hmm.baum_welch import train
+from phv.hmm.baum_welch import UNLIKELY, train
+from phv.hmm.forward import new_trellis
 from phv.hmm.lanes import Batches, Shifts
 from phv.hmm.profile import DD, DM, EMIT, MD, MI, starting_profile
 from phv.hmm.viterbi import viterbi
@@ -115,9 +116,10 @@ def find_changes(
 ) -> tuple[Table, Bytes, Ints]:
     """The changes, their bases, and a bit set of them for each read."""
     profile = starting_profile(backbone, model)
-    counts = train(profile, batches, shifts, weights, rounds)
+    trellis = new_trellis(profile, batches, shifts)
+    counts = train(profile, trellis, weights, rounds, UNLIKELY)
     if needs_paths(backbone, counts):
-        findings = follow_paths(viterbi(profile, batches, shifts), batches, backbone, weights)
+        findings = follow_paths(viterbi(profile, trellis), batches, backbone, weights)
     else:
         findings = lone_substitution(backbone, counts, len(batches.paths))
     kept, bits, count = np.empty(MAX_CHANGES, CHANGE), np.zeros(len(findings.changes), np.int64), 0

@@ -16,7 +16,7 @@ SAME, CHANGED, INSERTED, DELETED, ANY = range(5)
 FIRST_COST = (0, 45, 110, 100)  # by kind of step
 FURTHER_COST = (0, 35, 14, 2)
 UNREACHED = 1 << 28
-Costs = NDArray[np.int32]  # by cell, and by the kind of step that reached it
+Costs = NDArray[np.int32]  # by row, the kind of step that reached the cell, and column
 
 MNP_ODDS = 0.01  # that a change takes in the next base too, whatever it becomes
 COMPLEX_ODDS = 0.02  # that an indel also changes bases
@@ -95,8 +95,7 @@ def edit_prior(priors: Priors, reference: Bytes, variant: Edit) -> tuple[float, 
 @inline
 def cost_after(costs: Costs, i: int, j: int, step: int) -> int:
     """The least cost of a path that leaves a cell by a kind of step."""
-    row, column = np.uint64(i), np.uint64(j)
-    return min(costs[row, column, ANY] + FIRST_COST[step], costs[row, column, step] + FURTHER_COST[step])
+    return min(costs[i, ANY, j] + FIRST_COST[step], costs[i, step, j] + FURTHER_COST[step])
 
 
 @inline
@@ -104,26 +103,46 @@ def step_before(costs: Costs, i: int, j: int, step: int) -> int:
     """The kind of step by which that path reached the cell."""
     least = cost_after(costs, i, j, step)
     for before in range(DELETED):
-        if costs[i, j, before] + (FURTHER_COST[step] if before == step else FIRST_COST[step]) == least:
+        if costs[i, before, j] + (FURTHER_COST[step] if before == step else FIRST_COST[step]) == least:
             return before
     return DELETED
+
+
+@inline
+def step_down(above: Costs, here: Costs, base: int, new: Bytes) -> None:
+    """The steps that take a base of the old sequence. No cell depends on its neighbour, so LLVM vectorises them."""
+    here[SAME, 0] = here[CHANGED, 0] = UNREACHED
+    for j in range(len(new)):
+        here[SAME, j + 1] = above[ANY, j] if new[j] == base else UNREACHED
+    for j in range(len(new)):
+        cost = min(np.int32(above[ANY, j] + FIRST_COST[CHANGED]), np.int32(above[CHANGED, j] + FURTHER_COST[CHANGED]))
+        here[CHANGED, j + 1] = UNREACHED if new[j] == base else cost
+    for j in range(len(new) + 1):
+        opened = np.int32(above[ANY, j] + FIRST_COST[DELETED])
+        here[DELETED, j] = min(opened, np.int32(above[DELETED, j] + FURTHER_COST[DELETED]))
+    for j in range(len(new) + 1):
+        here[ANY, j] = min(here[SAME, j], here[CHANGED, j], here[DELETED, j])
+
+
+@inline
+def add_insertions(row: Costs) -> None:
+    inserted = UNREACHED
+    for j in range(row.shape[1]):
+        others = row[ANY, j]
+        row[INSERTED, j], row[ANY, j] = inserted, min(others, inserted)
+        inserted = min(others + FIRST_COST[INSERTED], inserted + FURTHER_COST[INSERTED])
 
 
 @subroutine
 def changed_stretches(old: Bytes, new: Bytes) -> Ints:
     """Rows of (start, end) in `old` and (start, end) in `new`, last first, from the cheapest global alignment."""
-    costs = np.full((len(old) + 1, len(new) + 1, ANY + 1), UNREACHED, np.int32)
-    costs[0, 0, SAME] = 0
-    for i in range(len(old) + 1):
-        for j in range(len(new) + 1):
-            if i and j:
-                step = SAME if old[i - 1] == new[j - 1] else CHANGED
-                costs[i, j, step] = cost_after(costs, i - 1, j - 1, step)
-            if j:
-                costs[i, j, INSERTED] = cost_after(costs, i, j - 1, INSERTED)
-            if i:
-                costs[i, j, DELETED] = cost_after(costs, i - 1, j, DELETED)
-            costs[i, j, ANY] = min(costs[i, j, SAME], costs[i, j, CHANGED], costs[i, j, INSERTED], costs[i, j, DELETED])
+    costs = np.empty((len(old) + 1, ANY + 1, len(new) + 1), np.int32)
+    costs[0].fill(UNREACHED)
+    costs[0, SAME, 0] = costs[0, ANY, 0] = 0
+    add_insertions(costs[0])
+    for i, base in enumerate(old):
+        step_down(costs[i], costs[i + 1], base, new)
+        add_insertions(costs[i + 1])
     stretches, count = np.empty((min(len(old), len(new)) + 1, 4), np.int64), 0
     i, j = len(old), len(new)
     step, later = step_before(costs, i, j, SAME), SAME

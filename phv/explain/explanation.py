@@ -22,7 +22,8 @@ from phv.explain.terms import GenotypeTerms, likeliest_genotypes, name_of
 from phv.explain.verdict import describe_change, give_verdict
 from phv.genotyping.locus import Genotyped
 from phv.genotyping.responsibilities import mapping_weights
-from phv.hmm.baum_welch import train
+from phv.hmm.baum_welch import UNLIKELY, train
+from phv.hmm.forward import new_trellis
 from phv.hmm.lanes import UNSHIFTED, Batches
 from phv.hmm.profile import starting_profile
 from phv.likelihoods.region_reads import RegionReads
@@ -76,7 +77,8 @@ class Explanation(NamedTuple):
 
 @kernel
 def trained_counts(backbone: Bytes, batches: Batches, weights: Singles, model: ErrorModel, rounds: int) -> Singles:
-    return train(starting_profile(backbone, model), batches, UNSHIFTED, weights, rounds)
+    profile = starting_profile(backbone, model)
+    return train(profile, new_trellis(profile, batches, UNSHIFTED), weights, rounds, UNLIKELY)
 
 
 def describe_pileup(tile: Tile, read_sets: list[int], position: int) -> str:

@@ -11,6 +11,7 @@ from phv.calling.caller import Calling
 from phv.candidates.haplotypes import Haplotype
 from phv.error_model.model import ErrorModel
 from phv.genotyping.locus import Locus
+from phv.hmm.forward import new_trellis
 from phv.hmm.lanes import BEGIN, LANES, Batches, Shifts
 from phv.hmm.profile import starting_profile
 from phv.hmm.viterbi import OFF_PATH, viterbi
@@ -64,7 +65,8 @@ def reference_positions(haplotype: Haplotype, origin: int) -> Ints:
 
 @kernel
 def best_paths(haplotype: Bytes, shifts: Shifts, batches: Batches, model: ErrorModel) -> Ints:
-    return viterbi(starting_profile(haplotype, model), batches, shifts)
+    profile = starting_profile(haplotype, model)
+    return viterbi(profile, new_trellis(profile, batches, shifts))
 
 
 def place_read_set(read_set: ReadSetSegments, locus: Locus, members: list[int], fits: Floats) -> Iterator[Placement]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from phv.base.arrays import Flags, Floats, Ints
 from phv.error_model.site_model import BALANCES
-from phv.genotyping.genotype_likelihoods import UNPHASED, log_heterozygote
+from phv.genotyping.genotype_likelihoods import log_heterozygote
 from phv.genotyping.posterior import Posterior
 from phv_ssw.simd.jit import hot_kernel
 
@@ -17,12 +17,12 @@ OWN_BALANCE = 1e-3  # the chance that a sample's is unrelated to the others', as
 
 
 @hot_kernel
-def balance_logs(fits: Floats, members: Ints, is_likely: Flags, origins: Floats) -> Floats:
+def balance_logs(fits: Floats, members: Ints, is_likely: Flags) -> Floats:
     """By genotype and balance, the log likelihood of the heterozygotes that some sample may have."""
     logs, mixed = np.zeros((len(members), len(BALANCES))), np.empty(fits.shape[1])
     for genotype, own in enumerate(members):
         for index in range(len(BALANCES) if own[0] != own[1] and is_likely[genotype] else 0):
-            logs[genotype, index] = log_heterozygote(fits, own, origins, BALANCES[index], mixed)
+            logs[genotype, index] = log_heterozygote(fits, own, mixed[:0], BALANCES[index], mixed)
     return logs
 
 
@@ -43,7 +43,7 @@ def share_balances(posteriors: Mapping[int, Posterior]) -> dict[int, Floats]:
         alike = [posteriors[sample] for sample in group]
         has_genotype = normalised(np.array([each.log_joint for each in alike]), np.ones(1))
         is_likely = has_genotype.max(axis=0) > OWN_BALANCE
-        logs = np.array([balance_logs(fits, alike[0].members, is_likely, UNPHASED[0]) for fits in group.values()])
+        logs = np.array([balance_logs(fits, alike[0].members, is_likely) for fits in group.values()])
         priors = np.array([each.likelihoods.balances for each in alike])[:, None]
         relative = OWN_BALANCE + (1 - OWN_BALANCE) * normalised(logs, priors)
         shown = np.log1p(has_genotype[..., None] * (relative - 1))

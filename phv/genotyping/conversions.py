@@ -101,6 +101,12 @@ def new_workspace(evidence: Evidence, candidates: Candidates) -> Workspace:
 
 
 @inline
+def clear_conversions(results: Table) -> None:
+    for result in results:
+        result.source, result.minor_odds, result.error_odds, result.fraction = -1, 0.0, 0.0, 0.0
+
+
+@inline
 def deepest_read_set(evidence: Evidence) -> int:
     borders, deepest = evidence.borders, 0
     for read_set in range(len(borders) - 1):

@@ -13,6 +13,7 @@ from phv.error_model.site_model import BALANCES, SiteModel
 from phv.genotyping.conversions import (
     CONVERSION,
     Workspace,
+    clear_conversions,
     deepest_read_set,
     log_conversions,
     new_workspace,
@@ -23,7 +24,6 @@ from phv.genotyping.priors import log_priors
 from phv.likelihoods.read_likelihoods import Evidence
 from phv_ssw.simd.jit import hot_kernel, inline, subroutine
 
-UNPHASED = np.empty((1, 0))
 EVEN = np.where(BALANCES == 0.5, 1.0, 1e-300)
 FINALISTS = 8  # less likely haplotypes change no figure that is reported
 MAX_EXAMINED = 12  # genotypes whose conversions are summed
@@ -140,30 +140,65 @@ def choose_genotypes(
     return rows
 
 
+@subroutine
+def log_examined(
+    evidence: Evidence,
+    members: Ints,
+    origins: Floats,
+    candidates: Candidates,
+    converts: bool,
+    work: Workspace,
+    results: Table,
+    shapes: Singles,
+) -> float:
+    """Of one genotype, with all its terms. Its conversions go to `results` and `shapes`."""
+    clear_conversions(results)
+    log, growth = log_unconverted(evidence, members, origins, work), 0.0
+    if converts:
+        log += log_conversions(evidence, candidates, work, results, shapes)
+    else:
+        sum_parts(work)
+    for haplotype, result in enumerate(results):
+        result.fraction = work.fractions[haplotype]
+        growth += result.fraction * growth_of(candidates, haplotype)
+    return log + log_exposure(growth, evidence.fragments)
+
+
 @hot_kernel
 def genotype_logs(
-    evidence: Evidence, genotypes: Genotypes, origins: Floats, candidates: Candidates, converts: bool, is_shared: bool
+    evidence: Evidence, genotypes: Genotypes, candidates: Candidates, converts: bool, is_shared: bool
 ) -> tuple[Floats, Ints, Table, Singles]:
-    work, logs = new_workspace(evidence, candidates), np.empty(len(genotypes.members))
+    work, logs, unphased = new_workspace(evidence, candidates), np.empty(len(genotypes.members)), np.empty((1, 0))
     rows = choose_genotypes(evidence, genotypes, candidates, logs, work.mixed)
-    # The last row is blank, for the genotypes that are not examined.
     results: Table = np.empty((min(len(logs), MAX_EXAMINED) + 1, len(work.parts)), CONVERSION)
     shapes = np.empty((len(results), len(work.parts), 2, MINOR * is_shared), np.float32)
-    for index in np.ndindex(results.shape):
-        result: Any = results[index]
-        result.source, result.minor_odds, result.error_odds, result.fraction = -1, 0.0, 0.0, 0.0
+    clear_conversions(results[-1])  # for the genotypes that are not examined
     for genotype, row in enumerate(rows):
         if row >= 0:
-            logs[genotype], growth = log_unconverted(evidence, genotypes.members[genotype], origins, work), 0.0
-            if converts:
-                logs[genotype] += log_conversions(evidence, candidates, work, results[row], shapes[row])
-            else:
-                sum_parts(work)
-            for haplotype, result in enumerate(results[row]):
-                result.fraction = work.fractions[haplotype]
-                growth += result.fraction * growth_of(candidates, haplotype)
-            logs[genotype] += log_exposure(growth, evidence.fragments)
+            members = genotypes.members[genotype]
+            logs[genotype] = log_examined(
+                evidence, members, unphased, candidates, converts, work, results[row], shapes[row]
+            )
     return logs, rows, results, shapes
+
+
+@hot_kernel
+def phased_logs(
+    evidence: Evidence,
+    candidates: Candidates,
+    genotypes: Genotypes,
+    unphased: tuple[Floats, Ints, Table],
+    origins: Floats,
+    converts: bool,
+) -> tuple[Floats, Table]:
+    """A diploid's `logs` and `conversions` anew. Those of homozygotes do not depend on the phase."""
+    logs, rows, results = unphased[0].copy(), unphased[1], unphased[2].copy()
+    work, shapes = new_workspace(evidence, candidates), np.empty((results.shape[1], 2, 0), np.float32)
+    for genotype, members in enumerate(genotypes.members):
+        if rows[genotype] >= 0 and members[0] != members[1]:
+            own = results[rows[genotype]]
+            logs[genotype] = log_examined(evidence, members, origins, candidates, converts, work, own, shapes)
+    return logs, results
 
 
 def with_even_balance(sites: SiteModel) -> SiteModel:
@@ -171,20 +206,23 @@ def with_even_balance(sites: SiteModel) -> SiteModel:
 
 
 def genotype_likelihoods(
-    evidence: Evidence,
-    candidates: Candidates,
-    ploidy: int,
-    converts: bool,
-    is_shared: bool = False,
-    origins: Floats = UNPHASED,
+    evidence: Evidence, candidates: Candidates, ploidy: int, converts: bool, is_shared: bool = False
 ) -> GenotypeLikelihoods:
-    """`origins` are the fragments' haplotype probabilities, with a row for each way that the locus can be turned."""
     if not converts:
         evidence = evidence._replace(sites=with_even_balance(evidence.sites))
     genotypes = candidate_genotypes(evidence.likelihoods, ploidy)
-    logs, rows, conversions, shapes = genotype_logs(evidence, genotypes, origins, candidates, converts, is_shared)
+    logs, rows, conversions, shapes = genotype_logs(evidence, genotypes, candidates, converts, is_shared)
     own = GenotypeLikelihoods(candidates, genotypes, logs, rows, conversions, None, evidence.platform)
     if not is_shared:
         return own
     balances = evidence.sites.balances[np.diff(evidence.borders).argmax()]
     return own._replace(shapes=shapes, fits=evidence.likelihoods, balances=balances)
+
+
+def given_origins(own: GenotypeLikelihoods, evidence: Evidence, origins: Floats, converts: bool) -> GenotypeLikelihoods:
+    """`origins` are the fragments' haplotype probabilities, with a row for each way that the locus can be turned."""
+    if not converts:
+        evidence = evidence._replace(sites=with_even_balance(evidence.sites))
+    unphased: Any = own[2:5]
+    logs, conversions = phased_logs(evidence, own.candidates, own.genotypes, unphased, origins, converts)
+    return GenotypeLikelihoods(own.candidates, own.genotypes, logs, own.rows, conversions, None, own.platform)

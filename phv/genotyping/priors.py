@@ -48,25 +48,28 @@ def log_copies(candidates: Candidates, copies: int, ploidy: int) -> float:
 
 
 @inline
-def log_genotype_prior(candidates: Candidates, members: Ints, carriers: Ints) -> float:
-    """Of one ordering of a genotype. `carriers` is room for a bit set of the copies that have each variant."""
-    starts, total = candidates.indel_starts, 0.0
-    for variant in range(len(carriers)):
-        carriers[variant] = 0
+def log_genotype_prior(candidates: Candidates, members: Ints, carried: Ints) -> float:
+    """Of one ordering of a genotype. `carried` is room for its variants, each with a bit set of its copies."""
+    starts, total, count = candidates.indel_starts, 0.0, 0
+    for variant in range(len(starts)):
+        carriers = 0
         for copy, member in enumerate(members):
-            carriers[variant] |= candidates.carries[member, variant] << copy
-    for variant, own in enumerate(carriers):
+            carriers |= candidates.carries[member, variant] << copy
+        carried[count, 0], carried[count, 1] = variant, carriers
+        count += carriers != 0
+    for index in range(count):
+        variant, own = carried[index, 0], carried[index, 1]
         is_first, others, copies, rival = True, 0, 0, 0.0
-        for other in range(len(carriers) if own else 0):
-            if carriers[other] == own and other != variant:
+        for other_index in range(count):
+            other = carried[other_index, 0]
+            if carried[other_index, 1] == own and other != variant:
                 is_first, others = is_first and other > variant, others + (other < variant or starts[other] >= 0)
-            if carriers[other] and other < variant and starts[other] == starts[variant] >= 0:
+            if other < variant and starts[other] == starts[variant] >= 0:
                 rival = max(rival, candidates.priors[other])
         for member in members:
             copies += candidates.carries[member, variant]
-        if own:
-            total += np.log(linked_prior(candidates, variant, others))
-            total += log_copies(candidates, copies, len(members)) if is_first else 0.0
+        total += np.log(linked_prior(candidates, variant, others))
+        total += log_copies(candidates, copies, len(members)) if is_first else 0.0
         if rival:  # tandem repeats differ in mutation rate, and one that has mutated once is likely a fast one
             total -= 0.5 * np.log(4 * max(rival, candidates.priors[variant], MIN_REPEAT_HETEROZYGOSITY))
     return total
@@ -74,9 +77,9 @@ def log_genotype_prior(candidates: Candidates, members: Ints, carriers: Ints) ->
 
 @subroutine
 def log_priors(genotypes: Genotypes, candidates: Candidates) -> Floats:
-    result, carriers = genotypes.log_orderings.copy(), np.empty(len(candidates.priors), np.int64)
+    result, carried = genotypes.log_orderings.copy(), np.empty((len(candidates.priors), 2), np.int64)
     for genotype, members in enumerate(genotypes.members):
-        result[genotype] += log_genotype_prior(candidates, members, carriers)
+        result[genotype] += log_genotype_prior(candidates, members, carried)
     return result
 
 

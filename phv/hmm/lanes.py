@@ -21,6 +21,8 @@ MARGIN = 2  # diagonals to each side of those that the reads' paths and the back
 Shifts = tuple[int, int, int]
 UNSHIFTED = (0, 0, 0)
 
+Spans = Ints  # for each row of a band, and one more: the start and stop of the cells that are computed
+
 
 class Batches(NamedTuple):
     """Read i is in lane i % LANES of batch i // LANES."""
@@ -60,7 +62,8 @@ def widest_band(batches: Batches, shifts: Shifts) -> int:
 
 
 @inline
-def live_cells(band: Band, row: int, columns: int) -> tuple[int, int]:
-    """The cells of a row that lie within the profile."""
-    start = min(max(0, -band.first - row), band.width)
-    return start, max(start, min(band.width, columns - band.first - row))
+def fill_spans(spans: Spans, band: Band, columns: int) -> None:
+    """With the cells of a band that lie within a profile."""
+    for row in range(band.height + 1):
+        start = min(max(0, -band.first - row), band.width)
+        spans[row, 0], spans[row, 1] = start, max(start, min(band.width, columns - band.first - row))

@@ -39,6 +39,8 @@ class Profile(NamedTuple):
 
     columns: Singles
     stutters: Table
+    certain: Bytes  # by column, the only base that its M state emits; N if there are others
+    copy_fraction: float  # what the I state of such a column gives to that base. The others share the rest.
 
 
 class Rates(NamedTuple):
@@ -58,10 +60,10 @@ def uniform_columns(backbone: Bytes, rates: Rates) -> Singles:
     for index in range(len(columns)):
         column, own = columns[index], backbone[index - 1] if index else N
         for base in range(4):
-            column[EMIT + base] = 1 - 3 * rates.substitute if base == own else rates.substitute
-            column[INSERT_EMIT + base] = rates.copy_fraction if base == own else (1 - rates.copy_fraction) / 3
-            if own == N:
-                column[EMIT + base], column[INSERT_EMIT + base] = 0.25 if index else 0.0, 0.25
+            column[EMIT + base] = rates.substitute if own != N else 0.25 if index else 0.0
+            column[INSERT_EMIT + base] = (1 - rates.copy_fraction) / 3 if own != N else 0.25
+        if own != N:
+            column[EMIT + own], column[INSERT_EMIT + own] = 1 - 3 * rates.substitute, rates.copy_fraction
         column[MM], column[MI], column[MD] = 1 - rates.insert - rates.delete, rates.insert, rates.delete
         column[IM], column[II] = 1 - rates.insert_more, rates.insert_more
         column[DM], column[DD] = 1 - rates.delete_more, rates.delete_more
@@ -73,7 +75,8 @@ def starting_profile(backbone: Bytes, model: ErrorModel) -> Profile:
     """A profile to train, in which nothing is impossible."""
     insert, delete = max(model.gap[LONGER, PLAIN], LOWEST_OPENING), max(model.gap[SHORTER, PLAIN], LOWEST_OPENING)
     rates = Rates(SNP_CHANCE, insert, delete, ORDINARY_EXTENSION, ORDINARY_EXTENSION, model.copy_fraction)
-    return Profile(uniform_columns(backbone, rates), np.empty(0, STUTTER))
+    uncertain = np.full(len(backbone) + 1, N, np.uint8)
+    return Profile(uniform_columns(backbone, rates), np.empty(0, STUTTER), uncertain, model.copy_fraction)
 
 
 @inline
@@ -87,8 +90,9 @@ def haplotype_profile(haplotype: Bytes, repeats: Ints, model: ErrorModel, revers
     """The profile that emits a haplotype as the sequencer would read one of its strands."""
     gap, extend = model.gap[:, PLAIN], model.extend[:, PLAIN]
     rates = Rates(0.0, gap[LONGER], gap[SHORTER], extend[LONGER], extend[SHORTER], model.copy_fraction)
-    columns = uniform_columns(haplotype, rates)
+    columns, certain = uniform_columns(haplotype, rates), np.full(len(haplotype) + 1, N, np.uint8)
     for index in range(len(haplotype)):
+        certain[index + 1] = haplotype[index]
         motif = run_motif(haplotype, index, index + 1, PLAIN, reverse)
         columns[index + 1, MI] = gap_chance(model, LONGER, PLAIN, motif)
         columns[index, MD] = gap_chance(model, SHORTER, PLAIN, motif)
@@ -112,4 +116,4 @@ def haplotype_profile(haplotype: Bytes, repeats: Ints, model: ErrorModel, revers
             stutter.longer = longer * (1 - stutter.longer_still) / columns[end, DM]
             for lost in range(stutter.copies):
                 stutter.shorter[lost] = max(shorter * model.lost_units[context, lost] / columns[end, DM], 1e-12)
-    return Profile(columns, stutters[:count])
+    return Profile(columns, stutters[:count], certain, model.copy_fraction)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from phv.base.arrays import Ints, Singles
-from phv.hmm.forward import ENTRY, SCALE, D, I, M, Matrix, new_matrix, sweep
-from phv.hmm.lanes import END, GAP_ODDS, LANES, Band, Batches, Shifts, lay_band, widest_band
+from phv.hmm.forward import ENTRY, SCALE, D, I, M, Matrix, Trellis, sweep
+from phv.hmm.lanes import END, GAP_ODDS, LANES, Band, Spans, lay_band
 from phv.hmm.profile import DD, DM, II, IM, MD, MI, MM, Profile
 from phv_ssw.simd.jit import inline, subroutine
 from phv_ssw.simd.vectors import Vector, maximum
@@ -19,12 +19,12 @@ def best_of(a: Vector, b: Vector) -> Vector:
 
 
 @inline
-def best_end(rows: Singles, band: Band, matrix: Matrix, lane: int) -> tuple[int, int, int]:
+def best_end(rows: Singles, band: Band, spans: Spans, matrix: Matrix, lane: int) -> tuple[int, int, int]:
     best, end, scale = 0.0, (0, 0, BEGUN), 1.0
     for row in range(band.height - 1, -1, -1):
         weight = rows[row, END, lane] * scale
         if weight > 0:
-            for cell in range(band.width):
+            for cell in range(spans[row, 0], spans[row, 1]):
                 for state in (M, I):
                     if matrix.cells[row + 1, cell, state, lane] * weight > best:
                         best, end = matrix.cells[row + 1, cell, state, lane] * weight, (row, cell, state)
@@ -40,10 +40,10 @@ def likelier(state: int, weight: float, other_state: int, other_weight: float) -
 
 
 @inline
-def trace(profile: Profile, rows: Singles, band: Band, matrix: Matrix, lane: int, path: Ints) -> None:
-    row, cell, state = best_end(rows, band, matrix, lane)
+def trace(profile: Profile, rows: Singles, band: Band, spans: Spans, matrix: Matrix, lane: int, path: Ints) -> None:
+    row, cell, state = best_end(rows, band, spans, matrix, lane)
     columns, cells = profile.columns, matrix.cells
-    while state != BEGUN and row >= 0 and 0 <= cell < band.width:
+    while state != BEGUN and row >= 0 and spans[row, 0] <= cell < spans[row, 1]:
         column, entry = band.first + row + cell, matrix.rows[row, ENTRY, lane]
         if column < (state != I):
             break
@@ -61,19 +61,20 @@ def trace(profile: Profile, rows: Singles, band: Band, matrix: Matrix, lane: int
             row, cell = row - 1, cell + 1
         else:
             cell -= 1
+            if cell < spans[row, 0]:
+                break
             weight = cells[row + 1, cell, M, lane] * columns[column - 1, MD] * rows[row, GAP_ODDS + 1, lane]
             state, weight = likelier(M, weight, D, cells[row + 1, cell, D, lane] * columns[column - 1, DD])
 
 
 @subroutine
-def viterbi(profile: Profile, batches: Batches, shifts: Shifts) -> Ints:
+def viterbi(profile: Profile, trellis: Trellis) -> Ints:
     """For each read and row, the state that emits it: 2c for M of column c, 2c + 1 for its I, or OFF_PATH."""
-    height = batches.rows.shape[1]
-    matrix = new_matrix(profile, height, height + 1, widest_band(batches, shifts))
-    paths = np.full((len(batches.paths), height), OFF_PATH, np.int64)
+    batches, shifts, spans, matrix = trellis
+    paths = np.full((len(batches.paths), batches.rows.shape[1]), OFF_PATH, np.int64)
     for batch in range(len(batches.rows)):
         band = lay_band(batches, batch, shifts)
-        sweep(profile, batches.rows[batch], band, matrix, best_of)
+        sweep(profile, batches.rows[batch], band, spans[batch], matrix, best_of)
         for lane in range(min(LANES, len(batches.paths) - batch * LANES)):
-            trace(profile, batches.rows[batch], band, matrix, lane, paths[batch * LANES + lane])
+            trace(profile, batches.rows[batch], band, spans[batch], matrix, lane, paths[batch * LANES + lane])
     return paths

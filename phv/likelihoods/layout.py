@@ -24,11 +24,14 @@ def fill_emissions(
     flip, motif = 3 * read.reverse, motif_at(read.bases, index, index + 1, read.reverse)
     base, end = motif >> 2 & 3, end_bin(index, len(read.bases), read.reverse)
     rate = scale * model.mismatch[read.qualities[index]]
+    if not is_evidence or read.bases[index] == N or rate >= MAX_MISMATCH:
+        for true in range(4):
+            row[true, lane] = 1.0
+        return
+    misread, damaged = model.substitution[np.uint64(motif)], model.damage[np.uint64(end), np.uint64(base)]
     for true in range(4):
-        error = rate * model.substitution[motif, true] + model.damage[end, base, true]
-        chance = 1 - min(error, MAX_MISMATCH) if true == base else min(error, 0.5)
-        is_blank = not is_evidence or read.bases[index] == N or rate >= MAX_MISMATCH
-        row[true ^ flip, lane] = 1.0 if is_blank else 4 * chance
+        row[np.uint64(true ^ flip), lane] = 4 * min(rate * misread[true] + damaged[true], 0.5)
+    row[np.uint64(base ^ flip), lane] = 4 * (1 - min(rate * misread[base] + damaged[base], MAX_MISMATCH))
 
 
 @inline

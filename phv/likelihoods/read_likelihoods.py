@@ -12,7 +12,7 @@ from phv.error_model.mismapping import with_mismapping
 from phv.error_model.model import ErrorModel
 from phv.error_model.site_model import SiteModel
 from phv.hmm.forward import forward, log_odds_of, new_matrix
-from phv.hmm.lanes import LANES, Batches, lay_band, widest_band
+from phv.hmm.lanes import LANES, Batches, fill_spans, lay_band, widest_band
 from phv.hmm.profile import haplotype_profile
 from phv_ssw.simd.jit import hot_kernel
 
@@ -39,6 +39,7 @@ def pack(haplotypes: Sequence[Haplotype]) -> tuple[Bytes, Ints]:
 def segment_log_odds(bases: Bytes, shapes: Ints, batches: Batches, model: ErrorModel) -> Floats:
     """By haplotype and segment, the log odds of coming from the haplotype against at random."""
     log_odds, start = np.empty((len(shapes), len(batches.paths))), 0
+    spans = np.empty((batches.rows.shape[1] + 1, 2), np.int64)
     for index, (length, lowest, highest, growth) in enumerate(shapes):
         haplotype, shifts = bases[start : start + length], (lowest, highest, growth)
         repeats = find_repeats(haplotype)
@@ -48,7 +49,8 @@ def segment_log_odds(bases: Bytes, shapes: Ints, batches: Batches, model: ErrorM
                 matrix = new_matrix(profile, batches.rows.shape[1], 2, widest_band(batches, shifts))
                 for batch in range(first // LANES, (stop + LANES - 1) // LANES):
                     band = lay_band(batches, batch, shifts)
-                    forward(profile, batches.rows[batch], band, matrix)
+                    fill_spans(spans, band, length + 1)
+                    forward(profile, batches.rows[batch], band, spans, matrix)
                     for read in range(max(batch * LANES, first), min((batch + 1) * LANES, stop)):
                         log_odds[index, read] = log_odds_of(matrix, band, read % LANES)
         start += length

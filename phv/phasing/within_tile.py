@@ -12,7 +12,7 @@ import numpy as np
 from phv.base.arrays import Floats, Ints
 from phv.base.settings import Settings
 from phv.base.tile import Tile
-from phv.genotyping.genotype_likelihoods import genotype_likelihoods
+from phv.genotyping.genotype_likelihoods import given_origins
 from phv.genotyping.locus import Genotyped, Locus
 from phv.genotyping.posterior import Posterior
 from phv.likelihoods.read_likelihoods import Evidence
@@ -124,7 +124,7 @@ def given_phase(unphased: Genotyped, phases: FragmentPhases, own: Floats, artefa
     if not len(origins := origins_without(phases, unphased.evidence, own)):
         return unphased
     before = unphased.posterior
-    after = genotype_likelihoods(unphased.evidence, before.likelihoods.candidates, 2, artefacts, origins=origins)
+    after = given_origins(before.likelihoods, unphased.evidence, origins, artefacts)
     limit_gain(after.logs, before.likelihoods.logs, before.members, MAX_PHASE_GAIN)
     return Genotyped(unphased.evidence, before.given(after, before.log_priors))
 

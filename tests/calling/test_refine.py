@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numba import njit
 
 from kit.drawing import call_drawn
 from kit.sequencers import Sequencer, without_gaps
@@ -52,5 +53,5 @@ def test_changes_are_linked_without_the_errors_of_the_reads_that_link_them():
     changes = np.zeros(5, CHANGE)
     changes["score"], changes["fraction"] = [2.0, 0.0, -7.0, -7.0, -7.0], [0.4, 0.4, 0.1, 0.1, 0.1]
     sets = np.array([0b00111, 0b01011, 0b10011, 0, 0, 0, 0])
-    tried = combinations.py_func(changes.view(np.recarray), sets, np.ones(len(sets), np.float32))
+    tried = njit(lambda *given: combinations(*given))(changes, sets, np.ones(len(sets), np.float32))
     assert [members for members in tried if members.bit_count() > 1] == [0b11]

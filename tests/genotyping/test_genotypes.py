@@ -10,7 +10,7 @@ import pytest
 from kit.site_model import candidates_with, evidence_of
 from phv.candidates.haplotypes import Candidates
 from phv.error_model.allele_fit import USUAL_PRIORS
-from phv.genotyping.genotype_likelihoods import UNPHASED, genotype_likelihoods
+from phv.genotyping.genotype_likelihoods import genotype_likelihoods, given_origins
 from phv.genotyping.genotypes import all_genotypes
 from phv.genotyping.priors import lone_log_priors
 
@@ -31,8 +31,9 @@ def random_evidence(reads, seed):
     return evidence_of(likelihoods / likelihoods.max(axis=0), 1 << np.arange(reads) % 2)
 
 
-def plain_logs(evidence, ploidy, origins=UNPHASED):
-    return genotype_likelihoods(evidence, SNPS, ploidy, False, origins=origins).logs
+def plain_logs(evidence, ploidy, origins=None):
+    own = genotype_likelihoods(evidence, SNPS, ploidy, False)
+    return (own if origins is None else given_origins(own, evidence, origins, False)).logs
 
 
 def by_genotype(genotypes, logs):

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hmm.plain import Lattice, Stutter, recurrence
+from phv.base.arrays import N
 from phv.base.repeats import COPIES
 from phv.hmm.baum_welch import DISTRIBUTIONS
 from phv.hmm.lanes import BEGIN, END, FIELDS, GAP_ODDS, LANES, MARGIN, Batches
 from phv.hmm.profile import EMIT, MM, PARAMETERS, STUTTER, Profile
 
+COPY_FRACTION = 0.4
 HOPELESS = 1e-9  # the kernels are not exact for reads with far lower odds, whose cells reach the floor
 
 
@@ -21,6 +23,7 @@ class Shape(NamedTuple):
     overhang: int = 0  # how far reads run off both ends of the backbone
     clipped: int = 0  # the bases at each end that may be skipped
     stutters: int = 0
+    certain: float = 0.0  # the fraction of columns that emit only the backbone's base
     error: float = 0.04  # of each kind, at a base
     sharpness: float = 30.0  # of the profile, in favour of matching the backbone
 
@@ -40,6 +43,15 @@ def random_columns(chance, backbone, sharpness):
         columns[:, first:stop] /= columns[:, first:stop].sum(axis=1, keepdims=True)
     columns[0, EMIT : EMIT + 4] = 0
     return columns.astype(np.float32)
+
+
+def with_certain_columns(chance, columns, stutters, backbone, fraction):
+    """As a haplotype's profile has them, in some fraction of the columns."""
+    certain = np.full(len(columns), N, np.uint8)
+    for index in np.flatnonzero(chance.random(len(backbone)) < fraction) if fraction else ():
+        own, certain[index + 1] = np.arange(4) == backbone[index], backbone[index]
+        columns[index + 1, EMIT:MM] = [*own, *np.where(own, COPY_FRACTION, (1 - COPY_FRACTION) / 3)]
+    return Profile(columns, stutters, certain, COPY_FRACTION)
 
 
 def random_stutters(chance, length, count):
@@ -106,9 +118,9 @@ def random_case(shape, seed):
     chance = np.random.default_rng(seed)
     template = chance.integers(4, size=shape.length + 2 * shape.overhang)
     backbone = template[shape.overhang : shape.overhang + shape.length]
-    profile = Profile(
-        random_columns(chance, backbone, shape.sharpness), random_stutters(chance, shape.length, shape.stutters)
-    )
+    columns = random_columns(chance, backbone, shape.sharpness)
+    stutters = random_stutters(chance, shape.length, shape.stutters)
+    profile = with_certain_columns(chance, columns, stutters, backbone, shape.certain)
     lattices = [random_lattice(chance, shape, template, profile) for _ in range(shape.reads)]
     weights = 1 - 10 ** (-chance.choice([1, 3, 10, 60], shape.reads) / 10)
     return Case(profile, batches_of(lattices), weights.astype(np.float32), lattices)

@@ -64,9 +64,9 @@ def test_the_recurrence_joins_all_paths(shape, seed, stutters):
 
 
 @each(TINY | SHAPES, seeds=3)
-@pytest.mark.parametrize("stutters", [0, 6])
-def test_forward_equals_the_recurrence(shape, seed, stutters):
-    case = random_case(shape._replace(stutters=stutters), seed)
+@pytest.mark.parametrize(("stutters", "certain"), [(0, 0), (6, 0), (6, 0.9)])
+def test_forward_equals_the_recurrence(shape, seed, stutters, certain):
+    case = random_case(shape._replace(stutters=stutters, certain=certain), seed)
     expected = np.log([recurrence(lattice) for lattice in case.lattices])
     assert forward_log_odds(case.profile, case.batches) == pytest.approx(expected, abs=1e-4)
 

@@ -11,11 +11,13 @@ from numba.core.types.misc import unliteral
 
 from phv_ssw.simd.cache import KernelCache, served_cpu
 from phv_ssw.simd.cache_folders import read_source
+from phv_ssw.simd.callees import CalleeCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 OWN_IMPORT = re.compile(rb"^from (phv[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+CALLEE_OPTIONS = {**OPTIONS, "no_cpython_wrapper": True, "pipeline_class": CalleeCompiler}
 COMPILER_VERSIONS = ("numba._version", "llvmlite._version", "numpy.version")
 
 kernels: dict[str, list[Any]] = {}  # numba's dispatcher of each kernel, by the modules that have been imported
@@ -64,13 +66,13 @@ def hot_kernel(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """Compile a function that only kernels call. Having no Python wrapper, it compiles sooner."""
-    return cast(Function, compiled_once(numba.njit(function, no_cpython_wrapper=True, _nrt=True, **OPTIONS)))
+    """Compile a function that only kernels call. Having no Python wrapper and no machine code, it compiles sooner."""
+    return cast(Function, compiled_once(numba.njit(function, _nrt=True, **CALLEE_OPTIONS)))
 
 
 def inline(function: Function, **options: Any) -> Function:
     """A subroutine that melts into its callers. It counts no references, so it cannot make or return arrays."""
-    dispatcher = numba.njit(function, no_cpython_wrapper=True, forceinline=True, _nrt=False, **OPTIONS, **options)
+    dispatcher = numba.njit(function, forceinline=True, _nrt=False, **CALLEE_OPTIONS, **options)
     return cast(Function, compiled_once(dispatcher))
 
 

@@ -143,6 +143,17 @@ def maximum(_: Any, a: VectorType, b: VectorType) -> Any:
     return a(a, a), emit
 
 
+@intrinsic
+def any_above(_: Any, a: VectorType, b: VectorType) -> Any:
+    """Whether some lane of floats is greater in `a`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = ir.IntType(a.lanes)
+        return builder.icmp_unsigned("!=", builder.bitcast(builder.fcmp_ordered(">", *arguments), bits), bits(0))
+
+    return types.boolean(a, a), emit
+
+
 @macro
 def aligned_empty(size: int, like: Any) -> Any:
     """A flat array of another's type, in which no vector straddles two cache lines."""
