@@ -66,7 +66,7 @@ def lone_substitution(backbone: Bytes, counts: Singles, reads: int) -> Findings:
                 change, bases[0], count = changes[0], base, 1
                 change.start, change.end, change.first, change.stop = column - 1, column, 0, 1
                 change.support = counts[column, EMIT + base]
-    return Findings(changes[:count], bases, np.full((reads, 1), -1))
+    return Findings(changes[:count], bases, np.full((reads, 1), -1, np.int32))
 
 
 @inline

@@ -23,11 +23,11 @@ class Findings(NamedTuple):
 
 @inline
 def base_in(batches: Batches, read: int, row: int) -> int:
-    odds = batches.rows[read // LANES, row, :4, read % LANES]
-    best = 0
-    for base in range(1, 4):
-        best = base if odds[base] > odds[best] else best
-    return N if odds[best] == odds[best ^ 1] else best
+    odds, lane = batches.rows[np.uint64(read // LANES), np.uint64(row)], np.uint64(read % LANES)
+    a, c, g, t = odds[0, lane], odds[1, lane], odds[2, lane], odds[3, lane]
+    is_late = max(g, t) > max(a, c)
+    first, second = (g, t) if is_late else (a, c)
+    return N if first == second else 2 * is_late + (second > first)
 
 
 @inline
@@ -89,7 +89,9 @@ def follow_path(findings: Findings, count: int, backbone: Bytes, path: Ints, off
 def follow_paths(paths: Ints, batches: Batches, backbone: Bytes, weights: Singles) -> Findings:
     reads, height = paths.shape
     findings = Findings(
-        np.empty(2 * paths.size + 1, CHANGE), np.empty(paths.size, np.uint8), np.full((reads, 2 * height + 1), -1)
+        np.empty(2 * paths.size + 1, CHANGE),
+        np.empty(paths.size, np.uint8),
+        np.full((reads, 2 * height + 1), -1, np.int32),
     )
     count = 0
     for read in range(reads):

@@ -15,7 +15,7 @@ EMIT, INSERT_EMIT = 0, 4
 MM, MI, MD, IM, II, DM, DD = range(8, 15)
 PARAMETERS = 15
 
-# At the end of a tandem repeat a read can stutter: emit further units, or arrive having left some out.
+# At the end of a tandem repeat, whose bases are certain, a read can stutter: emit further units, or leave some out.
 STUTTER = np.dtype(
     [
         ("end", np.int32),  # the repeat's last column

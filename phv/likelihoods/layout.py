@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from phv.base.arrays import N, Singles, Table
-from phv.base.motifs import LONGER, SHORTER, end_bin, grade_of, motif_at, run_around
+from phv.base.motifs import LONGER, SHORTER, end_bin, grade_of, motif_of, run_around
 from phv.base.reads import Reads
 from phv.error_model.model import ErrorModel
 from phv.hmm.lanes import BEGIN, END, FIELDS, GAP_ODDS, LANES, Batches
@@ -19,36 +19,50 @@ SHARED_CLIP_RATE = 0.5  # the chance of a clipped end where other reads have the
 
 @inline
 def fill_emissions(
-    row: Singles, lane: int, read: Read, index: int, scale: float, model: ErrorModel, is_evidence: bool
+    rows: Singles, lane: int, read: Read, first: int, stop: int, scale: float, model: ErrorModel
 ) -> None:
-    flip, motif = 3 * read.reverse, motif_at(read.bases, index, index + 1, read.reverse)
-    base, end = motif >> 2 & 3, end_bin(index, len(read.bases), read.reverse)
-    rate = scale * model.mismatch[read.qualities[index]]
-    if not is_evidence or read.bases[index] == N or rate >= MAX_MISMATCH:
-        for true in range(4):
-            row[true, lane] = 1.0
-        return
-    misread, damaged = model.substitution[np.uint64(motif)], model.damage[np.uint64(end), np.uint64(base)]
-    for true in range(4):
-        row[np.uint64(true ^ flip), lane] = 4 * min(rate * misread[true] + damaged[true], 0.5)
-    row[np.uint64(base ^ flip), lane] = 4 * (1 - min(rate * misread[base] + damaged[base], MAX_MISMATCH))
+    """Those of the bases from `first` to `stop`, in the rows from 0 on. Unsigned indexes spare numba a test."""
+    bases, flip, last = read.bases, 3 * read.reverse, len(read.bases) - 1
+    left, own = bases[max(first - 1, 0)], bases[min(first, last)]
+    for row in range(stop - first):
+        index = np.uint64(first + row)
+        right, rate = bases[np.uint64(min(first + row + 1, last))], scale * model.mismatch[read.qualities[index]]
+        if own != N and rate < MAX_MISMATCH:
+            motif, base = np.uint64(motif_of(left, own, right, read.reverse)), np.uint64(own ^ flip)
+            misread, damaged = (
+                model.substitution[motif],
+                model.damage[np.uint64(end_bin(first + row, last + 1, read.reverse)), base],
+            )
+            for true in range(4):
+                rows[row, np.uint64(true ^ flip), lane] = 4 * min(rate * misread[true] + damaged[true], 0.5)
+            rows[row, own, lane] = 4 * (1 - min(rate * misread[base] + damaged[base], MAX_MISMATCH))
+        left, own = own, right
 
 
 @inline
-def fill_lane(rows: Singles, lane: int, segment: Any, reads: Reads, model: ErrorModel) -> None:
-    read = read_of(reads, segment.read)
-    run = (0, 0, read.qualities[0])
+def fill_gap_odds(rows: Singles, lane: int, read: Read, first: int, stop: int, scale: float, model: ErrorModel) -> None:
+    """All the bases of a homopolymer run have the same."""
+    index = first
+    while index < stop:
+        run = run_around(read.bases, read.qualities, index)
+        longer = scale * model.gap_odds[LONGER, np.uint64(grade_of(read.qualities, run, LONGER))]
+        shorter = scale * model.gap_odds[SHORTER, np.uint64(grade_of(read.qualities, run, SHORTER))]
+        while index < min(run[1], stop):
+            row, index = np.uint64(index - first), index + 1
+            rows[row, GAP_ODDS + LONGER, lane], rows[row, GAP_ODDS + SHORTER, lane] = longer, shorter
+
+
+@inline
+def fill_lane(rows: Singles, lane: Any, segment: Any, reads: Reads, model: ErrorModel) -> None:
+    read, scale = read_of(reads, segment.read), segment.error_scale
+    for row in range(segment.stop - segment.first):
+        for true in range(4):
+            rows[row, true, lane] = 1.0  # a base that says nothing
     # The bases past a breakpoint must not count for a haplotype that happens to spell the first few of them.
     first = segment.first + segment.head * (segment.clip_kind[0] == BREAKPOINT)
     stop = segment.stop - segment.tail * (segment.clip_kind[1] == BREAKPOINT)
-    for index in range(segment.first, segment.stop):
-        row = rows[index - segment.first]
-        fill_emissions(row, lane, read, index, segment.error_scale, model, first <= index < stop)
-        if index >= run[1]:
-            run = run_around(read.bases, read.qualities, index)
-        for direction in (LONGER, SHORTER):
-            odds = model.gap_odds[direction, grade_of(read.qualities, run, direction)]
-            row[GAP_ODDS + direction, lane] = odds * segment.error_scale
+    fill_emissions(rows[first - segment.first :], lane, read, first, stop, scale, model)
+    fill_gap_odds(rows, lane, read, segment.first, segment.stop, scale, model)
     # A clipped end is junk as a whole, or else the haplotype must explain all of it.
     last = segment.stop - segment.first - 1
     rows[min(segment.head, last), BEGIN, lane] = SHARED_CLIP_RATE if segment.clip_kind[0] else model.clip_rate
@@ -81,5 +95,5 @@ def lay_out(segments: Table, reads: Reads, model: ErrorModel, origin: int) -> Ba
     forward = 0
     for index in range(len(segments)):
         forward += not segments[index].reverse
-        fill_lane(rows[index // LANES, first_rows[index] :], index % LANES, segments[index], reads, model)
+        fill_lane(rows[index // LANES, first_rows[index] :], np.uint64(index % LANES), segments[index], reads, model)
     return Batches(rows, heights, paths, forward)

@@ -46,9 +46,10 @@ def random_columns(chance, backbone, sharpness):
 
 
 def with_certain_columns(chance, columns, stutters, backbone, fraction):
-    """As a haplotype's profile has them, in some fraction of the columns."""
+    """As a haplotype's profile has them, in the units that stutter and in some fraction of the other columns."""
     certain = np.full(len(columns), N, np.uint8)
-    for index in np.flatnonzero(chance.random(len(backbone)) < fraction) if fraction else ():
+    repeated = {index for each in stutters for index in range(each["end"] - each["unit"], each["end"])}
+    for index in {*repeated, *(np.flatnonzero(chance.random(len(backbone)) < fraction) if fraction else ())}:
         own, certain[index + 1] = np.arange(4) == backbone[index], backbone[index]
         columns[index + 1, EMIT:MM] = [*own, *np.where(own, COPY_FRACTION, (1 - COPY_FRACTION) / 3)]
     return Profile(columns, stutters, certain, COPY_FRACTION)

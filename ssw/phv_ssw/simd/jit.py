@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import cache, cached_property, wraps
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,7 +17,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 OWN_IMPORT = re.compile(rb"^from (phv[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-CALLEE_OPTIONS = {**OPTIONS, "no_cpython_wrapper": True, "pipeline_class": CalleeCompiler}
 COMPILER_VERSIONS = ("numba._version", "llvmlite._version", "numpy.version")
 
 kernels: dict[str, list[Any]] = {}  # numba's dispatcher of each kernel, by the modules that have been imported
@@ -65,15 +64,31 @@ def hot_kernel(function: Function) -> Function:
     return cast(Function, wrapper)
 
 
+class Callee:
+    """A function that only kernels call. A run that finds them all in the cache never needs numba's dispatcher."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self.py_func, self.options = function, {**OPTIONS, **options}
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        dispatcher = numba.njit(self.py_func, no_cpython_wrapper=True, pipeline_class=CalleeCompiler, **self.options)
+        self.dispatcher = compiled_once(dispatcher)  # its type refers to it only weakly
+        return dispatcher._numba_type_
+
+
+def callee(function: Function, **options: Any) -> Function:
+    return function if numba.config.DISABLE_JIT else cast(Function, Callee(function, **options))
+
+
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. Having no Python wrapper and no machine code, it compiles sooner."""
-    return cast(Function, compiled_once(numba.njit(function, _nrt=True, **CALLEE_OPTIONS)))
+    return callee(function, _nrt=True)
 
 
 def inline(function: Function, **options: Any) -> Function:
     """A subroutine that melts into its callers. It counts no references, so it cannot make or return arrays."""
-    dispatcher = numba.njit(function, forceinline=True, _nrt=False, **CALLEE_OPTIONS, **options)
-    return cast(Function, compiled_once(dispatcher))
+    return callee(function, forceinline=True, _nrt=False, **options)
 
 
 def reduction(function: Function) -> Function:
