@@ -77,6 +77,17 @@ class Record(NamedTuple):
         return self.filter == UNRESOLVED and self.alts[0] in SYMBOLIC
 
 
+class Blocks(NamedTuple):
+    """Reference blocks in a row, in which some sample has reads and none lists another allele. Internal.
+
+    They are nearly all the lines of a genomic VCF, and too many to make a record of each if only text is wanted.
+    """
+
+    contig: str
+    ploidies: tuple[int, ...]
+    rows: list[tuple]  # POS, REF and END; and for each sample GT as text, DP, GQ, MIN_DP, PL, and ADF and ADR of REF
+
+
 class Consensus(NamedTuple):
     """One sample's sequence over one region."""
 

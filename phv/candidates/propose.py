@@ -17,7 +17,7 @@ from phv.candidates.spelling import spelt
 from phv.candidates.variant_priors import gap_prior
 from phv.candidates.viterbi_edits import CHANGE, Findings, follow_paths
 from phv.error_model.model import ErrorModel
-from phv.hmm.baum_welch import UNLIKELY, train
+from phv.hmm.baum_welch import MAX_TRAINED_CELLS, UNLIKELY, train
 from phv.hmm.forward import new_trellis
 from phv.hmm.lanes import Batches, Shifts
 from phv.hmm.profile import DD, DM, EMIT, MD, MI, starting_profile
@@ -116,7 +116,7 @@ def find_changes(
 ) -> tuple[Table, Bytes, Ints]:
     """The changes, their bases, and a bit set of them for each read."""
     profile = starting_profile(backbone, model)
-    trellis = new_trellis(profile, batches, shifts)
+    trellis = new_trellis(profile, batches, shifts, MAX_TRAINED_CELLS)
     counts = train(profile, trellis, weights, rounds, UNLIKELY)
     if needs_paths(backbone, counts):
         findings = follow_paths(viterbi(profile, trellis), batches, backbone, weights)

@@ -39,6 +39,12 @@ def has_one_strand(sites: Table) -> bool:
 
 
 @inline
+def minor_chance(rates: Floats, kind: int, prior: float) -> float:
+    """That a change with this prior as a variant is a minor allele. A reversion's does not depend on that."""
+    return min(rates[kind] * (1.0 if kind == REVERSION else prior), MAX_MINOR_PRIOR)
+
+
+@inline
 def fill_joint(joint: Floats, likelihoods: Singles, priors: Floats, fractions: Floats, minor: float) -> float:
     """Of each explanation and the reads; gives their sum. `priors` are those of the shapes, and of CLEAN."""
     for index in range(MINOR):
@@ -86,7 +92,7 @@ def expect(
                 int(np.int64(site.context)),
                 priors.indel[site.context] / 2,
             )
-        minor, reversion = trust * min(prior * rates[kind], MAX_MINOR_PRIOR), trust * rates[REVERSION]
+        minor, reversion = trust * minor_chance(rates, kind, prior), trust * minor_chance(rates, REVERSION, prior)
         total = fill_joint(absent, own[ABSENT:FIXED], errors[site.change_class], fractions, minor) + 1e-300
         hom, het, real = 0.0, 0.0, sum_of(absent[MINOR:])
         if own[FIXED + SHAPES - 1]:

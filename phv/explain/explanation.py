@@ -22,7 +22,7 @@ from phv.explain.terms import GenotypeTerms, likeliest_genotypes, name_of
 from phv.explain.verdict import describe_change, give_verdict
 from phv.genotyping.locus import Genotyped
 from phv.genotyping.responsibilities import mapping_weights
-from phv.hmm.baum_welch import UNLIKELY, train
+from phv.hmm.baum_welch import MAX_TRAINED_CELLS, UNLIKELY, train
 from phv.hmm.forward import new_trellis
 from phv.hmm.lanes import UNSHIFTED, Batches
 from phv.hmm.profile import starting_profile
@@ -78,7 +78,7 @@ class Explanation(NamedTuple):
 @kernel
 def trained_counts(backbone: Bytes, batches: Batches, weights: Singles, model: ErrorModel, rounds: int) -> Singles:
     profile = starting_profile(backbone, model)
-    return train(profile, new_trellis(profile, batches, UNSHIFTED), weights, rounds, UNLIKELY)
+    return train(profile, new_trellis(profile, batches, UNSHIFTED, MAX_TRAINED_CELLS), weights, rounds, UNLIKELY)
 
 
 def describe_pileup(tile: Tile, read_sets: list[int], position: int) -> str:

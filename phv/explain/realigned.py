@@ -11,7 +11,7 @@ from phv.calling.caller import Calling
 from phv.candidates.haplotypes import Haplotype
 from phv.error_model.model import ErrorModel
 from phv.genotyping.locus import Locus
-from phv.hmm.forward import new_trellis
+from phv.hmm.forward import ALL_CELLS, new_trellis
 from phv.hmm.lanes import BEGIN, LANES, Batches, Shifts
 from phv.hmm.profile import starting_profile
 from phv.hmm.viterbi import OFF_PATH, viterbi
@@ -66,7 +66,7 @@ def reference_positions(haplotype: Haplotype, origin: int) -> Ints:
 @kernel
 def best_paths(haplotype: Bytes, shifts: Shifts, batches: Batches, model: ErrorModel) -> Ints:
     profile = starting_profile(haplotype, model)
-    return viterbi(profile, new_trellis(profile, batches, shifts))
+    return viterbi(profile, new_trellis(profile, batches, shifts, ALL_CELLS))
 
 
 def place_read_set(read_set: ReadSetSegments, locus: Locus, members: list[int], fits: Floats) -> Iterator[Placement]:

@@ -20,7 +20,7 @@ from phv.error_model.site_model import (
     SiteModel,
     kind_of,
 )
-from phv.error_model.site_posteriors import MAX_MINOR_PRIOR
+from phv.error_model.site_posteriors import minor_chance
 from phv_ssw.simd.jit import inline
 
 AGAINST = -0.4  # the step of a read that speaks against a conversion
@@ -53,10 +53,8 @@ def fill_error_priors(priors: Floats, sites: SiteModel, read_set: int, change: A
 
 @inline
 def minor_prior(sites: SiteModel, read_set: int, change: Any) -> float:
-    rates = sites.minor_rates[read_set]
-    return min(
-        rates[REVERSION] if change.is_reversion else change.prior * rates[kind_of(change.change_class)], MAX_MINOR_PRIOR
-    )
+    kind = REVERSION if change.is_reversion else kind_of(change.change_class)
+    return minor_chance(sites.minor_rates[read_set], kind, change.prior)
 
 
 @inline

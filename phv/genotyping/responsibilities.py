@@ -32,13 +32,14 @@ def read_weights(segments: Table, evidence: Evidence, members: Ints, haplotype: 
 
 @subroutine
 def misfit_fraction(log_odds: Floats, segments: Table, weights: Singles) -> float:
-    """The fraction of a haplotype's reads that differ from it."""
-    misfits = total = 0.0
+    """The reads that differ from a haplotype, over its mean depth: in a long region, most miss any one change."""
+    misfits, bases, start, end = 0.0, 0.0, segments[0].start, segments[0].end
     for index, segment in enumerate(segments):
         perfect = (segment.stop - segment.first) * np.log(4)
         misfits += weights[index] * (perfect - log_odds[index] > MIN_MISFIT_LOG_ODDS)
-        total += weights[index]
-    return misfits / total
+        bases += weights[index] * (segment.end - segment.start)
+        start, end = min(start, segment.start), max(end, segment.end)
+    return misfits * (end - start) / bases
 
 
 @subroutine

@@ -35,6 +35,7 @@ from phv_ssw.simd.vectors import Vector, any_above, maximum, store
 PRIOR_READS = 2.0  # what the starting profile is worth against the reads
 CONVERGED = 1.0  # reads
 UNLIKELY = 1e-4  # of a read; a cell through which less passes is not computed again
+MAX_TRAINED_CELLS = 1 << 19  # of a batch's band, which take 50 MB. Reads that need more have gaps of structural size.
 MIN_WEIGHT = 0.01  # of a batch; one with less weight is of another haplotype
 DISTRIBUTIONS = ((EMIT, INSERT_EMIT), (INSERT_EMIT, MM), (MM, IM), (IM, DM), (DM, PARAMETERS))
 
@@ -123,18 +124,17 @@ def sum_lanes(flows: Singles, column: int, parameter: int) -> np.float32:
 @subroutine
 def expect(profile: Profile, trellis: Trellis, weights: Singles, least: float, counts: Singles) -> None:
     """Fill in each parameter's expected count."""
-    batches, shifts, spans, matrix = trellis
+    batches, shifts, is_used, spans, matrix = trellis
     flows, lane_weights = np.zeros((len(counts), PARAMETERS, LANES), np.float32), np.empty(LANES, np.float32)
     for batch in range(len(batches.rows)):
         band, weight = lay_band(batches, batch, shifts), 0.0
         for lane, read in enumerate(range(batch * LANES, (batch + 1) * LANES)):
             lane_weights[lane] = weights[read] if read < len(weights) else 0.0
             weight += lane_weights[lane]
-        if weight > MIN_WEIGHT:
+        is_used[batch] &= weight > MIN_WEIGHT
+        if is_used[batch]:
             forward(profile, batches.rows[batch], band, spans[batch], matrix)
             backward(profile, batches.rows[batch], band, spans[batch], matrix, lane_weights, least, flows)
-        else:
-            spans[batch].fill(0)
     for column in range(len(counts)):
         for parameter in range(PARAMETERS):
             flow = sum_lanes(flows, column, parameter)

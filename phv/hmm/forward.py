@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phv.base.arrays import Ints, N, Singles
+from phv.base.arrays import Flags, Ints, N, Singles
 from phv.base.motifs import LONGER, SHORTER
 from phv.base.repeats import MAX_UNIT
 from phv.hmm.lanes import (
@@ -21,7 +21,6 @@ from phv.hmm.lanes import (
     lay_band,
     load,
     splat,
-    widest_band,
 )
 from phv.hmm.profile import DD, DM, EMIT, II, IM, INSERT_EMIT, MD, MI, MM, Profile
 from phv_ssw.simd.jit import inline, subroutine
@@ -34,6 +33,7 @@ TOP = 2.0**30
 FLOOR = 2.0**-50
 SCALE, ENTRY, FINISHED = range(3)
 SCALES_AT_ONCE = 8  # none is over TOP / FLOOR, so a double holds their product
+ALL_CELLS = 1 << 62
 
 Join = Callable[[Vector, Vector], Vector]
 Bases = tuple[Vector, Vector, Vector, Vector]  # the odds of the reads' bases, from each of A, C, G and T
@@ -70,17 +70,26 @@ class Trellis(NamedTuple):
 
     batches: Batches
     shifts: Shifts
-    spans: Ints  # by batch
+    is_used: Flags  # by batch
+    spans: Ints  # likewise
     matrix: Matrix
 
 
 @subroutine
-def new_trellis(profile: Profile, batches: Batches, shifts: Shifts) -> Trellis:
-    height = batches.rows.shape[1]
-    spans = np.empty((len(batches.rows), height + 1, 2), np.int64)
+def new_trellis(profile: Profile, batches: Batches, shifts: Shifts, most_cells: int) -> Trellis:
+    """A batch whose band has more cells is left out."""
+    spans, is_used = (
+        np.empty((len(batches.rows), batches.rows.shape[1] + 1, 2), np.int64),
+        np.empty(len(batches.rows), np.bool_),
+    )
+    height = width = 1
     for batch in range(len(spans)):
-        fill_spans(spans[batch], lay_band(batches, batch, shifts), len(profile.columns))
-    return Trellis(batches, shifts, spans, new_matrix(profile, height, height + 2, widest_band(batches, shifts)))
+        band = lay_band(batches, batch, shifts)
+        fill_spans(spans[batch], band, len(profile.columns))
+        is_used[batch] = band.height * band.width <= most_cells
+        if is_used[batch]:
+            height, width = max(height, band.height), max(width, band.width)
+    return Trellis(batches, shifts, is_used, spans, new_matrix(profile, height, height + 2, width))
 
 
 @inline

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Generic, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 from phv.base.records import Record
 from phv.base.settings import Settings
@@ -42,6 +42,7 @@ class Job(Generic[Result]):
     keeps_reads: bool = False
     tally: Tally = field(default_factory=Tally)  # an empty one, which says what to count
     tags_reads: bool = False
+    takes_blocks: bool = False  # whether `finish` takes reference blocks in bulk
 
     @property
     def paths(self) -> list[Path]:
@@ -74,8 +75,8 @@ class Job(Generic[Result]):
             batches = reader.in_batches(calling.tile)
             return with_all_votes(links, calling.loci, calling.regions, batches, self.models, self.settings)
 
-    def call(self, tile: Tile, run: Run, aside: Aside) -> list[Record]:
-        """The records in the run's regions."""
+    def call(self, tile: Tile, run: Run, aside: Aside) -> Iterable[Any]:
+        """The records in the run's regions, and maybe `Blocks`."""
         wanted = run.stretches(tile.start, tile.end)
         if self.gvcf and not any(len(reads.start) for reads in tile.reads):
             return empty_blocks(tile, wanted)
@@ -90,5 +91,6 @@ class Job(Generic[Result]):
             aside.links.extend(self.links(calling, records))
         aside.tally.count_reads(calling.tile, edges)
         if self.gvcf:
-            return with_blocks(records, calling.unresolved, calling.tile, self.models, wanted, self.settings.min_depth)
+            layout = wanted, self.settings.min_depth, self.takes_blocks
+            return with_blocks(records, calling.unresolved, calling.tile, self.models, *layout)
         return records

@@ -1,12 +1,14 @@
 """The reference blocks of a genomic VCF, which say how confident the reference call is between the records."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter
 
 import numpy as np
 
-from phv.base.arrays import LETTERS, Ints
+from phv.base.arrays import LETTERS, Ints, decode
 from phv.base.motifs import LONGER
-from phv.base.records import UNSEEN, Call, Details, Record, Unresolved
+from phv.base.records import UNSEEN, Blocks, Call, Details, Record, Unresolved
 from phv.base.settings import GQ_BANDS
 from phv.base.tile import Tile
 from phv.error_model.model import ErrorModel
@@ -32,21 +34,33 @@ def states_of(coverage: Coverage, qualities: Ints, min_depth: int) -> Ints:
     return states
 
 
-def block_calls(coverage: Coverage, qualities: Ints, borders: Ints) -> Iterator[Call]:
-    """A call for each stretch between neighbouring borders, with the lowest figures of its bases."""
-    starts, ploidy = borders[:-1], coverage.likelihoods.shape[1] - 1
+def block_figures(coverage: Coverage, qualities: Ints, borders: Ints) -> Ints:
+    """For each stretch between neighbouring borders: its mean depth, and the lowest GQ, depth, PL, ADF and ADR."""
+    starts, figures = borders[:-1], (qualities, coverage.depths, coverage.likelihoods, coverage.agreeing)
     means = np.add.reduceat(coverage.depths, starts) // np.diff(borders)
-    figures = coverage.depths, qualities, coverage.likelihoods, coverage.agreeing
-    least = (np.minimum.reduceat(each, starts).tolist() for each in figures)
-    rows = zip(means.tolist(), *least, coverage.others[starts].tolist(), strict=True)
-    for depth, min_depth, quality, likelihoods, agreeing, other in rows:
-        forward, reverse, f1r2, ends, read_quality, channel, size = other
-        genotype, strands = (0 if quality else None,) * ploidy, ((agreeing[0], forward), (agreeing[1], reverse))
+    return np.column_stack([means, *(np.minimum.reduceat(each, starts) for each in figures)])
+
+
+def block_calls(figures: Ints, others: Ints) -> Iterator[Call]:
+    for (depth, quality, min_depth, *likelihoods, on_forward, on_reverse), other in zip(
+        figures.tolist(), others.tolist(), strict=True
+    ):
+        (forward, reverse, f1r2, ends, read_quality, channel, size), ploidy = other, len(likelihoods) - 1
+        genotype, strands = (0 if quality else None,) * ploidy, ((on_forward, forward), (on_reverse, reverse))
         call = Call(genotype, None, quality, depth, *strands, tuple(likelihoods) if ploidy else (), min_depth)
         if forward + reverse:
             allele = "ACGT"[channel] if channel < GAPS else f"{size if channel == GAPS + LONGER else -size:+}"
             call = call._replace(details=Details((read_quality,), (-1, f1r2), (-1, ends), allele))
         yield call
+
+
+def bulk_rows(tile: Tile, starts: Ints, ends: Ints, samples: list[Ints]) -> list[tuple]:
+    """As `Blocks` has them, from each sample's figures."""
+    columns = [(tile.origin + starts + 1).tolist(), decode(tile.reference[starts]), (tile.origin + ends).tolist()]
+    for figures, ploidy in zip(samples, tile.ploidies, strict=True):
+        genotypes = np.array(["/".join(allele * ploidy) for allele in ".0"], object)
+        columns += genotypes[np.sign(figures[:, 1])].tolist(), *figures.T.tolist()
+    return list(zip(*columns, strict=True))
 
 
 def block_of(tile: Tile, start: int, end: int, calls: Iterable[Call]) -> Record:
@@ -71,7 +85,8 @@ def with_blocks(
     models: Sequence[ErrorModel],
     wanted: Iterable[tuple[int, int]],
     min_depth: int,
-) -> list[Record]:
+    in_bulk: bool,
+) -> Iterator[Record | Blocks]:
     """The records, and blocks over all other bases of the `wanted` stretches of the contig, which meet the tile.
 
     Blocks go on under an unresolved allele, for the samples that lack it.
@@ -89,9 +104,24 @@ def with_blocks(
         coverages[allele.sample].likelihoods[start:end] = coverages[allele.sample].others[start:end] = 0
     samples = [(each, qualities_of(each)) for each in coverages]
     states = np.array([is_free, *(states_of(*sample, min_depth) for sample in samples)])
-    borders = np.array([0, *(np.flatnonzero(np.diff(states).any(axis=0)) + 1), len(is_free)])
-    rows = zip(borders.tolist(), borders[1:].tolist(), *(block_calls(*each, borders) for each in samples), strict=False)
-    blocks = [
-        block_of(tile, tile.origin + start, tile.origin + end, calls) for start, end, *calls in rows if is_free[start]
-    ]
-    return sorted([*records, *blocks], key=lambda record: record.position)
+    borders = np.concatenate([[0], np.flatnonzero(np.diff(states).any(axis=0)) + 1, [len(is_free)]])
+    kept = np.flatnonzero(is_free[borders[:-1]])
+    starts, ends = borders[kept], borders[kept + 1]
+    figures = [block_figures(*sample, borders)[kept] for sample in samples]
+    others = [each.others[starts] for each in coverages]
+    is_bulk = np.any([each[:, 0] for each in figures], axis=0) & (in_bulk and all(tile.ploidies))
+    is_bulk &= ~np.any([each[:, 0] + each[:, 1] for each in others], axis=0)
+
+    calls = (block_calls(own[~is_bulk], other[~is_bulk]) for own, other in zip(figures, others, strict=True))
+    single = zip(
+        (tile.origin + starts[~is_bulk]).tolist(), (tile.origin + ends[~is_bulk]).tolist(), *calls, strict=True
+    )
+    blocks = [block_of(tile, start, end, own) for start, end, *own in single]
+    rows, first = bulk_rows(tile, starts[is_bulk], ends[is_bulk], [each[is_bulk] for each in figures]), 0
+    for record in sorted([*records, *blocks], key=attrgetter("position")):
+        if (stop := bisect_left(rows, (record.position,), first)) > first:
+            yield Blocks(tile.contig, tile.ploidies, rows[first:stop])
+        yield record
+        first = stop
+    if rows[first:]:
+        yield Blocks(tile.contig, tile.ploidies, rows[first:])

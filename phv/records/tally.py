@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from phv.base.genomic import trimmed
-from phv.base.records import UNSEEN, Call, Record
+from phv.base.records import UNSEEN, Blocks, Call, Record
 from phv.base.tile import Tile
 from phv.reads.trim import counted_parts
 from phv.records.sex_signs import AUTOSOME, Layout, SexSigns
@@ -35,8 +35,10 @@ class Tally:
 
     def counting(self, records: Iterable[Record]) -> Iterator[Record]:
         for record in records:
-            if record.end is None:
-                self.records += 1
+            if isinstance(record, Blocks) or record.end is not None:
+                yield record
+                continue
+            self.records += 1
             if record.filter == "PASS":
                 self.passed += 1
                 self.compare(record)

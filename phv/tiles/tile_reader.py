@@ -156,10 +156,10 @@ class TileReader:
 
     @cached_property
     def no_reads(self) -> Reads:
-        return unpack(NO_READS, 0)
+        return unpack(NO_READS, 0, 0)
 
     def reads(self, raw: RawReads, contig: str, origin: int) -> Reads:
-        reads = unpack(raw, origin)
+        reads = unpack(raw, origin, self.dataset.reference.lengths[contig])
         if reads.bases.max(initial=0) == AS_REFERENCE:
             first = int(reads.start[0])
             resolve_equals(reads, self.codes_under(contig, origin + first, origin + int(reads.end.max())), first)

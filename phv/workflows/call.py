@@ -20,7 +20,7 @@ from phv.io.kinds import JSON
 from phv.io.output import Output, check_apart
 from phv.io.regions import Region
 from phv.io.vcf.gvcf_header import gvcf_definitions
-from phv.io.vcf.lines import PEDIGREE_DEFINITIONS, somatic_definitions
+from phv.io.vcf.lines import PEDIGREE_DEFINITIONS, format_records, somatic_definitions
 from phv.parallel.chunks import Chunk, plan_chunks
 from phv.parallel.job import Job
 from phv.parallel.results import Finish, Finished, Result
@@ -127,6 +127,7 @@ class Analysis(OpenRun):
             keeps_reads,
             tally,
             tags_reads=self.tagged is not None,
+            takes_blocks=finish is format_records,
         )
         return self.held(self.runner.map(job, chunks, partial(warm_up, job)))
 

@@ -13,6 +13,7 @@ from phv.base.arrays import encode
 from phv.base.repeats import find_repeats
 from phv.error_model.site_model import BALANCES
 from phv.io.htslib import run_tool
+from phv.io.vcf.lines import format_records
 
 
 def covered(records):
@@ -45,6 +46,14 @@ def test_blocks_are_clipped_to_the_regions_and_end_at_tile_borders(wide):
     asked = [("chr1", at) for at in range(32_700, 32_801)] + [("chr2", at) for at in (10, 11, 12)]
     assert covered(records) == Counter(asked)
     assert 32_768 in [record.end for record in records]
+
+
+@pytest.mark.parametrize("ploidy", [1, 2, 3])
+def test_blocks_that_are_written_in_bulk_are_those_of_the_records(wide, ploidy):
+    written = phv_call(*wide.files, "chr1:30,000-36,000", "--gvcf", f"--ploidy={ploidy}").records
+    records = phv.call(*wide.files, regions=["chr1:30,000-36,000"], gvcf=True, ploidy=ploidy)
+    assert written == format_records(records).decode().splitlines()
+    assert sum("END=" in line for line in written) > 100
 
 
 def test_threads_change_nothing(wide):

@@ -37,8 +37,8 @@ MISSING_QUALITY, ASSUMED_QUALITY, MAX_QUALITY = 255, 20, 93
 LONGEST_INSERT = 1000
 
 
-def unpack(raw: RawReads, origin: int) -> Reads:
-    """The reads, in its order. Bases may still be AS_REFERENCE."""
+def unpack(raw: RawReads, origin: int, length: int) -> Reads:
+    """The reads, in its order, on a contig of this length. Bases may still be AS_REFERENCE."""
     data, rows = raw
     base_offsets = np.zeros(len(rows) + 1, np.int64)
     np.cumsum(rows["bases"], out=base_offsets[1:])
@@ -59,7 +59,7 @@ def unpack(raw: RawReads, origin: int) -> Reads:
         cigar_offsets=np.zeros(len(rows) + 1, np.int64),
         cigar=np.empty(rows["cigar_count"].sum(), np.uint32),
     )
-    fill_reads(data, rows, reads, np.full(2 << len(rows).bit_length(), -1))
+    fill_reads(data, rows, reads, np.full(2 << len(rows).bit_length(), -1), length)
     return reads._replace(cigar=reads.cigar[: reads.cigar_offsets[-1]])
 
 
@@ -85,13 +85,13 @@ def resolve_equals(reads: Reads, reference: Bytes, origin: int) -> None:
 
 
 @kernel
-def fill_reads(data: Bytes, rows: Rows, reads: Reads, seen: Ints) -> None:
+def fill_reads(data: Bytes, rows: Rows, reads: Reads, seen: Ints, length: int) -> None:
     for index in range(len(rows)):
         row = rows[index]
         flag = uint16_at(data, row["at"] + FLAG)
         reads.reverse[index] = flag & REVERSE != 0
         reads.is_f2r1[index] = reads.reverse[index] != (flag & SECOND_OF_PAIR != 0)
-        reads.is_discordant[index] = flag & (PAIRED | PROPER_PAIR) == PAIRED and not may_wrap(data, row["at"])
+        reads.is_discordant[index] = flag & (PAIRED | PROPER_PAIR) == PAIRED and not may_wrap(data, row["at"], length)
         reads.is_supplementary[index] = flag & SUPPLEMENTARY != 0
         reads.mapq[index] = mapq_at(data, row["at"])
         reads.fragment[index] = first_of_molecule(reads.molecule, index, seen)
@@ -101,10 +101,11 @@ def fill_reads(data: Bytes, rows: Rows, reads: Reads, seen: Ints) -> None:
 
 
 @inline
-def may_wrap(data: Bytes, at: int) -> bool:
+def may_wrap(data: Bytes, at: int, length: int) -> bool:
     """Whether a pair may lie across the origin of a circular contig, which no mapper takes for proper."""
     is_on_one_contig = int32_at(data, at + CONTIG) == int32_at(data, at + MATE_CONTIG)
-    return is_on_one_contig and min(int32_at(data, at + POSITION), int32_at(data, at + MATE_POSITION)) < LONGEST_INSERT
+    own, mate = int32_at(data, at + POSITION), int32_at(data, at + MATE_POSITION)
+    return is_on_one_contig and min(own, mate) < LONGEST_INSERT and max(own, mate) > length - LONGEST_INSERT
 
 
 @inline

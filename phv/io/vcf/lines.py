@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 
-from phv.base.records import UNSEEN, Call, Details, Record
+from phv.base.records import UNSEEN, Blocks, Call, Details, Record
 from phv.base.settings import PASS_QUALITY
 from phv.base.version import __version__
 from phv.io.vcf.annotations import annotate
@@ -89,11 +89,13 @@ def somatic_definitions(samples: Sequence[str], normal: str) -> str:
     return SOMATIC_DEFINITIONS + "".join(roles)
 
 
-def format_records(records: Iterable[Record]) -> bytes:
+def format_records(records: Iterable[Record | Blocks]) -> bytes:
     return "".join(map(format_record, records)).encode("utf-8", "surrogateescape")
 
 
-def format_record(record: Record) -> str:
+def format_record(record: Record | Blocks) -> str:
+    if isinstance(record, Blocks):
+        return format_blocks(record)
     if record.end is not None:
         return format_block(record)
     if record.is_somatic:
@@ -137,6 +139,13 @@ def format_block(block: Record) -> str:
     samples = "\t".join([format_block_call(call, has_reads, has_others) for call in block.calls])
     site = f"{block.contig}\t{block.position}\t.\t{block.ref}\t{block.alts[0]}\t.\t.\tEND={block.end}"
     return f"{site}\tGT:DP:GQ:MIN_DP:PL{':ADF:ADR' * has_reads}{f'{DETAILS}:OA' * has_others}\t{samples}\n"
+
+
+def format_blocks(blocks: Blocks) -> str:
+    """As `format_block` would."""
+    site = f"{blocks.contig.replace('%', '%%')}\t%d\t.\t%s\t{UNSEEN}\t.\t.\tEND=%d\tGT:DP:GQ:MIN_DP:PL:ADF:ADR"
+    samples = "".join(f"\t%s:%d:%d:%d:%d{',%d' * ploidy}:%d,0:%d,0" for ploidy in blocks.ploidies)
+    return "".join(map(f"{site}{samples}\n".__mod__, blocks.rows))
 
 
 def format_block_call(call: Call, has_reads: bool, has_others: bool) -> str:
