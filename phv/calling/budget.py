@@ -28,7 +28,7 @@ def budgets_of(gathered: GatheredReads, scale: float) -> Budgets:
     """`scale` is how many times deeper than usual the reads may be."""
     regions, read_sets = np.arange(len(gathered)), [each for own in gathered.samples.values() for each in own]
     # The axes are region and read set. Only the samples that have signal count.
-    depths = np.hstack([pile.depths * pile.has_signal.any(axis=1)[:, None] for pile in gathered.piles.values()])
+    depths = np.hstack([pile.depths * pile.is_active[:, None] for pile in gathered.piles.values()])
     counts, deepest = np.count_nonzero(depths, axis=1), depths.argmax(axis=1)
     fragments = np.array([np.diff(each.pile.fragment_borders) for each in read_sets])[deepest, regions]
     read_lengths = np.array([len(each.reads.bases) // len(each.reads.start) + 1 for each in read_sets])

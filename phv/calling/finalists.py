@@ -45,7 +45,7 @@ def concluded(
 ) -> list[Locus]:
     """The loci of the regions that were genotyped. That of a lone sample with few haplotypes is its last round's."""
     origins, is_bounded = gathered.origins.tolist(), pool.regions["is_bounded"].tolist()
-    present = np.sum([each.pile.depths.any(axis=1) for each in samples.values()], axis=0).tolist()
+    present = np.sum([each.has_reads for each in samples.values()], axis=0).tolist()
     by_region, chosen, loci = dict[int, dict[int, Outcome]](), dict[int, list[int]](), list[Locus]()
 
     def add_locus(region: int, members: list[int], genotyped: dict[int, Genotyped]) -> None:
@@ -58,8 +58,8 @@ def concluded(
             by_region.setdefault(region, {})[number] = outcome
     for region, outcomes in by_region.items():
         alone = {number: outcome.genotyped(samples[number].ploidy) for number, outcome in outcomes.items()}
-        if present[region] == 1 and len(members := next(iter(outcomes.values())).members) <= FINALISTS:
-            add_locus(region, members.tolist(), alone)
+        if present[region] == 1 and len(last := next(iter(outcomes.values())).members) <= FINALISTS:
+            add_locus(region, last.tolist(), alone)
         elif len(alone) == present[region] or not all(is_reference(each.posterior) for each in alone.values()):
             chosen[region] = finalists(list(outcomes.values()), [each.posterior for each in alone.values()])
 

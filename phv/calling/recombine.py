@@ -53,7 +53,7 @@ def recombinations(
         if edit_growth(variant) or least_support(evidence, members, variant.start + origin) < MIN_SUPPORT:
             priors[index] = variant.prior
     for _ in range(min(len(carried), MAX_TOGGLED)):
-        index = np.argmin(priors)
+        index = int(np.argmin(priors))
         for member in best if priors[index] < np.inf else best[:0]:
             found.append(carries[member].copy())
             found[-1][index] = not carries[member, index]

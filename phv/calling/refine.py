@@ -38,7 +38,7 @@ def refine(
     """The loci of some of a tile's regions, by their numbers. One that holds nothing but the reference gives none."""
     has_signal, depths = np.zeros(len(gathered), np.bool_), np.zeros(len(gathered), np.int64)
     for pile in gathered.piles.values():
-        has_signal, depths = has_signal | pile.has_signal.any(axis=1), depths + pile.depths.sum(axis=1)
+        has_signal, depths = has_signal | pile.is_active, depths + pile.depths.sum(axis=1)
     if len(regions := np.array(numbers, np.int64)[has_signal[list(numbers)]]):
         budgets = budgets_of(gathered, settings.max_depth / MAX_DEPTH)
         cuts = np.flatnonzero(np.diff(np.cumsum(depths[regions]) // SEGMENTS_AT_ONCE)) + 1

@@ -33,7 +33,7 @@ class RefinedSample:
         sites = joined_sites([each.model.sites for each in self.read_sets])
         self.sites = sites if settings.artefacts else with_even_balance(sites)
         self.platforms = np.array([each.platform for each in self.read_sets])
-        self.has_signal = self.pile.has_signal.any(axis=1)
+        self.has_signal, self.has_reads = self.pile.is_active, self.pile.depths.sum(axis=1) > 0
         self.partial_regions = set(self.pile.segments["region"][is_partial(self.pile.segments)].tolist())
         self.scores, self.is_explored = NO_SCORES, np.empty(0, np.bool_)
         self.outcomes: dict[int, Outcome] = {}  # by region, of its last round
@@ -43,7 +43,7 @@ class RefinedSample:
         return regions[self.has_signal[regions]]
 
     def with_reads(self, regions: Ints) -> Ints:
-        return regions[self.pile.depths[regions].any(axis=1)]
+        return regions[self.has_reads[regions]]
 
     def reads_at(self, region: int) -> SampleReads:
         if region not in self.reads:

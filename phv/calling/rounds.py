@@ -125,7 +125,8 @@ def genotype_regions(
         logs, rows, conversions, _ = genotype_logs(evidence, genotypes, candidates, sample.converts, False)
         priors = log_priors(genotypes, candidates)
         log_joint = logs + priors
-        outcome = Outcome(members, evidence, candidates, logs, rows, conversions, priors, log_joint, log_joint.argmax())
+        likeliest = int(log_joint.argmax())
+        outcome = Outcome(members, evidence, candidates, logs, rows, conversions, priors, log_joint, likeliest)
         outcomes.append(outcome)
 
         called = genotypes.members[outcome.called]

@@ -42,7 +42,7 @@ def combinations(changes: Table, sets: Ints, weights: Singles) -> list[int]:
     for index, change in enumerate(changes):
         scores[index] = -np.inf if confident >> index & 1 else change.score
     for _ in range(MAX_SINGLES):
-        best = np.argmax(scores)
+        best = int(np.argmax(scores))
         if scores[best] > -np.inf:
             tried.append(1 << best)
             scores[best] = -np.inf

@@ -64,7 +64,7 @@ def sample_bases(reads: Reads, reference: Bytes) -> Table:
                     base.read_end = end_bin(index, len(bases), read.reverse)
             position += 0 if operation in (INSERTION, CLIP) else size
             offset += 0 if operation in (DELETION, SKIP) else size
-    return sample[:count]
+    return sample[:count].copy()  # long reads lie mostly outside a window, and would keep their room
 
 
 def without_half_hidden_gaps(pileup: Pileup, reads: Reads) -> Pileup:

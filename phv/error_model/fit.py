@@ -111,8 +111,15 @@ def fit(counts: Counts, ploidy: int, min_fraction: float | None) -> Fit:
     if not len(fitter.sites):
         return Fit(model._replace(sites=sites), np.empty((0, COLUMNS), np.float32), np.empty(0))
     model = model._replace(sites=to_start_from(sites))
-    for _ in range(ROUNDS):
+
+    def improved(model: ErrorModel) -> Fit:
         likelihoods = mapped_likelihoods(counts.listed, model, ploidy)
         fitted = fit_sites(fitter.sites, likelihoods, model, ploidy, min_fraction, SITE_ROUNDS)
-        model = fitter.rates(fitted.is_allele)._replace(sites=fitted.model.sites, priors=fitted.model.priors)
-    return fitted._replace(model=model._replace(read_rate_shape=fitter.read_rate_shape(fitted.is_allele, model)))
+        rates = fitter.rates(fitted.is_allele)
+        return fitted._replace(model=rates._replace(sites=fitted.model.sites, priors=fitted.model.priors))
+
+    for _ in range(ROUNDS - 1):
+        model = improved(model).model  # and not its likelihoods, the largest array of a run
+    fitted = improved(model)
+    shape = fitter.read_rate_shape(fitted.is_allele, fitted.model)
+    return fitted._replace(model=fitted.model._replace(read_rate_shape=shape))

@@ -79,7 +79,7 @@ class Listing(NamedTuple):
     reference: Bytes
     f2r1_fractions: Floats  # by position
     notable_fraction: float
-    has_gaps_in_runs: bool  # whether a base of a homopolymer is a site of other gaps than its stutter
+    for_rates: bool  # if so, a base of a homopolymer is a site of no other gaps than its stutter
     slots: NDArray[np.int32]  # by position and change: the count of its events, and then the row of its site
     passed: Ints  # the sites that were sampled from, by class and sort
     sites: Table
@@ -159,7 +159,7 @@ def fill_sites(listing: Listing, repeats: Ints) -> int:
         if base != N and depth_over(listing.pileup, at, at + 1):
             count = add_substitutions(listing, count, at)
             is_lone = (at == 0 or reference[at - 1] != base) and (at + 1 == len(reference) or reference[at + 1] != base)
-            if is_lone or listing.has_gaps_in_runs:
+            if is_lone or not listing.for_rates:
                 count = add_gaps(listing, count, at, at + 1, 0, PLAIN)
     for start, end, unit, context in repeats:
         count = add_gaps(listing, count, start, end, unit, context)
@@ -203,7 +203,7 @@ def list_sites(
         reference,
         spanning(reads, reads.is_f2r1, length) / np.maximum(depths, 1),
         min(NOTABLE_RATES * rate, min_fraction or NOTABLE_FRACTION),
-        not for_rates,
+        for_rates,
         np.full((length, ROWS), NO_SITE, np.int32),
         np.zeros((CLASSES, len(WEIGHTS)), np.int64),
         np.empty(2 * len(repeats) + 5 * length + 1, SITE),

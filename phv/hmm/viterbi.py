@@ -72,7 +72,9 @@ def viterbi(profile: Profile, trellis: Trellis) -> Ints:
     """For each read and row, the state that emits it: 2c for M of column c, 2c + 1 for its I, or OFF_PATH."""
     batches, shifts, is_used, spans, matrix = trellis
     paths = np.full((len(batches.paths), batches.rows.shape[1]), OFF_PATH, np.int64)
-    for batch in np.flatnonzero(is_used):
+    for batch in range(len(is_used)):
+        if not is_used[batch]:
+            continue
         band = lay_band(batches, batch, shifts)
         sweep(profile, batches.rows[batch], band, spans[batch], matrix, best_of)
         for lane in range(min(LANES, len(batches.paths) - batch * LANES)):

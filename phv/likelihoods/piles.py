@@ -23,6 +23,11 @@ class Pile(NamedTuple):
         """By region and read set, the segments."""
         return np.diff(self.segment_borders).reshape(self.has_signal.shape)
 
+    @property
+    def is_active(self) -> Flags:
+        """By region, whether some read set has signal."""
+        return self.has_signal.sum(axis=1) > 0
+
 
 @inline
 def segment_rows(pile: Pile, region: int) -> tuple[int, int]:

@@ -10,7 +10,7 @@ import phv
 from kit.cohorts import make_cohort
 from kit.running import analyse, phv_call, phv_genotype, run_phv
 from kit.sequencers import Misreading, Sequencer, WeakPlaces, without_gaps
-from kit.simulation import Variant, other_base, random_bases, sequence_reads, snp
+from kit.simulation import Read, Variant, other_base, random_bases, sequence_reads, snp
 from kit.truth import lone_bases
 from kit.writers import write_alignments, write_fasta
 from phv.base.options import Options
@@ -295,6 +295,14 @@ def test_a_rare_gap_in_a_homopolymer_is_found_though_it_is_no_stutter(tmp_path, 
     )
     (record,) = passing(files_of(tmp_path, sequence, [*common, *renamed(rare)]), min_fraction=0.01).values()
     assert (record.position, record.ref, record.alts) == (1001, ref, (alt,))
+
+
+@pytest.mark.parametrize(("mate_start", "is_discordant"), [(4800, False), (2500, True), (300, True)])
+def test_only_a_pair_with_an_end_at_each_end_of_its_contig_may_be_circular(mate_start, is_discordant, tmp_path):
+    sequence = random_bases(5000)
+    read = Read("pair", "chr1", 100, "100M", sequence[100:200], flag=0x41, mate_start=mate_start)
+    with analyse(*files_of(tmp_path, sequence, [read])) as analysis:
+        assert analysis.reader.tile_at("chr1", 100).reads[0].is_discordant.tolist() == [is_discordant]
 
 
 def test_pairs_across_a_circular_origin_count_in_full(tmp_path):

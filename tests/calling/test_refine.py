@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from numba import njit
 
+from kit.callees import for_python
 from kit.drawing import call_drawn
 from kit.sequencers import Sequencer, without_gaps
 from kit.simulation import Variant, random_bases, sequence_reads, snp
@@ -53,5 +53,15 @@ def test_changes_are_linked_without_the_errors_of_the_reads_that_link_them():
     changes = np.zeros(5, CHANGE)
     changes["score"], changes["fraction"] = [2.0, 0.0, -7.0, -7.0, -7.0], [0.4, 0.4, 0.1, 0.1, 0.1]
     sets = np.array([0b00111, 0b01011, 0b10011, 0, 0, 0, 0])
-    tried = njit(lambda *given: combinations(*given))(changes, sets, np.ones(len(sets), np.float32))
+    tried = for_python(combinations)(changes, sets, np.ones(len(sets), np.float32))
     assert [members for members in tried if members.bit_count() > 1] == [0b11]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_snp_at_the_far_end_of_a_long_region_is_trained_on(seed):
+    """Most of the region's reads do not reach it, so it shows in a small fraction of them."""
+    genome = {CONTIG: random_bases(2000, seed)}
+    sequence = genome[CONTIG]
+    deletion = Variant(CONTIG, 1000, sequence[999:1080], sequence[999], (1, 0))
+    reads = sequence_reads(genome, [deletion, snp(genome, CONTIG, 1095)], depth=30, paired=False, seed=seed)
+    assert shapes_of(call_reads(sequence, reads)) == [(80, 1), (0, 1)]

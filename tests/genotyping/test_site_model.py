@@ -65,7 +65,9 @@ def test_a_haploid_sums_over_site_errors_and_a_second_strain(seed):
         converted(evidence, 1, 0, ~IS_MAJORITY * errors[CLASS] + REVERTS * errors[CLASSES], rates[REVERSION]),
     ]
     found = genotype_likelihoods(evidence, SNP, 1, True)
-    expected[1] *= np.exp(-9 * max(1 / 3 - found.conversions["fraction"][1, 1], 0))  # for each read that is hidden
+    kept = found.conversions["fraction"][1, 1]
+    assert kept == pytest.approx((2 + seed) / 9, abs=0.05)  # to the grid of rates, the reads that show the variant
+    expected[1] *= np.exp(-9 * max(1 / 3 - kept, 0))  # for each read that is hidden
     assert np.exp(found.logs) == pytest.approx(expected, rel=1e-6, abs=0)
 
 

@@ -35,9 +35,9 @@ def train_in_place(profile, batches, weights, rounds):
 
 
 @kernel
-def trained(profile, batches, weights, least):
+def trained(profile, batches, weights, least, most_cells):
     """The counts after four rounds, the likeliest paths, and the cells that are left."""
-    trellis = new_trellis(profile, batches, UNSHIFTED, ALL_CELLS)
+    trellis = new_trellis(profile, batches, UNSHIFTED, most_cells)
     return train(profile, trellis, weights, 4, least), viterbi(profile, trellis), trellis.spans
 
 

@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 
 from hmm.cases import HOPELESS, Shape, random_case
-from hmm.kernels import expected_counts, forward_log_odds, train_in_place, viterbi_paths
+from hmm.kernels import expected_counts, forward_log_odds, train_in_place, trained, viterbi_paths
 from hmm.plain import all_paths, enumerated_counts, recurrence
-from phv.hmm.baum_welch import DISTRIBUTIONS, PRIOR_READS
-from phv.hmm.lanes import BEGIN, END
+from phv.hmm.baum_welch import DISTRIBUTIONS, PRIOR_READS, UNLIKELY
+from phv.hmm.forward import ALL_CELLS
+from phv.hmm.lanes import BEGIN, END, LANES
 from phv.hmm.viterbi import OFF_PATH
 
 TINY = {
@@ -135,6 +136,31 @@ def test_a_round_of_training_never_lowers_its_objective(shape, seed):
     objectives = [objective(trained_columns(case, rounds)) for rounds in range(7)]
     assert objectives[1] > objectives[0]
     assert all(after >= before for before, after in pairwise(objectives))
+
+
+@each({"plain": Shape(width=30), "clipped": Shape(width=30, clipped=5), "noisy": Shape(width=30, error=0.1)}, seeds=3)
+def test_a_band_that_follows_the_likely_paths_trains_as_the_whole_band_does(shape, seed):
+    case = random_case(shape._replace(shortest=0.9), seed)
+    (counts, paths, whole), (near_counts, near_paths, narrow) = (
+        trained(
+            case.profile._replace(columns=case.profile.columns.copy()), case.batches, case.weights, least, ALL_CELLS
+        )
+        for least in (0.0, UNLIKELY)
+    )
+    assert near_counts == pytest.approx(counts, abs=0.02)
+    assert near_paths.tolist() == paths.tolist()
+    assert np.diff(narrow[0, : case.batches.heights[0]]).sum() < np.diff(whole[0, : case.batches.heights[0]]).sum() / 2
+
+
+def test_a_batch_that_is_too_large_to_hold_is_not_trained_on():
+    case = random_case(Shape(reads=LANES + 1), seed=0)
+    height, last = case.batches.heights
+    assert last < height
+    profiles = (case.profile._replace(columns=case.profile.columns.copy()) for _ in range(2))
+    counts, paths, _ = trained(next(profiles), case.batches, case.weights, 0.0, last * Shape().width)
+    weights = case.weights * (np.arange(LANES + 1) == LANES)
+    assert counts == pytest.approx(trained(next(profiles), case.batches, weights, 0.0, ALL_CELLS)[0])
+    assert (paths == OFF_PATH).all(axis=1).tolist() == [True] * LANES + [False]
 
 
 def test_training_leaves_distributions():

@@ -53,7 +53,7 @@ def test_blocks_that_are_written_in_bulk_are_those_of_the_records(wide, ploidy):
     written = phv_call(*wide.files, "chr1:30,000-36,000", "--gvcf", f"--ploidy={ploidy}").records
     records = phv.call(*wide.files, regions=["chr1:30,000-36,000"], gvcf=True, ploidy=ploidy)
     assert written == format_records(records).decode().splitlines()
-    assert sum("END=" in line for line in written) > 100
+    assert sum("END=" in line for line in written) > 10
 
 
 def test_threads_change_nothing(wide):

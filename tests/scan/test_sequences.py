@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from kit.callees import for_python
 from kit.odd_reads import odd_read, odd_sequence
 from kit.simulation import Read, other_base, random_bases
 from kit.tiles import flatten, operations_of
@@ -17,6 +18,7 @@ from phv.error_model.learner import Learner
 from phv.reads.pileup import CLIPPED_HEAD, CLIPPED_TAIL, MISMATCH, pile_up
 
 SEEDS = pytest.mark.parametrize("seed", range(10))
+FIND_VARIANTS = for_python(find_variants)
 PRIORS = Learner().fit().model.priors
 
 
@@ -131,7 +133,7 @@ def mutated(chance, sequence, changes):
 
 def variants_between(reference, haplotype):
     codes = encode(haplotype.encode())
-    stretches, priors, _ = find_variants(encode(reference.encode()), codes, PRIORS)
+    stretches, priors, _ = FIND_VARIANTS(encode(reference.encode()), codes, PRIORS)
     assert np.all((priors[:, 0] > 0) & (priors[:, 0] < 1))
     return [(start, end, decode(codes[first:stop])) for start, end, first, stop in stretches.tolist()[::-1]]
 
