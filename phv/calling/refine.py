@@ -29,7 +29,7 @@ from phv.likelihoods.region_reads import GatheredReads
 from phv.scan.structural import STRUCTURAL
 
 MAX_ROUNDS = 10
-SEGMENTS_AT_ONCE = 50_000  # of the regions that are refined together, which bounds the memory
+SEGMENTS_AT_ONCE = 20_000  # of the regions that are refined together, which bounds the memory
 
 
 def refine(

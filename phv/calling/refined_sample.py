@@ -14,7 +14,6 @@ from phv.candidates.pool import Pool
 from phv.error_model.site_model import joined_sites
 from phv.genotyping.genotype_likelihoods import with_even_balance
 from phv.genotyping.locus import Genotyped
-from phv.likelihoods.partial_reads import is_partial
 from phv.likelihoods.read_likelihoods import Evidence
 from phv.likelihoods.region_reads import GatheredReads
 from phv.likelihoods.sample_reads import SampleReads
@@ -34,7 +33,6 @@ class RefinedSample:
         self.sites = sites if settings.artefacts else with_even_balance(sites)
         self.platforms = np.array([each.platform for each in self.read_sets])
         self.has_signal, self.has_reads = self.pile.is_active, self.pile.depths.sum(axis=1) > 0
-        self.partial_regions = set(self.pile.segments["region"][is_partial(self.pile.segments)].tolist())
         self.scores, self.is_explored = NO_SCORES, np.empty(0, np.bool_)
         self.outcomes: dict[int, Outcome] = {}  # by region, of its last round
         self.reads: dict[int, SampleReads] = {}
@@ -72,7 +70,7 @@ class RefinedSample:
     def score(self, pool: Pool, regions: Ints, is_wanted: Flags, haplotypes: Callable[[], list[Haplotype]]) -> None:
         """Regions with partial segments go one by one, since those see other haplotypes than the pool's."""
         offsets, log_odds = self.scores = with_room(self.scores, pool, self.pile)
-        for region in self.partial_regions.intersection(regions.tolist()):
+        for region in self.gathered.partial_regions[self.number].intersection(regions.tolist()):
             members = np.flatnonzero(is_wanted & (pool.haplotypes["region"] == region))
             if new := members[np.isnan(log_odds[offsets[members]])].tolist():
                 rows = self.reads_at(region).log_odds_under([haplotypes()[each] for each in new])

@@ -18,6 +18,7 @@ from phv.error_model.model import ErrorModel
 from phv.error_model.pooling import shared_priors
 from phv.error_model.site_fit import at_ploidy
 from phv.likelihoods.fragments import collapse_mates
+from phv.likelihoods.partial_reads import is_partial
 from phv.likelihoods.piles import Pile, merged
 from phv.likelihoods.segments import cut_segments
 from phv.reads.pileup import CLIPPED_HEAD
@@ -95,6 +96,12 @@ class GatheredReads(Sequence[RegionReads]):
     def piles(self) -> dict[int, Pile]:
         """By sample."""
         return {sample: merged([each.pile for each in own]) for sample, own in self.samples.items()}
+
+    @cached_property
+    def partial_regions(self) -> dict[int, set[int]]:
+        """By sample, those in which some segment counts only in part."""
+        tables = {sample: pile.segments for sample, pile in self.piles.items()}
+        return {sample: set(np.unique(own["region"][is_partial(own)]).tolist()) for sample, own in tables.items()}
 
     def __len__(self) -> int:
         return len(self.regions)

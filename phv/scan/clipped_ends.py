@@ -39,11 +39,12 @@ class ClippedEnd(NamedTuple):
 def clipped_ends(events: Table, reads: Reads, model: ErrorModel, anchor: int) -> Iterator[ClippedEnd]:
     """Longest first."""
     longest = events[np.argsort(-events["size"], kind="stable")[:MAX_ASSEMBLED]]
+    masks = (model.mismatch >= MAX_GUIDE_ERROR) * np.uint8(N)  # by quality
     for kind, read, border, position in longest[["kind", "read", "offset", "position"]].tolist():
         first, stop = reads.base_offsets[read : read + 2].tolist()
         before, after = (anchor, MAX_TAIL) if kind == CLIPPED_TAIL else (MAX_TAIL, anchor)
         part = slice(first + max(border - before, 0), min(first + border + after, stop))
-        bases = np.where(model.mismatch[reads.qualities[part]] < MAX_GUIDE_ERROR, reads.bases[part], N).tobytes()
+        bases = np.maximum(reads.bases[part], masks.take(reads.qualities[part])).tobytes()
         border = min(border, before)
         words = words_of(bases[border:] if kind == CLIPPED_TAIL else bases[:border], WORD)
         outwards = words if kind == CLIPPED_TAIL else words[::-1]
