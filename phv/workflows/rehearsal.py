@@ -6,8 +6,11 @@ A new command or option with kernels of its own needs a line in `rehearse`.
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from phv.base.options import JointOptions, Options
 from phv.explain.drawing import draw
+from phv.genotyping.genotypes import candidate_genotypes, most_haplotypes
 from phv.io.output import Output
 from phv.likelihoods.pair_hmm import log_likelihoods
 from phv.reads.downsample import HELD_BYTES
@@ -47,4 +50,5 @@ def rehearse(folder: Path) -> None:
     call(made.reads("pile.bam", PILE), primers=made.primers(), haplotag=made.path("tagged.bam"))
     call(made.reads("masked.bam", Sequencing(masked=20)))
     call(made.reads("spliced.bam", Sequencing(is_spliced=True)))
+    candidate_genotypes(np.ones((most_haplotypes(2) + 1, 2)), 2)  # as in a large cohort
     log_likelihoods(["TACAGGTTAACG"], ["GATTACAGGCTTAACGTCA"])

@@ -13,7 +13,7 @@ import json, sys, pathlib
 from phv_ssw.files.rehearsal import rehearse
 rehearse(pathlib.Path(sys.argv[1]))
 members = [each for name, module in list(sys.modules.items()) if "phv_ssw" in name for each in vars(module).values()]
-print(json.dumps({each.__name__: list(map(str, each.signatures)) for each in members if hasattr(each, "py_func")}))
+print(json.dumps({each.__name__: list(map(str, each.signatures)) for each in members if hasattr(each, "overloads")}))
 """
 
 
@@ -21,7 +21,7 @@ def kernels():
     root = Path(phv_ssw.__file__).parent
     for path in root.glob("*/*.py"):
         for member in vars(import_module(f"phv_ssw.{path.parent.name}.{path.stem}")).values():
-            if hasattr(member, "py_func") and member.targetoptions.get("nogil"):
+            if hasattr(member, "overloads") and member.targetoptions.get("nogil"):
                 yield member
 
 
