@@ -2,14 +2,16 @@
 """Simulate all of chromosome 20 at 30x, and print what it costs phv and bcftools to call it, as Markdown.
 
 The person and the reads are like those of the set illumina30. Beyond the 1000 Genomes genotypes, SNPs are drawn at a
-human density. Mapping takes about an hour of CPU, and goes on where an earlier run stopped. The folder needs 3 GB.
+human density. Mapping takes about an hour of CPU, and goes on where an earlier run stopped. The folder needs 4 GB.
 """
 
 import random
 import re
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 
 import pysam
 from benchmark_set import BenchmarkSet
@@ -21,6 +23,10 @@ from scoring import score
 from sequencers import sequencing_command, write_inputs
 from simulate import CONTIG, GENOTYPED, GENOTYPES, RECIPES, chromosome
 from truth_vcf import write_truth
+
+from phv.base.options import Options
+from phv.calling.caller import call_tile
+from phv.workflows.call import Analysis
 
 SAMPLE, RECIPE = "NA12878", RECIPES["illumina30"]
 PIECE, MARGIN = 1_000_000, 600  # no fragment crosses the end of a piece, so depth falls off there
@@ -73,7 +79,21 @@ def row(benchmark: BenchmarkSet, name: str, command: str, is_peer: bool) -> list
     cost = run(command, benchmark.folder, calls)
     tallies = score(benchmark, calls, tuned=is_peer)
     errors = (f"{each.fn:,} + {each.fp:,}" for each in tallies.values())
-    return [name, *errors, *(f"{figure:.0f}" for figure in cost)]
+    return [name, *errors, *(f"{figure:.0f}" for figure in (*cost, calls.stat().st_size / 1e6))]
+
+
+def print_tile_times(benchmark: BenchmarkSet) -> None:
+    """Of calling alone, in this process."""
+    with Analysis(Options(str(benchmark.reference), (str(benchmark.reads),))) as run:
+        tiles, seconds = range(run.dataset.grid.count(run.reference.lengths[CONTIG])), {}
+        for tile in run.reader.tiles(CONTIG, tiles):
+            for _ in range(1 if seconds else 2):  # the first call learns, and loads the kernels
+                began = time.process_time()
+                call_tile(tile, run.models, run.settings)
+            seconds[f"{CONTIG}:{tile.start + 1:,}-{tile.end:,}"] = time.process_time() - began
+    slowest = max(seconds, key=seconds.__getitem__)
+    figures = len(seconds), f"{median(seconds.values()):.3f}", slowest, f"{seconds[slowest]:.3f}"
+    print_table(["Tiles", "Median CPU, s", "The slowest", "Its CPU, s"], [figures])
 
 
 def main() -> None:
@@ -90,8 +110,9 @@ def main() -> None:
     options = ("", " -t 2", " -t 2 --gvcf")
     runs = [(f"`phv call{each}`", f"{PHV} call ref.fa reads.bam {CONTIG}{each}", False) for each in options]
     runs.append(("bcftools", benchmark.command("bcftools"), True))
-    heads = ["Caller", "SNPs: missed + false", "Indels", "Long indels", "CPU, s", "Wall, s", "Peak MB"]
+    heads = ["Caller", "SNPs: missed + false", "Indels", "Long indels", "CPU, s", "Wall, s", "Peak MB", "VCF, MB"]
     print_table(heads, (row(benchmark, *each) for each in runs))
+    print_tile_times(benchmark)
 
 
 if __name__ == "__main__":
