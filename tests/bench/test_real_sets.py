@@ -16,11 +16,11 @@ from kit.outside_data import REAL_SETS, needs_outside_data
 # The false and missed calls of each group, in sets that are quick to call and need no mapper. One set alone has too few
 # to tell a worse model from an unlucky one. Lower a ceiling when phv improves.
 CEILINGS = {
-    "illumina": (27, ["na12878_illumina_50x", "na12878_novaseq_30x", "na12878_hiseq_chr3"]),
+    "illumina": (23, ["na12878_illumina_50x", "na12878_novaseq_30x", "na12878_hiseq_chr3"]),
     "illumina-parts": (27, ["hg002_hiseqx_80x_1of4", "na12878_novaseq_30x_1of3"]),
     "illumina-planted": (2, ["sars2_twist_MT007544", "hap_pao1_illumina_planted"]),
     "hifi-r10": (2, ["hg002_hifi_revio", "hg002_ont_r10"]),
-    "noisy": (68, ["hap_ebola_ont_r9_amplicon", "na12878_pacbio_clr_chr3", "na12878_ont_r9"]),
+    "noisy": (65, ["hap_ebola_ont_r9_amplicon", "na12878_pacbio_clr_chr3", "na12878_ont_r9"]),
     "noisy-planted": (285, ["hap_highgc_ont_r9_planted"]),
     TOGETHER: (37, ["hg002_hiseqx_80x"]),
 }
