@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phv.base.arrays import Flags, Ints
-from phv_ssw.simd.jit import subroutine
+from phv_ssw.simd.jit import inline, subroutine
 
 Item = TypeVar("Item")
 
@@ -38,11 +38,11 @@ def list_of(like: Item) -> list[Item]:
     return [like for _ in range(0)]
 
 
-@subroutine
+@inline
 def copy_into(target: NDArray[Any], first: int, source: NDArray[Any]) -> int:
     """Gives where it stopped. An assignment to a slice takes numba seconds to compile."""
     for index in range(len(source)):
-        target[first + index] = source[index]
+        target[np.uint64(first + index)] = source[np.uint64(index)]
     return first + len(source)
 
 

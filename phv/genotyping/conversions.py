@@ -27,7 +27,7 @@ from phv.genotyping.conversion_priors import (
     minor_prior,
     telling_groups,
 )
-from phv.likelihoods.read_likelihoods import Evidence
+from phv.likelihoods.read_likelihoods import Evidence, deepest_read_set
 from phv_ssw.simd.jit import inline, subroutine
 
 NEGLIGIBLE = -5.0  # the log of the most that a conversion could add to the likelihood, over that with none
@@ -89,7 +89,7 @@ def new_workspace(evidence: Evidence, candidates: Candidates) -> Workspace:
         np.empty(haplotypes, np.int64),
         np.empty((haplotypes, 2), np.int64),
         unknown_changes(haplotypes),
-        evidence.sites.errors[deepest_read_set(evidence)],
+        evidence.sites.errors[deepest_read_set(evidence.borders)],
         variant_keys(candidates),
         new_curves(),
         np.empty(EXPLANATIONS),
@@ -107,15 +107,6 @@ def clear_conversions(results: Table) -> None:
 
 
 @inline
-def deepest_read_set(evidence: Evidence) -> int:
-    borders, deepest = evidence.borders, 0
-    for read_set in range(len(borders) - 1):
-        if borders[read_set + 1] - borders[read_set] > borders[deepest + 1] - borders[deepest]:
-            deepest = read_set
-    return deepest
-
-
-@inline
 def sum_parts(work: Workspace) -> None:
     for haplotype, is_present in enumerate(work.is_present):
         total = 0.0
@@ -127,7 +118,7 @@ def sum_parts(work: Workspace) -> None:
 @inline
 def log_promise(evidence: Evidence, work: Workspace, source: int, target: int) -> float:
     """A bound on what a conversion could add to the log likelihood."""
-    fits, change, deepest = evidence.likelihoods, work.changes[source, target], deepest_read_set(evidence)
+    fits, change, deepest = evidence.likelihoods, work.changes[source, target], deepest_read_set(evidence.borders)
     if change.chance < 0:
         fill_error_priors(work.priors, evidence.sites, deepest, change, (1 << GROUPS) - 1)
         change.chance = 1 - work.priors[CLEAN] + minor_prior(evidence.sites, deepest, change) + 1e-100
@@ -230,7 +221,12 @@ def log_conversion(
 
     If `shapes` has room, it gets the deepest read set's priors, and its likelihoods over their mean.
     """
-    sites, deepest, likelihoods, minors = evidence.sites, deepest_read_set(evidence), work.likelihoods, work.minors
+    sites, deepest, likelihoods, minors = (
+        evidence.sites,
+        deepest_read_set(evidence.borders),
+        work.likelihoods,
+        work.minors,
+    )
     gain, clean, real = 0.0, 1.0, 0.0
     for index in range(len(minors)):
         minors[index] = minor * sites.minor_fractions[deepest, index]
@@ -330,7 +326,7 @@ def log_conversions(
         source = work.sources[target]
         change, pairs = work.changes[source, target], work.pairs[: find_pairs(candidates, work, source, target)]
         may_be_real = work.is_real[source] and not work.is_present[target]
-        minor = may_be_real * minor_prior(evidence.sites, deepest_read_set(evidence), change)
+        minor = may_be_real * minor_prior(evidence.sites, deepest_read_set(evidence.borders), change)
         fill_steps(evidence.likelihoods, work, pairs)
         own = log_conversion(evidence, work, change, minor, results[target], shapes[target])
         gain += own

@@ -14,14 +14,13 @@ from phv.genotyping.conversions import (
     CONVERSION,
     Workspace,
     clear_conversions,
-    deepest_read_set,
     log_conversions,
     new_workspace,
     sum_parts,
 )
 from phv.genotyping.genotypes import Genotypes, candidate_genotypes
 from phv.genotyping.priors import log_priors
-from phv.likelihoods.read_likelihoods import Evidence
+from phv.likelihoods.read_likelihoods import Evidence, deepest_read_set
 from phv_ssw.simd.jit import hot_kernel, inline, subroutine
 
 EVEN = np.where(BALANCES == 0.5, 1.0, 1e-300)
@@ -88,7 +87,7 @@ def log_unconverted(evidence: Evidence, members: Ints, origins: Floats, work: Wo
                 work.parts[member, row] += 1 / len(members)
         return log_even(fits, members, work.mixed)
     total, best, likeliest = -np.inf, -np.inf, (0, 0.5)
-    for index, chance in enumerate(evidence.sites.balances[deepest_read_set(evidence)]):
+    for index, chance in enumerate(evidence.sites.balances[deepest_read_set(evidence.borders)]):
         for way in range(len(origins)):
             joint = log_heterozygote(fits, members, origins[way], BALANCES[index], work.mixed) + np.log(chance)
             total = log_add(total, joint)

@@ -15,10 +15,9 @@ from phv.error_model.site_likelihoods import dosages_of
 from phv.error_model.site_model import RATES
 from phv.genotyping.changes import change_of, unknown_changes
 from phv.genotyping.conversion_priors import fill_error_priors, telling_groups
-from phv.genotyping.conversions import deepest_read_set
 from phv.genotyping.locus import Genotyped
 from phv.genotyping.population import OWN_ERRORS
-from phv.likelihoods.read_likelihoods import Evidence
+from phv.likelihoods.read_likelihoods import Evidence, deepest_read_set
 from phv_ssw.simd.jit import hot_kernel
 
 FRACTIONS = RATES[1:]
@@ -66,7 +65,10 @@ def novel_haplotypes(fits: Floats, candidates: Candidates, germline: list[int]) 
 @hot_kernel
 def nearest_change(evidence: Evidence, candidates: Candidates, sources: Ints, target: int) -> Table:
     """A table of one row."""
-    changes, errors = unknown_changes(len(candidates.carries)), evidence.sites.errors[deepest_read_set(evidence)]
+    changes, errors = (
+        unknown_changes(len(candidates.carries)),
+        evidence.sites.errors[deepest_read_set(evidence.borders)],
+    )
     priors = np.empty(len(sources))
     for index, source in enumerate(sources):
         priors[index] = change_of(changes, candidates, source, target, errors).prior
@@ -85,7 +87,7 @@ def errors_of(evidence: Evidence, ratios: Floats, change: Table) -> Errors:
         logs[index] = np.log(likelihood + 1e-300) + peak
     logs[CLEAN] = 0.0
     telling = telling_groups(evidence.fragments, steps)
-    fill_error_priors(priors, evidence.sites, deepest_read_set(evidence), change[0], telling)
+    fill_error_priors(priors, evidence.sites, deepest_read_set(evidence.borders), change[0], telling)
     return Errors(priors, logs[:MINOR])
 
 

@@ -14,7 +14,7 @@ from phv.error_model.site_model import SiteModel
 from phv.hmm.forward import forward, log_odds_of, new_matrix
 from phv.hmm.lanes import LANES, Batches, fill_spans, lay_band, widest_band
 from phv.hmm.profile import haplotype_profile
-from phv_ssw.simd.jit import hot_kernel
+from phv_ssw.simd.jit import hot_kernel, inline
 
 WORST_FIT = -300.0
 
@@ -27,6 +27,16 @@ class Evidence(NamedTuple):
     borders: Ints  # between the fragments of one read set and the next
     sites: SiteModel
     platform: int = 0  # of its deepest read set. Samples of one platform share their site errors.
+
+
+@inline
+def deepest_read_set(borders: Ints) -> int:
+    """By the borders of an `Evidence`."""
+    deepest = 0
+    for read_set in range(len(borders) - 1):
+        if borders[read_set + 1] - borders[read_set] > borders[deepest + 1] - borders[deepest]:
+            deepest = read_set
+    return deepest
 
 
 def pack(haplotypes: Sequence[Haplotype]) -> tuple[Bytes, Ints]:

@@ -12,7 +12,7 @@ from phv.error_model.model import ErrorModel
 from phv.error_model.site_model import SiteModel
 from phv.likelihoods.layout import lay_out
 from phv.likelihoods.piles import Pile, read_set_rows, segment_rows
-from phv.likelihoods.read_likelihoods import Evidence, fragment_likelihoods, segment_log_odds
+from phv.likelihoods.read_likelihoods import Evidence, deepest_read_set, fragment_likelihoods, segment_log_odds
 from phv_ssw.simd.jit import hot_kernel, macro, subroutine
 
 
@@ -91,14 +91,11 @@ def evidence_at(scores: Scores, members: Ints, region: int, pile: Pile, sites: S
     for index, member in enumerate(members):
         copy_into(log_odds[index], 0, log_odds_under(scores, member))
     borders = pile.fragment_borders[region * len(platforms) : (region + 1) * len(platforms) + 1].copy()
-    fragments, deepest = pile.fragments[borders[0] : borders[-1]], 0
+    fragments = pile.fragments[borders[0] : borders[-1]]
     for read_set in range(len(platforms), -1, -1):
         borders[read_set] -= borders[0]
-    for read_set in range(len(platforms)):
-        if borders[read_set + 1] - borders[read_set] > borders[deepest + 1] - borders[deepest]:
-            deepest = read_set
     likelihoods = fragment_likelihoods(log_odds, pile.segments[first:stop], fragments)
-    return Evidence(likelihoods, fragments, borders, sites, platforms[deepest])
+    return Evidence(likelihoods, fragments, borders, sites, platforms[deepest_read_set(borders)])
 
 
 @hot_kernel

@@ -5,7 +5,8 @@ Two kinds of clip are aligned instead: one that a tool made, and one that a mapp
 
 import numpy as np
 
-from phv.base.arrays import Bytes, Flags, Ints, N, Table
+from phv.base.arrays import Bytes, Flags, Ints, N
+from phv.base.parts import copy_into
 from phv.base.reads import CLIP, DELETION, INSERTION, MATCH, SKIP, Reads
 from phv.base.tile import Tile
 from phv.reads.cigars import cigar_of, unpack_operation
@@ -161,14 +162,8 @@ def keep_within(reads: Reads, read: int, low: int, high: int, kept: Reads) -> tu
 def keep_whole(reads: Reads, read: int, kept: Reads) -> tuple[int, int]:
     kept.start[read], kept.end[read] = reads.start[read], reads.end[read]
     kept.cigar_offsets[read + 1] = kept.cigar_offsets[read] + len(cigar_of(reads, read))
-    copy(cigar_of(reads, read), kept.cigar[kept.cigar_offsets[read] :])
+    copy_into(kept.cigar, kept.cigar_offsets[read], cigar_of(reads, read))
     return reads.base_offsets[read], reads.base_offsets[read + 1]
-
-
-@inline
-def copy(source: Table, target: Table) -> None:
-    for index in range(len(source)):
-        target[np.uint64(index)] = source[np.uint64(index)]
 
 
 @inline
@@ -188,8 +183,8 @@ def copy_reads(reads: Reads, limits: Ints, kept: Reads) -> None:
         is_cut = is_aligned_within(reads, read, low, high)
         first, stop = keep_within(reads, read, low, high, kept) if is_cut else keep_whole(reads, read, kept)
         kept.base_offsets[read + 1] = kept.base_offsets[read] + stop - first
-        copy(reads.bases[first:stop], kept.bases[kept.base_offsets[read] :])
-        copy(reads.qualities[first:stop], kept.qualities[kept.base_offsets[read] :])
+        copy_into(kept.bases, kept.base_offsets[read], reads.bases[first:stop])
+        copy_into(kept.qualities, kept.base_offsets[read], reads.qualities[first:stop])
 
 
 def cut_to(reads: Reads, limits: Ints) -> Reads:
